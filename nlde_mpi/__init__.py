@@ -1,0 +1,1 @@
+"""A parallel solver for the nonlinear Dirac equation."""
