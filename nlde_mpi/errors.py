@@ -1,0 +1,21 @@
+"""The errors that users see, each with the exit status that the command line gives it."""
+
+STOPPED_EARLY = 75
+
+
+class NldeError(Exception):
+    """A failure with a message that is complete without a traceback."""
+
+    exit_status = 1
+    # True once every rank is known to raise this error, so that none is left waiting.
+    on_every_rank = False
+
+
+class InputError(NldeError, ValueError):
+    """The case, a flag or the output folder cannot be used as given."""
+
+    exit_status = 2
+
+
+class RunError(NldeError, RuntimeError):
+    """The run could not go on. Its earlier checkpoints are intact."""

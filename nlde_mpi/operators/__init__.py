@@ -1,0 +1,1 @@
+"""The compiled kernels: free propagator, local flows, stencils and sums."""

@@ -1,0 +1,88 @@
+"""How kernels are compiled, and a numba cache that many ranks and jobs can share."""
+
+import contextlib
+import fcntl
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
+
+from ..parallel import block
+from ..parallel.launch import launched_rank
+
+# Fused multiply-adds, but no reordering: results keep full accuracy and NaNs survive.
+_EXACT = {"contract", "nsz"}
+# Kernels allocate nothing, and reference counts inside their loops would prevent vectorisation.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+def _cache_folder() -> Path:
+    """numba notices changes to a kernel's own file only, so the folder is named after all of them."""
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(block.__file__)]
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(os.path.expanduser(root), "nlde-mpi", digest[:16])  # noqa: PTH111 (must not raise)
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+class _SharedCache(FunctionCache):
+    """Written by one process at a time. A cache that cannot be used costs only compile time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if launched_rank() != 0:
+            return
+        with contextlib.suppress(Exception), (CACHE_FOLDER / "lock").open("a") as lock:
+            with contextlib.suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            super().save_overload(signature, result)
+
+
+def _cached(function: Callable, fastmath: set[str]) -> Any:
+    dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
+    with contextlib.suppress(OSError, RuntimeError):
+        cache = _SharedCache(function)
+        if Path(cache.cache_path).is_relative_to(CACHE_FOLDER):
+            dispatcher._cache = cache
+    numba.config.CACHE_DIR = users_folder
+    return dispatcher
+
+
+def kernel(function: Callable) -> Any:
+    """A loop over a tile that is called from Python."""
+    return _cached(function, _EXACT)
+
+
+def summing_kernel(function: Callable) -> Any:
+    """A kernel whose sums may be taken in any order, so that they vectorise."""
+    return _cached(function, _EXACT | {"reassoc"})
+
+
+def inline(function: Callable) -> Any:
+    """A formula for one point, used inside kernels."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(fastmath=_EXACT, **options, **_OPTIONS)(function)
+
+
+@intrinsic
+def use_widest_vectors(typing_context: Any) -> Any:
+    """LLVM stops at 256 bits on AVX-512 processors unless the calling kernel asks for more."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.types.void(), generate

@@ -1,0 +1,1 @@
+"""The process grid, FFT passes, halos and reductions."""

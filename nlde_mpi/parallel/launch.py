@@ -1,0 +1,38 @@
+"""What the launcher says about this process. Importing this module starts neither MPI nor NumPy."""
+
+import os
+
+from ..errors import InputError
+
+# Most specific first: an mpiexec inside a SLURM job sets its own variable beside SLURM's.
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def _first_number(variables: tuple[str, ...], default: int) -> int:
+    values = (os.environ.get(name, "") for name in variables)
+    return next((int(value) for value in values if value.isdecimal()), default)
+
+
+def launched_size() -> int:
+    return _first_number(_SIZE_VARIABLES, 1)
+
+
+def launched_rank() -> int:
+    return _first_number(_RANK_VARIABLES, 0)
+
+
+def use_one_thread() -> None:
+    """Keep BLAS from starting a thread per core in every rank. Acts only before NumPy is imported."""
+    for name in THREAD_VARIABLES:
+        os.environ.setdefault(name, "1")
+
+
+def require_matching_launcher(world_size: int) -> None:
+    if world_size == 1 and launched_size() > 1:
+        raise InputError(
+            f"The launcher started {launched_size()} processes, but each sees an MPI world of one: the "
+            "launcher belongs to another MPI than mpi4py. Use the mpiexec of the MPI that `nlde doctor` "
+            "shows, or give srun the matching plugin, such as `srun --mpi=pmix`."
+        )

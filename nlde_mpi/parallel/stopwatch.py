@@ -1,0 +1,26 @@
+"""Wall time by activity."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+
+class Stopwatch:
+    """Time inside a nested activity counts for that activity alone, so the parts add up."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._running: list[str] = []
+
+    @contextmanager
+    def timing(self, activity: str) -> Iterator[None]:
+        self._running.append(activity)
+        began = perf_counter()
+        try:
+            yield
+        finally:
+            spent = perf_counter() - began
+            self.seconds[self._running.pop()] += spent
+            if self._running:
+                self.seconds[self._running[-1]] -= spent

@@ -1,0 +1,95 @@
+"""One-axis FFTs on tiles that fit in a core's cache.
+
+Plans are estimated, not timed. On tiles they are as fast, and they round alike in every run, which is
+what makes a resumed run equal an unbroken one bit for bit.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py_fft import fftw
+
+from ..grid import pieces, runs
+from .block import Block, Window
+from .transposes import aligned_zeros
+
+import os
+ROW_TILE = int(os.environ.get("RT",2**13))
+COLUMN_TILE = int(os.environ.get("CT",2**14))
+OUT=int(os.environ.get("OUT",0))
+_NARROWEST = int(os.environ.get("NW",16))
+
+
+def _plan(source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Any:
+    return fftw.get_planned_FFT(source, target, (axis,), sign, 1, (fftw.FFTW_ESTIMATE,), 1.0)
+
+
+class Rows(NamedTuple):
+    """Whole rows of the field, `home`, and FFTs along them into and out of `scratch`."""
+
+    home: np.ndarray
+    scratch: np.ndarray
+    window: Window
+    inverse_to_scratch: Any
+    forward_to_scratch: Any
+    forward_to_home: Any
+
+
+class Columns(NamedTuple):
+    """Whole lines of the field across its rows, `home`, and FFTs along their copy.
+
+    `buffer` is one entry wider than `copy`: a stride that is a power of two would map the points of a
+    line to the same few cache sets.
+    """
+
+    home: np.ndarray
+    copy: np.ndarray
+    buffer: np.ndarray
+    window: Window
+    forward: Any
+    inverse: Any
+
+
+class Tiler:
+    """Cuts arrays into tiles. Tiles of one shape share their buffer and plans."""
+
+    def __init__(self) -> None:
+        self._scratch: dict[tuple[int, ...], np.ndarray] = {}
+        self._buffers: dict[tuple, tuple[np.ndarray, Any, Any]] = {}
+
+    def rows(self, array: np.ndarray, block: Block, planes: slice) -> Iterator[Rows]:
+        for outer, middle in pieces(array[planes].shape[:2], max(1, ROW_TILE // array[0, 0].size)):
+            home = array[planes][outer, middle]
+            if home.shape not in self._scratch:
+                self._scratch[home.shape] = aligned_zeros(home.shape)
+            scratch = self._scratch[home.shape]
+            yield Rows(
+                home,
+                scratch,
+                block.window(home, (planes.start + outer.start, middle.start, 0)),
+                _plan(home, scratch, 3, fftw.FFTW_BACKWARD),
+                _plan(home, scratch, 3, fftw.FFTW_FORWARD),
+                _plan(scratch, home, 3, fftw.FFTW_FORWARD),
+            )
+
+    def columns(self, array: np.ndarray, block: Block, axis: int, across: slice) -> Iterator[Columns]:
+        """Tiles that are whole along `axis` (0 or 1) and cover the range `across` of the other of the two."""
+        length, components, inner = array.shape[axis], *array.shape[2:]
+        width = max(_NARROWEST, COLUMN_TILE // (length * components) // 8 * 8)
+        depth = COLUMN_TILE // (length * components * min(width, inner))
+        for part in runs(across.stop - across.start, depth):
+            index = [slice(0, length)] * 2
+            index[1 - axis] = slice(across.start + part.start, across.start + part.stop)
+            for stretch in runs(inner, width):
+                home = array[index[0], index[1], :, stretch]
+                buffer, forward, inverse = self._buffer(home.shape, axis)
+                window = block.window(home, (index[0].start, index[1].start, stretch.start))
+                yield Columns(home, buffer[..., : window.width], buffer, window, forward, inverse)
+
+    def _buffer(self, shape: tuple[int, ...], axis: int) -> tuple[np.ndarray, Any, Any]:
+        if (shape, axis) not in self._buffers:
+            buffer = aligned_zeros((*shape[:3], shape[3] | 1))
+            plans = (_plan(buffer, buffer, axis, sign) for sign in (fftw.FFTW_FORWARD, fftw.FFTW_BACKWARD))
+            self._buffers[shape, axis] = (buffer, *plans)
+        return self._buffers[shape, axis]
