@@ -1,0 +1,1 @@
+"""What is done with runs: convergence studies, summaries, pictures and export."""
