@@ -1,0 +1,14 @@
+"""Initial states. `KINDS` maps the case file's [[initial.<key>]] tables to their classes."""
+
+from .base import Spinor, State, Sum
+from .field_file import FieldFile
+from .noise import Noise
+from .packet import WavePacket
+from .plane_wave import PlaneWave
+from .solitary_wave import SolitaryWave
+
+KINDS: dict[str, type[State]] = {
+    kind.key: kind for kind in (WavePacket, PlaneWave, SolitaryWave, Noise, FieldFile)
+}
+
+__all__ = ["KINDS", "FieldFile", "Noise", "PlaneWave", "SolitaryWave", "Spinor", "State", "Sum", "WavePacket"]
