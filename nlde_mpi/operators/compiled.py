@@ -10,7 +10,6 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
 
 from ..parallel import block
 from ..parallel.launch import launched_rank
@@ -67,22 +66,11 @@ def kernel(function: Callable) -> Any:
 
 
 def summing_kernel(function: Callable) -> Any:
-    """A kernel whose sums may be taken in any order, so that they vectorise."""
-    return _cached(function, _EXACT | {"reassoc"})
+    """A kernel whose sums and maxima may be taken in any order, so that they vectorise."""
+    return _cached(function, _EXACT | {"reassoc", "nnan"})
 
 
 def inline(function: Callable) -> Any:
     """A formula for one point, used inside kernels."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(fastmath=_EXACT, **options, **_OPTIONS)(function)
-
-
-@intrinsic
-def use_widest_vectors(typing_context: Any) -> Any:
-    """LLVM stops at 256 bits on AVX-512 processors unless the calling kernel asks for more."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
-
-    return numba.types.void(), generate

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
-from .compiled import inline, kernel, use_widest_vectors
+from .access import load, store, use_widest_vectors
+from .compiled import inline, kernel
 from .pointwise import (
     Arrays,
     Spinor,
@@ -18,12 +19,10 @@ from .pointwise import (
     dirac,
     dot,
     in_block,
-    load,
     minus_i,
     plus,
     scaled,
     series,
-    store,
 )
 
 _REMAINDER_3 = tuple((-1) ** n / math.factorial(2 * n + 3) for n in range(11))

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
-from .compiled import inline, kernel, summing_kernel, use_widest_vectors
+from .access import load, read, store, use_widest_vectors
+from .compiled import inline, kernel, summing_kernel
 from .pointwise import (
     Arrays,
     Spinor,
@@ -20,14 +21,12 @@ from .pointwise import (
     diagonal,
     dirac,
     dot,
-    load,
     minus_i,
     plus,
+    potential_at,
     scalar_at,
     scaled,
-    store,
     stored_at,
-    vector_at,
 )
 
 
@@ -72,7 +71,7 @@ def flow(
             for n in range(window.width):
                 psi = load(tile, window, i, j, n)
                 if vector is not None:
-                    a = vector_at(vector, window, i, j, n)
+                    a = potential_at(vector, window, i, j, n)
                     rotation = _rotation(a, 0.5 * time if before is None else before)
                     psi = _rotate(rotation, a, psi)
                 shift, mass = _nonlinearity(psi, lambda1, lambda2)
@@ -103,13 +102,6 @@ def damp(tile: np.ndarray, window: Window, factors: Arrays) -> float:
 
 
 @inline
-def _potential_at(vector: Arrays | None, window: Window, i: int, j: int, n: int) -> Vector:
-    if vector is None:
-        return 0.0, 0.0, 0.0
-    return vector_at(vector, window, i, j, n)
-
-
-@inline
 def _hamiltonian(shift: float, mass: float, a: Vector, psi: Spinor) -> Spinor:
     """(shift + mass·β − A·α) ψ"""
     return plus(scaled(shift, psi), dirac(-1.0, a, mass, psi))
@@ -127,7 +119,7 @@ def force(
                 psi = load(tile, window, i, j, n)
                 shift, mass = _nonlinearity(psi, lambda1, lambda2)
                 shift += scalar_at(scalar, window, i, j, n)
-                a = _potential_at(vector, window, i, j, n)
+                a = potential_at(vector, window, i, j, n)
                 store(tile, window, i, j, n, _hamiltonian(shift, mass, a, psi))
 
 
@@ -170,8 +162,9 @@ def apply_frozen(
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             for n in range(window.width):
-                a = _potential_at(vector, window, i, j, n)
-                term = _hamiltonian(shifts[i, j, n], masses[i, j, n], a, load(source, window, i, j, n))
+                a = potential_at(vector, window, i, j, n)
+                shift, mass = read(shifts, (i, j, n)), read(masses, (i, j, n))
+                term = _hamiltonian(shift, mass, a, load(source, window, i, j, n))
                 psi = plus(load(base, window, i, j, n), minus_i(scaled(-time, term)))
                 store(target, window, i, j, n, psi)
 
@@ -189,8 +182,8 @@ def solve_frozen(
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             for n in range(window.width):
-                a, mass = _potential_at(vector, window, i, j, n), masses[i, j, n]
-                centre = complex(1.0, time * shifts[i, j, n])
+                a, mass = potential_at(vector, window, i, j, n), read(masses, (i, j, n))
+                centre = complex(1.0, time * read(shifts, (i, j, n)))
                 determinant = centre * centre + time * time * (mass * mass + dot(a, a))
                 inverse = determinant.conjugate() * (1 / (determinant * determinant.conjugate()).real)
                 psi = diagonal(inverse, inverse, load(target, window, i, j, n))

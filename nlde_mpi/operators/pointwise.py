@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
+from .access import read
 from .compiled import inline
 
 Spinor = tuple[complex, complex, complex, complex]
@@ -41,35 +42,22 @@ def cos_sin(angle: float) -> tuple[float, float]:
 
 
 @inline
-def load(array: np.ndarray, window: Window, i: int, j: int, k: int) -> Spinor:
-    if len(window.components) == 2:
-        return array[i, j, 0, k], 0j, 0j, array[i, j, 1, k]
-    return array[i, j, 0, k], array[i, j, 1, k], array[i, j, 2, k], array[i, j, 3, k]
-
-
-@inline
-def store(array: np.ndarray, window: Window, i: int, j: int, k: int, psi: Spinor) -> None:
-    if len(window.components) == 2:
-        array[i, j, 0, k], array[i, j, 1, k] = psi[0], psi[3]
-    else:
-        array[i, j, 0, k], array[i, j, 1, k], array[i, j, 2, k], array[i, j, 3, k] = psi
-
-
-@inline
-def in_block(window: Window, i: int, j: int, k: int) -> tuple:
-    """A tile's indices as the block's. Unsigned, because a test for negative indices would not vectorise."""
-    return np.uint64(window.outer + i), np.uint64(window.middle + j), np.uint64(window.inner + k)
+def in_block(window: Window, i: int, j: int, k: int) -> tuple[int, int, int]:
+    """A tile's indices as the block's."""
+    return window.outer + i, window.middle + j, window.inner + k
 
 
 @inline
 def scalar_at(values: np.ndarray, window: Window, i: int, j: int, k: int) -> float:
     """From a `Block.kernel_array`."""
     outer, middle, inner = in_block(window, i, j, k)
-    return values[outer * np.uint64(values.shape[0] > 1), middle * np.uint64(values.shape[1] > 1), inner]
+    return read(values, (outer * (values.shape[0] > 1), middle * (values.shape[1] > 1), inner))
 
 
 @inline
-def vector_at(values: Arrays, window: Window, i: int, j: int, k: int) -> Vector:
+def potential_at(values: Arrays | None, window: Window, i: int, j: int, k: int) -> Vector:
+    if values is None:
+        return 0.0, 0.0, 0.0
     return (
         scalar_at(values[0], window, i, j, k),
         scalar_at(values[1], window, i, j, k),
@@ -81,7 +69,7 @@ def vector_at(values: Arrays, window: Window, i: int, j: int, k: int) -> Vector:
 def stored_at(axes: Arrays, window: Window, i: int, j: int, k: int) -> Vector:
     """From `Block.kernel_axes`, in the stored order."""
     outer, middle, inner = in_block(window, i, j, k)
-    return axes[0][outer], axes[1][middle], axes[2][inner]
+    return read(axes[0], (outer,)), read(axes[1], (middle,)), read(axes[2], (inner,))
 
 
 @inline

@@ -15,6 +15,14 @@ from .transposes import Stages
 Kernel = Callable[..., Any]
 
 
+def mass_of(array: np.ndarray, decomposition: Decomposition) -> float:
+    """∫|ψ|² of a spinor array in the stored layout. Collective."""
+    numbers = array.view(float)
+    with np.errstate(all="ignore"):
+        squares = np.einsum("ijck,ijck->ij", numbers, numbers).sum()
+        return float(total(decomposition.comm, squares) * decomposition.grid.cell_volume)
+
+
 class _Planes(NamedTuple):
     """A few planes across the outer axis, taken through all their FFTs while they are in cache."""
 
@@ -85,12 +93,9 @@ class Field:
 
     def mass(self) -> float:
         """∫|ψ|², without a transform."""
-        stages = self._stages
-        numbers = (stages.physical if self._is_physical else stages.mixed).view(float)
-        weight = 1 if self._is_physical else self._plane_points / self._excess**2
-        with np.errstate(all="ignore"):
-            squares = np.einsum("ijck,ijck->ij", numbers, numbers).sum()
-            return float(total(self.comm, squares) * weight * self.grid.cell_volume)
+        if self._is_physical:
+            return mass_of(self._stages.physical, self.decomposition)
+        return mass_of(self._stages.mixed, self.decomposition) * self._plane_points / self._excess**2
 
     def in_space(self, kernel: Kernel | None, *arguments: Any) -> None:
         """Call kernel(tile, window, *arguments), which changes the values at the grid points."""

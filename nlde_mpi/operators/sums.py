@@ -1,0 +1,124 @@
+"""The sums over a block from which the diagnostics are made. None includes the cell volume."""
+
+import math
+
+import numpy as np
+
+from ..parallel.block import Window
+from .access import load, use_widest_vectors
+from .compiled import inline, summing_kernel
+from .pointwise import (
+    Arrays,
+    Vector,
+    alpha_density,
+    axes_at,
+    densities,
+    dot,
+    potential_at,
+    scalar_at,
+    square,
+    stored_at,
+)
+
+_ZERO = (0.0, 0.0, 0.0)
+
+
+@inline
+def _add(sums: Vector, weight: float, v: Vector) -> Vector:
+    return sums[0] + weight * v[0], sums[1] + weight * v[1], sums[2] + weight * v[2]
+
+
+@inline
+def _is_marked(marks: Arrays, window: Window, i: int, j: int, n: int) -> float:
+    outer, middle, inner = stored_at(marks, window, i, j, n)
+    return 1 - (1 - outer) * (1 - middle) * (1 - inner)
+
+
+@summing_kernel
+def in_space(
+    values: np.ndarray, window: Window, points: Arrays, edge: Arrays, scalar: np.ndarray, vector: Arrays | None
+) -> tuple:
+    """Σ of: each |ψ_c|²; ρ·x; ψ*αψ; ψ*Σψ; (ρV, −A·ψ*αψ, ρ at the edge); ((ψ*βψ)², ρ²). Then max ρ."""
+    use_widest_vectors()
+    first = second = third = fourth = soler = quartic = peak = 0.0
+    position = current = spin = weighted = _ZERO
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            for n in range(window.width):
+                psi = load(values, window, i, j, n)
+                density, scalar_density = densities(psi)
+                flux = alpha_density(psi)
+                first, second = first + square(psi[0]), second + square(psi[1])
+                third, fourth = third + square(psi[2]), fourth + square(psi[3])
+                position = _add(position, density, axes_at(points, window, i, j, n))
+                current = _add(current, 1.0, flux)
+                flip = psi[0].conjugate() * psi[1] + psi[2].conjugate() * psi[3]
+                along = square(psi[0]) - square(psi[1]) + square(psi[2]) - square(psi[3])
+                spin = _add(spin, 1.0, (2 * flip.real, 2 * flip.imag, along))
+                terms = (
+                    density * scalar_at(scalar, window, i, j, n),
+                    -dot(potential_at(vector, window, i, j, n), flux),
+                    density * _is_marked(edge, window, i, j, n),
+                )
+                weighted = _add(weighted, 1.0, terms)
+                soler, quartic = soler + scalar_density * scalar_density, quartic + density * density
+                peak = density if density > peak else peak
+    masses = (first, second, third, fourth)
+    return masses, position, current, spin, weighted, (soler, quartic), peak
+
+
+@summing_kernel
+def in_fourier(
+    tile: np.ndarray,
+    window: Window,
+    scale: float,
+    modes: Arrays,
+    symbols: Arrays,
+    high: Arrays,
+    epsilon: float,
+    sums: np.ndarray,
+) -> None:
+    """Add to `sums` Σ of: ρ·k (three); ψ*(symbol·α)ψ; ψ*(Γ/δ)ψ; ρ in the high modes."""
+    use_widest_vectors()
+    momentum = others = _ZERO
+    for i in range(tile.shape[0]):
+        for j in range(tile.shape[1]):
+            for n in range(window.width):
+                psi = load(tile, window, i, j, n)
+                k = axes_at(modes, window, i, j, n)
+                density, scalar_density = densities(psi)
+                flux = alpha_density(psi)
+                momentum = _add(momentum, density, k)
+                terms = (
+                    dot(axes_at(symbols, window, i, j, n), flux),
+                    (epsilon * dot(k, flux) + scalar_density) / math.sqrt(1 + epsilon * epsilon * dot(k, k)),
+                    density * _is_marked(high, window, i, j, n),
+                )
+                others = _add(others, 1.0, terms)
+    for index in range(3):
+        sums[index] += scale * scale * momentum[index]
+        sums[3 + index] += scale * scale * others[index]
+
+
+@summing_kernel
+def cross_moments(tile: np.ndarray, window: Window, axes: Arrays, sums: np.ndarray) -> None:
+    """Add to `sums` Σ ρ·(yz, zx, xy), where `axes` say what x, y and z stand for."""
+    use_widest_vectors()
+    moments = _ZERO
+    for i in range(tile.shape[0]):
+        for j in range(tile.shape[1]):
+            for n in range(window.width):
+                x, y, z = axes_at(axes, window, i, j, n)
+                moments = _add(moments, densities(load(tile, window, i, j, n))[0], (y * z, z * x, x * y))
+    for index in range(3):
+        sums[index] += moments[index]
+
+
+@summing_kernel
+def weighted_mass(values: np.ndarray, window: Window, weights: np.ndarray) -> float:
+    mass = 0.0
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            for n in range(window.width):
+                mass += scalar_at(weights, window, i, j, n) * densities(load(values, window, i, j, n))[0]
+    return mass

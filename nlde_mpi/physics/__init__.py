@@ -1,0 +1,1 @@
+"""The equation, its potentials and its initial states."""

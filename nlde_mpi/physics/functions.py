@@ -1,0 +1,136 @@
+"""One type for what users may give as a function of t and x: a number, a formula or a callable."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import validation as check
+from ..errors import InputError
+from ..grid import AXIS_NAMES, Grid
+from .arrays import ArrayFile
+from .formula import VARIABLES, Formula
+
+Mesh = Sequence[np.ndarray]
+
+
+class Function:
+    """A function that knows its key for messages, and refuses values that are not finite.
+
+    A callable receives coordinates that broadcast against each other. Its parameters are named from t, x, y
+    and z, and it is static if t is not among them. With other names it must take (t, x[, y[, z]]).
+    """
+
+    def __init__(self, name: str, source: Any, *, is_real: bool) -> None:
+        if isinstance(source, Function):
+            source = source.source
+        if isinstance(source, numbers.Complex) and not isinstance(source, bool):
+            parts = check.real(name, source.real), check.real(name, source.imag)
+            source = repr(complex(*parts) if parts[1] else parts[0])
+        if isinstance(source, str):
+            source = Formula(name, source)
+        self.name, self.source, self.is_real = name, source, is_real
+        self.variables: set[str] = set()
+        self._by_name = True
+        if isinstance(source, Formula):
+            self.variables = source.variables
+        elif callable(source):
+            required = _required_parameters(source)
+            self._by_name = required is not None and set(required) <= set(VARIABLES)
+            self.variables = set(required or ()) if self._by_name else {"t"}
+        elif not (is_real and isinstance(source, ArrayFile)):
+            raise InputError(f"{name} must be a number or a formula, not {check.show(source)}.")
+        if is_real and isinstance(self.constant, complex):
+            raise InputError(f"{name} must be real, but is complex everywhere: {self.constant}.")
+
+    def __repr__(self) -> str:
+        return repr(self.source.text if isinstance(self.source, Formula) else self.source)
+
+    @property
+    def depends_on_time(self) -> bool:
+        return "t" in self.variables
+
+    @property
+    def constant(self) -> Any:
+        """The value if it is the same everywhere and always, else None."""
+        return self.source.value if isinstance(self.source, Formula) and not self.variables else None
+
+    def check(self, grid: Grid) -> None:
+        missing = sorted(self.variables - {"t", *grid.axis_names})
+        if missing:
+            raise InputError(f"{self.name} uses {missing[0]}, but the grid is {grid.dimension}D.")
+        if callable(self.source) and not self._by_name:
+            required = _required_parameters(self.source)
+            if required is not None and len(required) != grid.dimension + 1:
+                raise InputError(f"{self.name} must name its parameters from t, {', '.join(grid.axis_names)}.")
+        if isinstance(self.source, ArrayFile):
+            self.source.check(grid)
+
+    def on(self, mesh: Mesh) -> Callable[[float], np.ndarray]:
+        """The function of t that gives values which broadcast to the open `mesh`."""
+        coordinates = dict(zip(AXIS_NAMES, mesh, strict=False))
+        if isinstance(self.source, Formula):
+            at_time = self.source.at_points(coordinates)
+            return lambda time: self._checked(at_time(time), mesh, time)
+
+        def call(time: float) -> np.ndarray:
+            given = {"t": time, **{axis: values.copy() for axis, values in coordinates.items()}}
+            if self._by_name:
+                values = self.source(**{name: given[name] for name in self.variables})
+            else:
+                values = self.source(*given.values())
+            # A copy, since the callable may reuse its array.
+            return self._checked(np.array(values), mesh, time)
+
+        return call
+
+    def _checked(self, values: Any, mesh: Mesh, time: float) -> np.ndarray:
+        values = np.asarray(values)
+        shape = tuple(axis.size for axis in mesh)
+        if values.ndim == 0:
+            values = values.reshape((1,) * len(mesh))
+        fits = values.ndim == len(mesh) and all(n in (1, m) for n, m in zip(values.shape, shape, strict=True))
+        if not fits or values.dtype.kind not in "biufc":
+            raise InputError(
+                f"{self.name} must return numbers shaped like its coordinates, {shape}, "
+                f"not {values.dtype} of shape {values.shape}."
+            )
+        self._refuse_unless(np.isfinite(values), "is infinite or undefined", mesh, time)
+        if not self.is_real:
+            return values
+        if np.iscomplexobj(values):
+            only_round_off = np.abs(values.imag) <= 1e-14 * np.abs(values).max()
+            self._refuse_unless(only_round_off, "must be real, but is complex", mesh, time)
+        return np.asarray(values.real, float)
+
+    def _refuse_unless(self, is_sound: np.ndarray, fault: str, mesh: Mesh, time: float) -> None:
+        if not is_sound.all():
+            index = np.unravel_index(np.argmin(is_sound), is_sound.shape)
+            place = [f"t = {time:g}"] if self.depends_on_time else []
+            place += [f"{AXIS_NAMES[axis]} = {mesh[axis].flat[n]:g}" for axis, n in enumerate(index)]
+            raise InputError(f"{self.name} {fault} at {', '.join(place)}.")
+
+
+def _required_parameters(function: Callable) -> list[str] | None:
+    """None where a signature does not tell."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return None
+    if any(each.kind in (each.VAR_POSITIONAL, each.POSITIONAL_ONLY) for each in parameters):
+        return None
+    return [
+        each.name
+        for each in parameters
+        if each.kind != each.VAR_KEYWORD and (each.default is each.empty or each.name == "t")
+    ]
+
+
+def real_function(name: str, source: Any) -> Function:
+    return Function(name, source, is_real=True)
+
+
+def complex_function(name: str, source: Any) -> Function:
+    return Function(name, source, is_real=False)

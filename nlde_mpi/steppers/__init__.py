@@ -1,0 +1,11 @@
+"""The methods, by the names that case files use."""
+
+from .base import Stepper
+from .crank_nicolson import Cnfd
+from .exponential import EwiFp
+from .leapfrog import Lffd, Sifd1, Sifd2
+from .multirevolution import Mrc
+from .splitting import Tsfp, Tsfp4
+
+_STEPPERS: tuple[type[Stepper], ...] = (Tsfp, EwiFp, Cnfd, Lffd, Sifd1, Sifd2, Tsfp4, Mrc)
+METHODS = {stepper.name: stepper for stepper in _STEPPERS}

@@ -1,0 +1,142 @@
+"""What the time loop needs from a method."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .. import validation as check
+from ..errors import InputError
+from ..grid import Grid
+from ..operators import free, local
+from ..operators.stencil import difference_symbol
+from ..parallel.block import Distributed
+from ..parallel.field import Field
+from ..physics.absorber import Absorber
+from ..physics.equation import Equation
+from ..physics.potentials import Potentials, PotentialValues
+
+
+@dataclass(frozen=True)
+class Solver:
+    """CNFD's equation in each step.
+
+    tolerance: the residual to reach, relative to the field.
+    max_iterations: the most Krylov iterations in one step.
+    preconditioner: "fft", "none", or "auto" for the FFT where the step is stiff.
+    petsc_options: as on PETSc's command line, such as "-ksp_type bcgs".
+    """
+
+    tolerance: float = 1e-14
+    max_iterations: int = 500
+    preconditioner: str = "auto"
+    petsc_options: str = ""
+
+    def __post_init__(self) -> None:
+        check.settle(
+            self,
+            "solver",
+            tolerance=lambda name, value: check.within(name, check.positive(name, value), 0, 0.1),
+            max_iterations=check.whole,
+            preconditioner=check.one_of("auto", "fft", "none"),
+        )
+        if not isinstance(self.petsc_options, str):
+            raise InputError(f"solver.petsc_options must be text, not {check.show(self.petsc_options)}.")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings that only some methods use."""
+
+    absorber: Absorber | None = None
+    solver: Solver = Solver()
+    inner_steps: int | None = None
+
+
+class Sizes(NamedTuple):
+    """Bounds over the grid of |V|, of |A| and of the density."""
+
+    scalar: float
+    vector: float
+    density: float
+
+    def nonlinearity(self, equation: Equation) -> float:
+        return (abs(equation.lambda1) + abs(equation.lambda2)) * self.density
+
+
+class Stepper(ABC):
+    """Advances a field that is filled before the first `advance` and only read afterwards.
+
+    The field holds the solution only after `synchronise`. How the steps are divided among calls of
+    `advance` changes no bit of the result. Everything here is collective.
+    """
+
+    name: ClassVar[str]
+    order: ClassVar[int] = 2
+    # Of "mass" and "energy".
+    conserves: ClassVar[frozenset[str]] = frozenset()
+    is_spectral: ClassVar[bool] = True
+    can_absorb: ClassVar[bool] = False
+    # Memory beside the field, in fields, and how much of it goes into a checkpoint.
+    work_arrays: ClassVar[float] = 0
+    history_arrays: ClassVar[int] = 0
+    # The step must shrink as ε to this power for the error to stay the same.
+    epsilon_power: ClassVar[int] = 2
+
+    def __init__(
+        self, field: Field, equation: Equation, options: Options | None = None, time: float = 0.0
+    ) -> None:
+        self.field, self.equation, self.options = field, equation, options or Options()
+        self.potentials = Potentials(equation, field.decomposition, time)
+        self.symbols = field.decomposition.spectral.kernel_axes(
+            field.grid.wavenumbers if self.is_spectral else partial(difference_symbol, field.grid)
+        )
+        # Both are stored in checkpoints and restored in place. Counters are diagnostics too.
+        self.history: dict[str, Distributed] = {}
+        self.counters: dict[str, float] = {}
+        # The step that `history` belongs to; 0 while there is none.
+        self.history_step = 0.0
+        self._prepare()
+
+    @classmethod  # noqa: B027
+    def require_libraries(cls) -> None:
+        """Raise InputError if an optional library is missing."""
+
+    @classmethod
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Sizes) -> float:
+        """The step past which the scheme may blow up."""
+        return math.inf
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Allocate what the method needs."""
+
+    @abstractmethod
+    def advance(self, times: Sequence[float], step: float) -> None:
+        """Go from times[0] to times[-1]; neighbours are `step` apart up to round-off."""
+
+    @abstractmethod
+    def synchronise(self) -> None:
+        """Put the solution into the field."""
+
+    def mass(self) -> float:
+        """The solution's mass, at any moment."""
+        return self.field.mass()
+
+    def close(self) -> None:  # noqa: B027
+        """Release what garbage collection does not."""
+
+    def _new_spinor(self) -> np.ndarray:
+        return np.zeros(self.field.block.spinor_shape(self.field.components), complex)
+
+    def _free_flow(self, time: float, angle: float) -> None:
+        """The flow of H0 for `time`, except that the rest energy turns the phase by `angle`."""
+        angle = math.remainder(angle, math.tau)
+        self.field.in_fourier(free.propagate, self.symbols, self.equation.epsilon, angle, time)
+
+    def _local_flow(self, potentials: PotentialValues, time: float, before: float | None = None) -> None:
+        self.field.in_space(local.flow, *potentials, self.equation.lambda1, self.equation.lambda2, time, before)

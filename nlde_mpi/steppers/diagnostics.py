@@ -1,0 +1,102 @@
+"""Integrals of the field, by reduction over the ranks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..grid import AXIS_NAMES, Grid, mode_numbers
+from ..operators import sums
+from ..parallel.collective import largest, total
+from ..physics.functions import Function
+from ..physics.potentials import Samples
+from .base import Stepper
+
+
+def at_edge(grid: Grid, axis: int) -> np.ndarray:
+    """The outer twentieth at each end of an axis."""
+    count = grid.points[axis]
+    return np.minimum(np.arange(count), count - np.arange(count)) <= count / 20
+
+
+def in_high_modes(grid: Grid, axis: int) -> np.ndarray:
+    """The highest fifth of an axis's modes."""
+    modes = np.abs(mode_numbers(grid.points[axis]))
+    return modes > 0.8 * modes.max()
+
+
+class Diagnostics:
+    """Measures a synchronised stepper's field. Energies use the stepper's own derivative."""
+
+    def __init__(
+        self, stepper: Stepper, regions: Mapping[str, Function], angular_momentum: bool, time: float
+    ) -> None:
+        self._stepper, self._field = stepper, stepper.field
+        grid, block, spectral = self._field.grid, self._field.block, self._field.decomposition.spectral
+        self._points = block.kernel_axes(grid.coordinates)
+        self._edge = block.kernel_axes(lambda axis: at_edge(grid, axis))
+        self._modes = spectral.kernel_axes(grid.wavenumbers)
+        self._high = spectral.kernel_axes(lambda axis: in_high_modes(grid, axis))
+        self._region_names = [f"mass_in_{name}" for name in regions]
+        self._regions = Samples(list(regions.values()), self._field.decomposition, time)
+        self._with_angular_momentum = angular_momentum
+
+    def measure(self, time: float) -> dict[str, float]:
+        field, equation = self._field, self._stepper.equation
+        grid, epsilon = field.grid, equation.epsilon
+
+        # Fourier space first: a spectral stepper leaves the field halfway there.
+        spectral = np.zeros(6)
+        field.in_fourier(
+            sums.in_fourier, self._modes, self._stepper.symbols, self._high, epsilon, spectral, changes=False
+        )
+        *momentum, kinetic, polarisation, high = total(field.comm, spectral) * grid.size * grid.cell_volume
+        *groups, peak = sums.in_space(
+            field.values, field.window, self._points, self._edge, *self._stepper.potentials.at(time)
+        )
+        regions = [sums.weighted_mass(field.values, field.window, part) for part in self._regions.at(time)]
+        integrals = total(field.comm, np.concatenate([*groups, regions])) * grid.cell_volume
+        masses, position, current, spin, (scalar, vector, edge), (soler, quartic), in_regions = np.split(
+            integrals, np.cumsum([len(group) for group in groups])
+        )
+
+        mass = masses.sum()
+        per_mass = 1 / mass if mass else 0.0
+        energies = {
+            "energy_kinetic": kinetic / epsilon,
+            "energy_rest": (masses[:2].sum() - masses[2:].sum()) / epsilon**2,
+            "energy_scalar_potential": scalar,
+            "energy_vector_potential": vector,
+            "energy_nonlinear": (equation.lambda1 * soler + equation.lambda2 * quartic) / 2,
+        }
+        row = {"mass": mass, "energy": sum(energies.values()), **energies}
+        components = masses if field.components == 4 else masses[[0, 3]]
+        row |= {f"mass_{number}": value for number, value in enumerate(components, 1)}
+        row |= {"mass_positive": (mass + polarisation) / 2, "mass_negative": (mass - polarisation) / 2}
+        row |= _vector("position", position * per_mass, grid.axis_names)
+        row |= _vector("current", current / epsilon, grid.axis_names)
+        row |= _vector("momentum", np.array(momentum), grid.axis_names)
+        row |= _vector("spin", spin / 2, "xyz" if field.components == 4 else "z")
+        if self._with_angular_momentum:
+            row |= _vector("angular_momentum", self._orbital() + spin / 2, "xyz" if grid.dimension == 3 else "z")
+        row["peak_density"] = largest(field.comm, peak)
+        row |= {"high_mode_share": high * per_mass, "edge_share": edge * per_mass}
+        row |= dict(zip(self._region_names, in_regions, strict=True))
+        return {name: float(value) for name, value in (row | self._stepper.counters).items()}
+
+    def _orbital(self) -> np.ndarray:
+        """∫ψ* (x × p) ψ. By Parseval, the terms with p_j need a transform along axis j alone."""
+        field, grid = self._field, self._field.grid
+        orbital = np.zeros(3)
+        for axis in range(grid.dimension):
+            values = [grid.wavenumbers(a) if a == axis else grid.coordinates(a) for a in range(grid.dimension)]
+            axes = field.decomposition.whole_along(axis).kernel_axes(values.__getitem__)
+            moments = np.zeros(3)
+            field.read_modes_along(axis, sums.cross_moments, axes, moments)
+            following, preceding = (axis + 1) % 3, (axis + 2) % 3
+            orbital[following] += moments[following] / grid.points[axis]
+            orbital[preceding] -= moments[preceding] / grid.points[axis]
+        return total(field.comm, orbital) * grid.cell_volume
+
+
+def _vector(name: str, values: np.ndarray, axes: str) -> dict[str, float]:
+    return {f"{name}_{axis}": values[AXIS_NAMES.index(axis)] for axis in axes}

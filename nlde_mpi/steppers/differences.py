@@ -1,0 +1,75 @@
+"""What the finite-difference schemes share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ..grid import Grid
+from ..operators import free, local
+from ..operators.stencil import Derivative
+from ..parallel.field import mass_of
+from .base import Stepper
+
+
+def derivative_size(epsilon: float, grid: Grid) -> float:
+    """A bound of D = −(i/ε) α·δ."""
+    return math.hypot(*(1 / spacing for spacing in grid.spacing)) / epsilon
+
+
+def reflect(old: np.ndarray, midpoint: np.ndarray) -> None:
+    """old ← 2·midpoint − old"""
+    np.subtract(midpoint, old, out=old)
+    old += midpoint
+
+
+class FiniteDifferences(Stepper):
+    """H = D + M, with D the central differences and M = β/ε² + V − A·α + F, which acts point by point.
+
+    The solution is kept in `_current`, which leaves the field free as work space.
+    """
+
+    is_spectral = False
+    epsilon_power = 3
+
+    def _prepare(self) -> None:
+        self._current = self._new_spinor()
+        self._has_started = False
+        self._derivative = Derivative(self.field, self.equation.epsilon)
+        self._shifts, self._masses = np.zeros((2, *self._current[:, :, 0].shape))
+        self._vector: tuple[np.ndarray, ...] | None = None
+
+    def advance(self, times: Sequence[float], step: float) -> None:
+        if not self._has_started:
+            self._current[...] = self.field.values
+            self._has_started = True
+        for start, end in pairwise(times):
+            self._step(start, end, step)
+
+    @abstractmethod
+    def _step(self, start: float, end: float, step: float) -> None: ...
+
+    def synchronise(self) -> None:
+        if self._has_started:
+            self.field.values[...] = self._current
+
+    def mass(self) -> float:
+        return mass_of(self._current, self.field.decomposition) if self._has_started else self.field.mass()
+
+    def _freeze(self, time: float, midpoint: np.ndarray, *, with_rest_energy: bool = True) -> None:
+        """Fix M, with F the mean over the current level and its reflection in `midpoint`."""
+        equation = self.equation
+        scalar, self._vector = self.potentials.at(time)
+        constants = equation.lambda1, equation.lambda2, with_rest_energy / equation.epsilon**2
+        local.freeze(self._shifts, self._masses, self.field.window, self._current, midpoint, scalar, *constants)
+
+    def _add_local(self, target: np.ndarray, base: np.ndarray, source: np.ndarray, time: float) -> None:
+        """target = base + i·time·M source"""
+        local.apply_frozen(target, self.field.window, base, source, self._shifts, self._masses, self._vector, time)
+
+    def _solve_free(self, time: float) -> np.ndarray:
+        """Apply (I + i·time·(D + β/ε²))⁻¹ to the field, which one FFT round trip does exactly."""
+        self.field.in_fourier(free.solve_shifted, self.symbols, self.equation.epsilon, time)
+        return self.field.values

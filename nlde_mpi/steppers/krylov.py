@@ -1,0 +1,127 @@
+"""PETSc's Krylov solvers for an operator that is given as a function on spinor arrays."""
+
+import os
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..errors import InputError
+from ..parallel.collective import raised_everywhere
+
+# Each basis vector is a whole field, and a solve needs few iterations.
+_DEFAULT_OPTIONS = {"ksp_type": "gmres", "ksp_gmres_restart": 4}
+Operator = Callable[[np.ndarray, np.ndarray], None]
+
+
+def load_petsc() -> Any:
+    try:
+        import petsc4py
+
+        # On COMM_SELF, because not every rank of the job need use PETSc. Signals are the time loop's.
+        petsc4py.init(["nlde", "-no_signal_handler"], comm=MPI.COMM_SELF)
+        from petsc4py import PETSc
+    except ImportError as error:
+        raise InputError(
+            f"The method cnfd needs petsc4py, which cannot be imported ({error}). On Debian or Ubuntu, "
+            "scripts/setup installs it; elsewhere load a PETSc module and run `pip install petsc4py`. "
+            "All other methods work without it."
+        ) from None
+    if np.finfo(PETSc.RealType).bits != 64:
+        raise InputError("The method cnfd needs a PETSc built in double precision.")
+    return PETSc
+
+
+class Krylov:
+    """Improves `solution` of A·solution = rhs in place. `apply` and `precondition` take (target, source).
+
+    A real PETSc sees each complex number as two real ones. PETSc's `-ksp_rtol` is the factor by which one
+    call of `improve` reduces the residual.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        rhs: np.ndarray,
+        solution: np.ndarray,
+        apply: Operator,
+        precondition: Operator,
+        options: str,
+    ) -> None:
+        self._petsc = petsc = load_petsc()
+        self._shape = rhs.shape
+        self._rhs, self._solution = (
+            petsc.Vec().createWithArray(array.reshape(-1).view(petsc.ScalarType), comm=comm)
+            for array in (rhs, solution)
+        )
+        operator = SimpleNamespace(mult=self._on_vectors(apply))
+        self._matrix = petsc.Mat().createPython((self._rhs.sizes,) * 2, operator, comm=comm)
+        self._matrix.setUp()
+        self._ksp = ksp = petsc.KSP().create(comm)
+        ksp.setOperators(self._matrix)
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(SimpleNamespace(apply=self._on_vectors(precondition)))
+        ksp.setTolerances(rtol=0.03)
+        try:
+            self._configure(options)
+        except petsc.Error as error:
+            self.close()
+            given = f"{os.environ.get('PETSC_OPTIONS', '')} {options}".strip()
+            cause = [line.partition("] ")[2] for line in str(error).splitlines() if "() " not in line]
+            message = f"PETSc refuses solver.petsc_options = '{given}': {' '.join(cause).strip()}"
+            raise raised_everywhere(InputError(message)) from None
+        ksp.setInitialGuessNonzero(True)
+        ksp.setConvergenceTest(self._test)
+        self._goal = self._first_residual = 0.0
+
+    def _configure(self, options: str) -> None:
+        """PETSc's options are global, so this solver's are taken back afterwards."""
+        database = self._petsc.Options()
+        before = database.getAll()
+        try:
+            for name, value in _DEFAULT_OPTIONS.items():
+                if name not in before:
+                    database[name] = value
+            database.insertString(options)
+            self._ksp.setFromOptions()
+            self._ksp.setUp()
+        finally:
+            for name in database.getAll().keys() - before.keys():
+                del database[name]
+            for name, value in before.items():
+                database[name] = value
+
+    def _on_vectors(self, operator: Operator) -> Callable[[Any, Any, Any], None]:
+        def call(_: Any, source: Any, target: Any) -> None:
+            operator(self._spinor(target.array_w), self._spinor(source.array_r))
+
+        return call
+
+    def _spinor(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers.view(complex).reshape(self._shape)
+
+    def _test(self, ksp: Any, iteration: int, residual: float) -> int:
+        reasons = self._petsc.KSP.ConvergedReason
+        if iteration == 0:
+            self._first_residual = residual
+        if not np.isfinite(residual):
+            return reasons.DIVERGED_NANORINF
+        if residual <= self._goal or (iteration > 0 and residual <= ksp.rtol * self._first_residual):
+            return reasons.CONVERGED_RTOL
+        return reasons.ITERATING
+
+    def improve(self, goal: float, most_iterations: int) -> tuple[float, int]:
+        """Returns the residual's norm beforehand, and the iterations spent: none if it was below `goal`."""
+        self._goal, self._first_residual = goal, np.nan
+        self._ksp.setTolerances(max_it=min(most_iterations, 2**31 - 1))
+        # The arrays were changed behind PETSc's back; asking for them discards its cached norms.
+        _ = self._rhs.array_w, self._solution.array_w
+        del _
+        self._ksp.solve(self._rhs, self._solution)
+        return self._first_residual, self._ksp.getIterationNumber()
+
+    def close(self) -> None:
+        for part in (self._ksp, self._matrix, self._rhs, self._solution):
+            part.destroy()
