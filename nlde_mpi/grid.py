@@ -78,7 +78,9 @@ def intervals(name: str, box: Any) -> tuple[tuple[float, ...], ...]:
 def _interval(name: str, pair: Any) -> tuple[float, ...]:
     ends = check.each(name, pair, check.real)
     if len(ends) != 2:
-        raise InputError(f"{name} must be a pair [a, b], not {check.show(pair)}. Write decimals with a point.")
+        raise InputError(
+            f"{name} must be a pair [a, b], not {check.show(pair)}. Write decimals with a point."
+        )
     if ends[0] >= ends[1]:
         raise InputError(f"{name} must have its lower end first, not [{ends[0]:g}, {ends[1]:g}].")
     check.within(f"The length of {name}", ends[1] - ends[0], 1e-50, 1e50)

@@ -25,7 +25,9 @@ def _tagged(builder: Any, access: Any, label: str) -> Any:
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list) -> Any:
-    return cgutils.get_item_pointer(context, builder, kind, context.make_array(kind)(context, builder, array), index)
+    return cgutils.get_item_pointer(
+        context, builder, kind, context.make_array(kind)(context, builder, array), index
+    )
 
 
 def _parts(context: Any, builder: Any, signature: Any, arguments: list) -> Any:

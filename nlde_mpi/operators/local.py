@@ -109,7 +109,12 @@ def _hamiltonian(shift: float, mass: float, a: Vector, psi: Spinor) -> Spinor:
 
 @kernel
 def force(
-    tile: np.ndarray, window: Window, scalar: np.ndarray, vector: Arrays | None, lambda1: float, lambda2: float
+    tile: np.ndarray,
+    window: Window,
+    scalar: np.ndarray,
+    vector: Arrays | None,
+    lambda1: float,
+    lambda2: float,
 ) -> None:
     """Replace ψ by (V − A·α + F(ψ)) ψ."""
     use_widest_vectors()

@@ -66,5 +66,8 @@ def _add_differences(
                 (last_n, last_n + 1, -last_n, -1),
             ):
                 for n in range(first, stop):
-                    after, before = load(source, window, i, j, n + ahead), load(source, window, i, j, n + behind)
+                    after, before = (
+                        load(source, window, i, j, n + ahead),
+                        load(source, window, i, j, n + behind),
+                    )
                     _add(target, window, i, j, n, _difference(time, directions[2], after, before))

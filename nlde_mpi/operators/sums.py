@@ -36,7 +36,12 @@ def _is_marked(marks: Arrays, window: Window, i: int, j: int, n: int) -> float:
 
 @summing_kernel
 def in_space(
-    values: np.ndarray, window: Window, points: Arrays, edge: Arrays, scalar: np.ndarray, vector: Arrays | None
+    values: np.ndarray,
+    window: Window,
+    points: Arrays,
+    edge: Arrays,
+    scalar: np.ndarray,
+    vector: Arrays | None,
 ) -> tuple:
     """Σ of: each |ψ_c|²; ρ·x; ψ*αψ; ψ*Σψ; (ρV, −A·ψ*αψ, ρ at the edge); ((ψ*βψ)², ρ²). Then max ρ."""
     use_widest_vectors()

@@ -40,7 +40,9 @@ class Decomposition:
 
     def _block(self, pencil: Pencil) -> Block:
         axes = [_ARRAY_AXES[axis] for axis in STORED_AXES[self.grid.dimension]]
-        return Block(self.grid, *(tuple(per[axis] for axis in axes) for per in (pencil.substart, pencil.subshape)))
+        return Block(
+            self.grid, *(tuple(per[axis] for axis in axes) for per in (pencil.substart, pencil.subshape))
+        )
 
     def close(self) -> None:
         self.subcomms.destroy()

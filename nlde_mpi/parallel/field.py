@@ -159,7 +159,9 @@ class Field:
                 rows.forward_to_scratch()
                 kernel(rows.scratch, rows.window, *arguments)
             return
-        moves = [move for move in (self._stages.to_mixed, self._stages.to_spectral)[: 2 - stored_axis] if move]
+        moves = [
+            move for move in (self._stages.to_mixed, self._stages.to_spectral)[: 2 - stored_axis] if move
+        ]
         for move in moves:
             move.forward()
         tiles = self._lines if stored_axis == 0 else [t for planes in self._planes for t in planes.columns]

@@ -19,6 +19,10 @@ def launched_size() -> int:
     return _first_number(_SIZE_VARIABLES, 1)
 
 
+def is_launched() -> bool:
+    return _first_number(_SIZE_VARIABLES, 0) > 0
+
+
 def launched_rank() -> int:
     return _first_number(_RANK_VARIABLES, 0)
 
@@ -27,6 +31,11 @@ def use_one_thread() -> None:
     """Keep BLAS from starting a thread per core in every rank. Acts only before NumPy is imported."""
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
+
+
+def prefer_parallel_hdf5() -> None:
+    """Debian's h5py loads its serial build unless it knows the launcher, which it does not for srun."""
+    os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
 
 
 def require_matching_launcher(world_size: int) -> None:

@@ -4,6 +4,7 @@ Plans are estimated, not timed. On tiles they are as fast, and they round alike 
 what makes a resumed run equal an unbroken one bit for bit.
 """
 
+import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,11 +15,10 @@ from ..grid import pieces, runs
 from .block import Block, Window
 from .transposes import aligned_zeros
 
-import os
-ROW_TILE = int(os.environ.get("RT",2**13))
-COLUMN_TILE = int(os.environ.get("CT",2**14))
-OUT=int(os.environ.get("OUT",0))
-_NARROWEST = int(os.environ.get("NW",16))
+ROW_TILE = int(os.environ.get("RT", 2**13))
+COLUMN_TILE = int(os.environ.get("CT", 2**14))
+OUT = int(os.environ.get("OUT", 0))
+_NARROWEST = int(os.environ.get("NW", 16))
 
 
 def _plan(source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Any:

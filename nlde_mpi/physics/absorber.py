@@ -40,7 +40,9 @@ class Absorber:
         check.one_per_axis("absorber.width", self.widths(grid), grid.dimension)
         for width, length in zip(self.widths(grid), grid.lengths, strict=True):
             if 2 * width >= length:
-                raise InputError(f"absorber.width = {width:g} at both ends fills the box of length {length:g}.")
+                raise InputError(
+                    f"absorber.width = {width:g} at both ends fills the box of length {length:g}."
+                )
 
     def rates(self, grid: Grid, epsilon: float, axis: int) -> np.ndarray:
         """σ's term for one axis, at its grid points."""

@@ -76,7 +76,18 @@ _OPERATORS: dict[type, Callable] = {
     ast.Gt: _indicator(np.greater),
     ast.GtE: _indicator(np.greater_equal),
 }
-_SIGNS = {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "^": "**", "≤": "<=", "≥": ">="}
+_SIGNS = {
+    "−": "-",
+    "–": "-",
+    "‐": "-",
+    "‑": "-",
+    "×": "*",
+    "·": "*",
+    "⋅": "*",
+    "^": "**",
+    "≤": "<=",
+    "≥": ">=",
+}
 _ALIASES = {"π": "pi", "ε": "epsilon"}
 
 
@@ -182,7 +193,9 @@ class Formula:
                 return call(_OPERATORS[type(unary)], operand)
             case ast.BoolOp(op=logical, values=tests):
                 return call(_OPERATORS[type(logical)], *tests)
-            case ast.Compare(left=left, ops=orders, comparators=rest) if set(map(type, orders)) <= set(_OPERATORS):
+            case ast.Compare(left=left, ops=orders, comparators=rest) if set(map(type, orders)) <= set(
+                _OPERATORS
+            ):
                 return call(functools.partial(_chain, [_OPERATORS[type(op)] for op in orders]), left, *rest)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return call(self._function(name, len(arguments)), *arguments)
@@ -194,7 +207,9 @@ class Formula:
                 self._refuse(f"leave out '{module}.'")
             case ast.Call(func=ast.Attribute() as function):
                 self._convert(function, depth + 1)
-        self._refuse("only numbers, names, + - * / ^ %, < <= > >=, and, or, not and function calls are allowed")
+        self._refuse(
+            "only numbers, names, + - * / ^ %, < <= > >=, and, or, not and function calls are allowed"
+        )
 
     def _name(self, node: ast.Name) -> Any:
         name = node.id if node.id in self._constants else _ALIASES.get(node.id, node.id)

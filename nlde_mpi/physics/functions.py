@@ -64,7 +64,9 @@ class Function:
         if callable(self.source) and not self._by_name:
             required = _required_parameters(self.source)
             if required is not None and len(required) != grid.dimension + 1:
-                raise InputError(f"{self.name} must name its parameters from t, {', '.join(grid.axis_names)}.")
+                raise InputError(
+                    f"{self.name} must name its parameters from t, {', '.join(grid.axis_names)}."
+                )
         if isinstance(self.source, ArrayFile):
             self.source.check(grid)
 

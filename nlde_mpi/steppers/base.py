@@ -139,4 +139,6 @@ class Stepper(ABC):
         self.field.in_fourier(free.propagate, self.symbols, self.equation.epsilon, angle, time)
 
     def _local_flow(self, potentials: PotentialValues, time: float, before: float | None = None) -> None:
-        self.field.in_space(local.flow, *potentials, self.equation.lambda1, self.equation.lambda2, time, before)
+        self.field.in_space(
+            local.flow, *potentials, self.equation.lambda1, self.equation.lambda2, time, before
+        )

@@ -57,7 +57,9 @@ class Cnfd(FiniteDifferences):
         solver, epsilon, grid = self.options.solver, self.equation.epsilon, self.field.grid
         self._half_step = step / 2
         stiffness = abs(step) / 2 * math.hypot(epsilon**-2, derivative_size(epsilon, grid))
-        self._uses_fft = solver.preconditioner == "fft" or (solver.preconditioner == "auto" and stiffness > _STIFF)
+        self._uses_fft = solver.preconditioner == "fft" or (
+            solver.preconditioner == "auto" and stiffness > _STIFF
+        )
         norm = math.sqrt(self.mass() / grid.cell_volume)
         # No residual can fall below the round-off in applying the operator.
         goal = norm * max(solver.tolerance, 2 * math.ulp(1) * (1 + stiffness))
@@ -69,7 +71,11 @@ class Cnfd(FiniteDifferences):
             residual, iterations = self._krylov.improve(goal, max(1, solver.max_iterations - spent))
             if residual <= goal:
                 break
-            if spent >= solver.max_iterations or iterations == 0 or not residual < 1e6 * norm * (1 + stiffness):
+            if (
+                spent >= solver.max_iterations
+                or iterations == 0
+                or not residual < 1e6 * norm * (1 + stiffness)
+            ):
                 raise raised_everywhere(
                     RunError(
                         f"CNFD did not converge in the step from t = {start:g}: the relative residual is "

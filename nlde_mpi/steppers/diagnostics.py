@@ -77,7 +77,9 @@ class Diagnostics:
         row |= _vector("momentum", np.array(momentum), grid.axis_names)
         row |= _vector("spin", spin / 2, "xyz" if field.components == 4 else "z")
         if self._with_angular_momentum:
-            row |= _vector("angular_momentum", self._orbital() + spin / 2, "xyz" if grid.dimension == 3 else "z")
+            row |= _vector(
+                "angular_momentum", self._orbital() + spin / 2, "xyz" if grid.dimension == 3 else "z"
+            )
         row["peak_density"] = largest(field.comm, peak)
         row |= {"high_mode_share": high * per_mass, "edge_share": edge * per_mass}
         row |= dict(zip(self._region_names, in_regions, strict=True))
@@ -88,7 +90,9 @@ class Diagnostics:
         field, grid = self._field, self._field.grid
         orbital = np.zeros(3)
         for axis in range(grid.dimension):
-            values = [grid.wavenumbers(a) if a == axis else grid.coordinates(a) for a in range(grid.dimension)]
+            values = [
+                grid.wavenumbers(a) if a == axis else grid.coordinates(a) for a in range(grid.dimension)
+            ]
             axes = field.decomposition.whole_along(axis).kernel_axes(values.__getitem__)
             moments = np.zeros(3)
             field.read_modes_along(axis, sums.cross_moments, axes, moments)

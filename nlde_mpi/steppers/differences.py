@@ -63,11 +63,15 @@ class FiniteDifferences(Stepper):
         equation = self.equation
         scalar, self._vector = self.potentials.at(time)
         constants = equation.lambda1, equation.lambda2, with_rest_energy / equation.epsilon**2
-        local.freeze(self._shifts, self._masses, self.field.window, self._current, midpoint, scalar, *constants)
+        local.freeze(
+            self._shifts, self._masses, self.field.window, self._current, midpoint, scalar, *constants
+        )
 
     def _add_local(self, target: np.ndarray, base: np.ndarray, source: np.ndarray, time: float) -> None:
         """target = base + i·time·M source"""
-        local.apply_frozen(target, self.field.window, base, source, self._shifts, self._masses, self._vector, time)
+        local.apply_frozen(
+            target, self.field.window, base, source, self._shifts, self._masses, self._vector, time
+        )
 
     def _solve_free(self, time: float) -> np.ndarray:
         """Apply (I + i·time·(D + β/ε²))⁻¹ to the field, which one FFT round trip does exactly."""

@@ -36,7 +36,13 @@ class EwiFp(Stepper):
             field.in_space(local.force, *self.potentials.at(time), equation.lambda1, equation.lambda2)
             ratio = step / self.history_step if self.history_step else 0.0
             field.in_fourier(
-                free.exponential_step, self.symbols, equation.epsilon, step, ratio, self._coefficients, self._force
+                free.exponential_step,
+                self.symbols,
+                equation.epsilon,
+                step,
+                ratio,
+                self._coefficients,
+                self._force,
             )
             self.history_step = step
 

@@ -25,7 +25,9 @@ class Splitting(Stepper):
         absorber, grid = self.options.absorber, self.field.grid
         if absorber is not None:
             self.counters["absorbed_mass"] = 0.0
-            self._rates = self.field.block.kernel_axes(lambda a: absorber.rates(grid, self.equation.epsilon, a))
+            self._rates = self.field.block.kernel_axes(
+                lambda a: absorber.rates(grid, self.equation.epsilon, a)
+            )
 
     def advance(self, times: Sequence[float], step: float) -> None:
         for start, end in itertools.pairwise(times):

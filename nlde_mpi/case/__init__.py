@@ -1,0 +1,52 @@
+"""Case files, and the cases that checkpoints hold."""
+
+import copy
+import json
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..simulation import Simulation
+from ..simulation.description import PYTHON_OBJECT
+from ..storage.checkpoint import Header
+from . import overrides as settings
+from .tables import anchor_paths, build
+from .text import limit_nesting, read_tables
+
+
+def load_case(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Simulation:
+    """The simulation that a case file describes. `overrides` are as for --set: ["time.step=0.005"]."""
+    tables = anchor_paths(read_tables(Path(path)), Path(path).parent)
+    return build(_overridden(tables, overrides))
+
+
+def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[Simulation, bool]:
+    """The simulation of a checkpoint, and whether `overrides` ask for other physics."""
+    tables = copy.deepcopy(header.source or header.case)
+    if header.source is None and f'{{"{PYTHON_OBJECT}": "callable"' in json.dumps(tables):
+        raise InputError(
+            "This run uses Python functions, which a checkpoint cannot hold. Run its script again with "
+            "`run(directory, resume=True)`."
+        )
+    # The process grid belongs to the job that wrote the checkpoint.
+    if math.prod(header.case["parallel"].get("ranks", [ranks])) != ranks:
+        del tables["parallel"]["ranks"]
+    overrides = list(overrides)
+    touched = {settings.split(override)[0][0] for override in overrides}
+    if "initial" in touched:
+        raise InputError("--set initial… has no effect on a run that has started.")
+    changes_physics = bool(touched & {"equation", "parameters", "absorber"})
+    return build(_overridden(tables, overrides)), changes_physics
+
+
+def _overridden(tables: dict[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
+    for override in [overrides] if isinstance(overrides, str) else overrides:
+        parts, value = settings.split(override)
+        if parts[0] == "parameters" and isinstance(known := tables.get("parameters", {}), dict):
+            settings.require_parameter(parts[1], known)
+        settings.apply(tables, parts, value)
+    limit_nesting(tables)
+    return anchor_paths(tables, Path.cwd())

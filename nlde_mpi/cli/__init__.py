@@ -1,0 +1,78 @@
+"""The `nlde` command. Each subcommand is a module with `add_arguments` and `main`, imported when chosen."""
+
+import argparse
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from ..errors import InputError, NldeError
+from ..parallel import launch, signals
+from ..version import VERSION
+
+COMMANDS = {
+    "run": "run a case file",
+    "resume": "continue a run from its newest sound checkpoint",
+    "check": "validate a case, and estimate its memory, disk use and resolution",
+    "converge": "measure errors and orders over step, mesh, epsilon and method",
+    "info": "summarise a run",
+    "plot": "draw a run",
+    "export": "write a run for ParaView, and its diagnostics as CSV",
+    "doctor": "show which MPI, HDF5, FFTW and PETSc are in use, and whether they agree",
+    "example": "list the bundled case files, or write one",
+}
+_EXIT_STATUS = "exit status: 0 finished; 1 the run failed; 2 bad input; 75 stopped early with a checkpoint"
+
+
+class _Parser(argparse.ArgumentParser):
+    """Speaks on one rank only."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+    def _print_message(self, message: str, file: object = None) -> None:
+        if launch.launched_rank() == 0:
+            print(message, end="")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    description = "Solve the nonlinear Dirac equation in 1D, 2D and 3D, on one core or under mpiexec."
+    parser = _Parser(prog="nlde", description=description, epilog=_EXIT_STATUS)
+    parser.add_argument("--version", action="version", version=f"nlde-mpi {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name in words[:1]:
+            module = import_module(f".{name}", __name__)
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    return parser.parse_args(words)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    began = time.monotonic()
+    words = sys.argv[1:] if words is None else words
+    if words[:1] in (["run"], ["resume"]):
+        signals.catch_from_now_on()
+    launch.use_one_thread()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # A log in a legacy locale has no ε.
+    try:
+        arguments = _parse(words or ["--help"])
+        arguments.began = began
+        return arguments.main(arguments)
+    except NldeError as error:
+        _report(error)
+        return error.exit_status
+    except KeyboardInterrupt:
+        return 130
+
+
+def _report(error: NldeError) -> None:
+    if launch.launched_rank() == 0:
+        print(f"error: {error}", file=sys.stderr, flush=True)
+    elif "mpi4py.MPI" not in sys.modules or sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
+        # No MPI_Finalize holds this rank back, and its exit would make the launcher kill rank 0 unheard.
+        time.sleep(2)

@@ -1,0 +1,44 @@
+"""nlde run"""
+
+import shlex
+import time
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from ..errors import STOPPED_EARLY
+from .options import add_case, add_max_walltime, add_set
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_case(parser)
+    parser.add_argument("--output", "-o", type=Path, required=True, metavar="DIR", help="the run's folder")
+    add_set(parser)
+    add_max_walltime(parser)
+    existing = parser.add_mutually_exclusive_group()
+    existing.add_argument("--resume", action="store_true", help="continue the run in DIR, if there is one")
+    existing.add_argument("--overwrite", action="store_true", help="replace the run in DIR; other files stay")
+
+
+def main(arguments: Namespace) -> int:
+    from ..case import load_case
+    from ..parallel.collective import together, world
+
+    with together(world()):
+        simulation = load_case(arguments.case, arguments.set)
+    return execute(
+        simulation, arguments.output, arguments, resume=arguments.resume, overwrite=arguments.overwrite
+    )
+
+
+def execute(simulation: Any, directory: Path, arguments: Namespace, **options: bool) -> int:
+    from ..simulation.stopping import parse_duration
+
+    limit = arguments.max_walltime
+    if limit is not None:
+        limit = parse_duration(limit) - (time.monotonic() - arguments.began)
+    result = simulation.run(directory, max_walltime=limit, **options)
+    if result.comm.rank == 0:
+        command = "plot" if result.finished else "resume"
+        print(f"  next       nlde {command} {shlex.quote(str(directory))}", flush=True)
+    return 0 if result.finished else STOPPED_EARLY

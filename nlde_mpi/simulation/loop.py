@@ -1,0 +1,277 @@
+"""The time loop."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..errors import InputError, RunError
+from ..parallel import process_grid
+from ..parallel.collective import on_root, raised_everywhere, together
+from ..parallel.decomposition import Decomposition
+from ..parallel.field import Field
+from ..steppers import METHODS
+from ..steppers.base import Options, Sizes, Stepper
+from ..steppers.diagnostics import Diagnostics
+from ..storage.checkpoint import Header, read_arrays
+from ..storage.series import Series
+from . import watch
+from .archive import Archive
+from .clock import Clock
+from .description import describe, physics_changes
+from .problem import Problem
+from .reporter import Reporter
+from .resources import require_memory
+from .results import Callback, Frame, Result
+from .stopping import Pacer
+
+# A blow-up is looked for before every output, and after the batch that completes this many steps.
+_STEPS_BETWEEN_CHECKS = 32
+_ACTIVITIES = ("FFT and kernels", "communication", "potentials", "diagnostics", "I/O", "callbacks", "set-up")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Simulation.run`. `deadline` is on the clock of time.monotonic."""
+
+    directory: Path | None
+    resume: bool
+    overwrite: bool
+    change_physics: bool
+    deadline: float
+    callbacks: Sequence[Callback]
+
+
+def run(problem: Problem, request: Request, comm: MPI.Intracomm, reporter: Reporter) -> Result:
+    with together(comm):
+        problem.parallel.process_grid(problem.grid, comm.size)
+        METHODS[problem.time.method].require_libraries()
+    require_memory(problem, comm)
+    resources = ExitStack()
+    try:
+        result = _Run(problem, request, comm, reporter, resources).complete()
+    except BaseException as error:
+        # Releasing is collective, so a rank that fails alone leaves it to the abort.
+        if comm.size == 1 or getattr(error, "on_every_rank", False):
+            resources.close()
+        raise
+    finally:
+        reporter.end()
+    resources.close()
+    return result
+
+
+class _Run:
+    stepper: Stepper
+
+    def __init__(
+        self,
+        problem: Problem,
+        request: Request,
+        comm: MPI.Intracomm,
+        reporter: Reporter,
+        resources: ExitStack,
+    ) -> None:
+        self.problem, self.request, self.comm, self.reporter = problem, request, comm, reporter
+        self.resources = resources
+        self.decomposition = resources.enter_context(
+            closing(Decomposition(problem.grid, comm, problem.parallel))
+        )
+        self.timing = self.decomposition.stopwatch.timing
+        self.pacer = Pacer(comm, request.deadline, 60 * problem.output.checkpoint_minutes)
+        self.clock = Clock(problem.time.step, problem.time.end)
+        self.step = 0
+        self.series = Series()
+        self.archive: Archive | None = None
+
+    @property
+    def time(self) -> float:
+        return self.clock.time(self.step)
+
+    def complete(self) -> Result:
+        with self.timing("set-up"):
+            self._begin()
+        first, last = self.step, self.clock.last
+        self.reporter.begin(first, last)
+        try:
+            stop = self._march()
+        except InputError as error:
+            # Such as a potential that turns infinite: by now it is the run that fails.
+            failure = RunError(str(error))
+            failure.on_every_rank = error.on_every_rank
+            raise failure from error
+        self.reporter.end()
+
+        seconds = self.decomposition.stopwatch.seconds
+        result = Result(
+            **vars(self._frame(writeable=True)),
+            finished=self.step == last,
+            diagnostics=self.series.columns(),
+            timings=self.comm.bcast({name: seconds[name] for name in _ACTIVITIES if name in seconds}),
+            round_trips=self.field.round_trips,
+            warnings=tuple(self.reporter.warnings.values()),
+        )
+        outcome = "Finished" if result.finished else f"Stopped {stop}"
+        headline = f"{outcome}: t = {self.time:g}, step {self.step} of {last}."
+        self.reporter.summarise(headline, self.step - first, result.diagnostics, result.timings)
+        return result
+
+    def _begin(self) -> None:
+        problem, request = self.problem, self.request
+        checkpoints = []
+        if request.directory is not None:
+            self.archive = Archive(self.comm, request.directory, problem.output, self.reporter)
+            self.resources.callback(self.archive.close)
+            checkpoints = self.archive.checkpoints_to_try(resume=request.resume, overwrite=request.overwrite)
+            self.case = on_root(self.comm, lambda: describe(problem))
+        self.field = self.resources.enter_context(closing(Field(self.decomposition, problem.components)))
+        if self.archive and checkpoints:
+            self.archive.restore(checkpoints, self._load)
+            self.archive.log(self.series)
+        else:
+            self._fill()
+        self.reporter.say(
+            f"{problem.time.method}, {problem.grid} points, {problem.components} components, "
+            f"ε = {problem.equation.epsilon:g}, on {process_grid.describe(self.decomposition.shape)}: "
+            f"{'resuming at' if checkpoints else 'from'} t = {self.time:g} to {self.clock.end:g} "
+            f"in {self.clock.last - self.step} steps"
+        )
+        sizes = Sizes(*self.stepper.potentials.sizes(self.time), self.series.columns()["peak_density"][-1])
+        if warning := watch.stability_warning(problem, sizes):
+            self.reporter.warn(warning)
+        if self.archive and not checkpoints:
+            # Only now, when the input has proved usable. The checkpoint comes first, so that whatever
+            # a kill leaves in the folder can be resumed.
+            self.archive.clear()
+            self._checkpoint()
+            self.archive.log(self.series)
+        if self.step == 0:
+            self._emit(["snapshot"] * (problem.output.snapshot_every is not None) + list(request.callbacks))
+
+    def _make_stepper(self) -> None:
+        problem, output = self.problem, self.problem.output
+        options = Options(problem.absorber, problem.solver, problem.time.inner_steps)
+        self.stepper = METHODS[problem.time.method](self.field, problem.equation, options, self.time)
+        self.resources.callback(self.stepper.close)
+        self.diagnostics = Diagnostics(self.stepper, output.regions, output.angular_momentum, self.time)
+
+    def _fill(self) -> None:
+        with together(self.comm):
+            self.problem.initial.check(self.problem.equation, self.problem.grid)
+        self.problem.initial.fill(self.field, self.problem.equation)
+        if not self.field.mass() < 1e150:
+            raise raised_everywhere(InputError("The initial state is too large: its mass overflows."))
+        self._make_stepper()
+        self._measure()
+
+    def _load(self, path: Path, header: Header) -> None:
+        time = self.problem.time
+        with together(self.comm):
+            changes = physics_changes(header.case, self.case, are_wanted=self.request.change_physics)
+            self.clock = Clock(**header.state["clock"]).resumed(header.time, header.step, time.step, time.end)
+            if time.end < header.time and not math.isclose(time.end, header.time, rel_tol=1e-14):
+                raise InputError(f"time.end = {time.end:g} is before the checkpoint's time, {header.time:g}.")
+        self.step, self.series = header.step, Series(header.diagnostics)
+        if not hasattr(self, "stepper"):
+            self._make_stepper()
+        stepper = self.stepper
+        keeps_history = not changes and header.case["time"]["method"] == time.method
+        # Reading stands in for writing until a checkpoint has been timed.
+        with self.timing("I/O"), self.pacer.measuring("checkpoint"):
+            read_arrays(self.comm, path, self.field.distributed(), stepper.history if keeps_history else {})
+        stepper.history_step = header.state["history_step"] if keeps_history else 0.0
+        stepper.counters.update({name: header.state["counters"].get(name, 0) for name in stepper.counters})
+        for change in changes:
+            self.reporter.warn(f"From t = {header.time:g} on, the physics differs: {change}.")
+
+    def _march(self) -> str | None:
+        """Returns why the run stopped early, if it did."""
+        checked = self.step
+        schedule = self._schedule()
+        while self.step < self.clock.last:
+            next_output = min(step for step, _ in schedule)
+            times, length = self.clock.stretch(self.step, min(self.pacer.batch, next_output - self.step))
+            with self.timing("FFT and kernels"), self.pacer.measuring("batch"):
+                self.stepper.advance(times, length)
+            self.step += len(times) - 1
+            with self.timing("communication"):
+                verdict = self.pacer.confer(len(times) - 1)
+            due = [task for step, task in schedule if step == self.step]
+            wants_checkpoint = self.archive is not None and (verdict.wants_checkpoint or "checkpoint" in due)
+            has_output = bool(due or wants_checkpoint or verdict.stop)
+            with self.timing("diagnostics"):
+                if has_output:
+                    self.stepper.synchronise()
+                if has_output or self.step - checked >= _STEPS_BETWEEN_CHECKS:
+                    mass, checked = self.stepper.mass(), self.step
+                    watch.require_bounded(self.problem, mass, self.series.first("mass"), self.step, self.time)
+            if has_output:
+                self._emit(due)
+                schedule = self._schedule()
+            if wants_checkpoint:
+                self._checkpoint()
+            self.reporter.progress(self.step, self.time)
+            if verdict.stop:
+                return verdict.stop
+        return None
+
+    def _schedule(self) -> list[tuple[int, str | Callback]]:
+        """Each task with its next step, in the order in which tasks of one step are done."""
+        output, clock = self.problem.output, self.clock
+        every = output.diagnostics_every
+        measured = (
+            clock.next_default_output(self.step) if every is None else clock.next_output(self.step, every)
+        )
+        schedule: list[tuple[int, str | Callback]] = [(measured, "diagnostics")]
+        if output.snapshot_every is not None:
+            schedule.append((clock.next_output(self.step, output.snapshot_every), "snapshot"))
+        for callback in self.request.callbacks:
+            step = measured if callback.every is None else clock.next_output(self.step, callback.every)
+            schedule.append((step, callback))
+        return [*schedule, (clock.next_output(self.step, output.checkpoint_every), "checkpoint")]
+
+    def _emit(self, tasks: Sequence[str | Callback]) -> None:
+        """All but the checkpoint, which comes last so that a resumed run owes no output."""
+        with self.pacer.measuring("outputs"):
+            if "diagnostics" in tasks:
+                self._measure()
+            with self.timing("diagnostics"):
+                psi = self.field.distributed()
+            with self.timing("I/O"):
+                if self.archive and "diagnostics" in tasks:
+                    self.archive.log(self.series)
+                if self.archive and "snapshot" in tasks:
+                    self.archive.snapshot(self.time, self.step, self.case, psi)
+            for callback in (task for task in tasks if isinstance(task, Callback)):
+                with self.timing("callbacks"):
+                    callback.function(self._frame(writeable=False))
+
+    def _measure(self) -> None:
+        with self.timing("diagnostics"):
+            row = {"time": self.time, "step": self.step, **self.diagnostics.measure(self.time)}
+            # Measuring may have taken the field through an FFT and back; a checkpoint needs the exact one.
+            self.stepper.synchronise()
+        self.series.append(row)
+        first = {name: self.series.first(name) for name in ("mass", "edge_share")}
+        for topic, text in watch.doubts(self.problem, row, first).items():
+            self.reporter.warn(text, topic)
+
+    def _checkpoint(self) -> None:
+        assert self.archive is not None
+        stepper = self.stepper
+        state = {
+            "clock": asdict(self.clock),
+            "history_step": stepper.history_step,
+            "counters": stepper.counters,
+        }
+        header = Header(self.time, self.step, self.case, self.problem.source, state, self.series.columns())
+        with self.timing("I/O"), self.pacer.measuring("checkpoint"):
+            self.archive.checkpoint(header, self.field.distributed(), stepper.history)
+
+    def _frame(self, *, writeable: bool) -> Frame:
+        psi, block = self.field.psi, self.field.block
+        psi.flags.writeable = writeable
+        return Frame(self.time, self.step, psi, block.slices, block.mesh(), self.comm)

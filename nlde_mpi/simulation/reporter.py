@@ -1,0 +1,97 @@
+"""What a run tells its user: notes, warnings, progress and the closing summary."""
+
+import os
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..parallel.launch import is_launched
+
+
+def duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
+
+
+def _is_terminal() -> bool:
+    if not is_launched():
+        return sys.stdout.isatty()
+    # Open MPI gives every rank a pseudo-terminal, so ask where the launcher's own output goes.
+    try:
+        return str(Path(f"/proc/{os.getppid()}/fd/1").readlink()).startswith(("/dev/pts/", "/dev/tty"))
+    except OSError:
+        return False
+
+
+class Reporter:
+    """Only the rank that `speaks` prints, but every rank keeps the warnings."""
+
+    def __init__(self, speaks: bool) -> None:
+        self.warnings: dict[str, str] = {}
+        self._speaks = speaks
+        self._bar: Any = None
+        self._first = self._last = 0
+        self._began = self._next_line = 0.0
+
+    def say(self, text: str, stream: Any = None) -> None:
+        if not self._speaks:
+            return
+        if self._bar is not None:
+            self._bar.clear()
+        print(text, file=stream or sys.stdout, flush=True)
+
+    def warn(self, text: str, topic: str | None = None) -> None:
+        """Once per topic."""
+        if (topic or text) not in self.warnings:
+            self.warnings[topic or text] = text
+            self.say(f"warning: {text}", sys.stderr)
+
+    def begin(self, first: int, last: int) -> None:
+        self._first, self._last = first, last
+        self._began = time.monotonic()
+        self._next_line = self._began + 5
+        if self._speaks and _is_terminal():
+            from tqdm import tqdm
+
+            layout = "{percentage:3.0f}% |{bar}| {desc}, {remaining} left"
+            self._bar = tqdm(
+                total=last, initial=first, file=sys.stdout, bar_format=layout, leave=False, ncols=79
+            )
+
+    def progress(self, step: int, at: float) -> None:
+        if self._bar is not None:
+            self._bar.set_description_str(f"t = {at:.5g}, step {step}/{self._last}", refresh=False)
+            self._bar.update(step - self._bar.n)
+        elif self._speaks and (now := time.monotonic()) >= self._next_line:
+            elapsed = now - self._began
+            left = elapsed / (step - self._first) * (self._last - step)
+            self.say(
+                f"t = {at:.6g}, step {step}/{self._last} ({step / self._last:.0%}), {duration(left)} left"
+            )
+            # Often at first, to show that the run lives, and then rarely enough for a log of days.
+            self._next_line = now + min(max(5, elapsed / 2), 300)
+
+    def end(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def summarise(
+        self, headline: str, steps: int, diagnostics: Mapping[str, np.ndarray], timings: Mapping[str, float]
+    ) -> None:
+        whole = sum(timings.values())
+        stepping = sum(timings.get(name, 0) for name in ("FFT and kernels", "communication", "potentials"))
+        pace = f", {1e3 * stepping / steps:.3g} ms per step" if steps else ""
+        shares = ", ".join(f"{name} {seconds / whole:.0%}" for name, seconds in timings.items())
+        lines = [headline, f"  wall time  {duration(whole)}{pace}", f"  spent on   {shares}"]
+        for name in ("mass", "energy"):
+            first, last = diagnostics[name][[0, -1]]
+            change = f"relative change {(last - first) / abs(first):.1e}" if first else f"change {last:.1e}"
+            lines.append(f"  {name:<10} {last:.10g} ({change})")
+        self.say("\n".join(lines))

@@ -1,0 +1,94 @@
+"""The [time] and [output] tables."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import validation as check
+from ..errors import InputError
+from ..physics.functions import real_function
+from ..steppers import METHODS
+from ..storage.snapshot import Thinning
+
+_MOST_STEPS = 1e12
+
+
+@dataclass(frozen=True)
+class Time:
+    """method: one of tsfp, ewi-fp, cnfd, lffd, sifd1, sifd2, tsfp4 and mrc.
+    step, end: `end` is reached exactly, with a shorter last step if need be.
+    inner_steps: mrc's splitting steps per revolution; by default chosen to match `step`.
+    """
+
+    method: str
+    step: float
+    end: float
+    inner_steps: int | None = None
+
+    def __post_init__(self) -> None:
+        check.settle(
+            self,
+            "time",
+            method=check.one_of(*METHODS),
+            step=check.positive,
+            end=lambda name, value: check.within(name, value, 0, float("inf")),
+            inner_steps=check.optional(check.whole),
+        )
+        if self.end / self.step > _MOST_STEPS:
+            raise InputError(f"time.end / time.step is more than the limit of {_MOST_STEPS:g} steps.")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Intervals are in simulation time. An output comes at the first step at or after each multiple.
+
+    diagnostics_every: by default every 20 steps, and ten times more rarely after 2,000 steps, 20,000, ….
+    snapshot_every: by default no snapshots.
+    checkpoint_every: beside the checkpoints at the start, at the end and by `checkpoint_minutes` of wall time.
+    snapshot_stride, snapshot_precision ("double", "single"), snapshot_content ("psi", "density"): thinning.
+    angular_momentum: also measure this, which takes FFTs of its own.
+    regions: conditions by name, such as {"right": "x > 0"}; the mass in each is measured.
+    """
+
+    diagnostics_every: float | None = None
+    snapshot_every: float | None = None
+    checkpoint_every: float | None = None
+    checkpoint_minutes: float = 30.0
+    keep_checkpoints: int = 3
+    snapshot_stride: int = 1
+    snapshot_precision: str = "double"
+    snapshot_content: str = "psi"
+    angular_momentum: bool = False
+    regions: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check.settle(
+            self,
+            "output",
+            diagnostics_every=check.optional(check.positive),
+            snapshot_every=check.optional(check.positive),
+            checkpoint_every=check.optional(check.positive),
+            checkpoint_minutes=check.positive,
+            keep_checkpoints=check.whole,
+            snapshot_stride=check.whole,
+            snapshot_precision=check.one_of("double", "single"),
+            snapshot_content=check.one_of("psi", "density"),
+            angular_momentum=check.flag,
+            regions=_regions,
+        )
+
+    @property
+    def thinning(self) -> Thinning:
+        return Thinning(
+            self.snapshot_stride, self.snapshot_precision == "single", self.snapshot_content == "density"
+        )
+
+
+def _regions(name: str, regions: Any) -> dict[str, Any]:
+    if not isinstance(regions, Mapping):
+        raise InputError(f'{name} must be a table such as {{right = "x > 0"}}, not {check.show(regions)}.')
+    for key in regions:
+        if not isinstance(key, str) or not re.fullmatch(r"[\w-]{1,60}", key):
+            raise InputError(f"{name}: a name is up to 60 letters, digits, - and _, not {check.show(key)}.")
+    return {key: real_function(f"{name}.{key}", source) for key, source in regions.items()}

@@ -1,0 +1,91 @@
+"""The public entry point."""
+
+import math
+import os
+import time as wall_clock
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from .. import validation as check
+from ..errors import InputError
+from ..parallel import collective, signals
+from . import loop
+from .problem import Problem
+from .reporter import Reporter
+from .results import Callback, Frame, Result
+from .stopping import parse_duration, seconds_left_in_job
+
+
+@dataclass(frozen=True)
+class Simulation(Problem):
+    """What a case file describes. It allocates nothing before `run`; vary it with `dataclasses.replace`.
+
+    initial: a state, or a list with one formula or callable per component.
+    """
+
+    def __post_init__(self) -> None:
+        collective.abort_on_uncaught_exceptions()
+        super().__post_init__()
+
+    def run(
+        self,
+        directory: str | os.PathLike | None = None,
+        *,
+        resume: bool = False,
+        overwrite: bool = False,
+        change_physics: bool = False,
+        max_walltime: str | float | None = None,
+        callbacks: Iterable[Callback | Callable[[Frame], object]] = (),
+        comm: MPI.Intracomm | None = None,
+        quiet: bool = False,
+    ) -> Result:
+        """Run to `time.end` on all ranks of `comm`, by default MPI.COMM_WORLD.
+
+        directory: where checkpoints and snapshots go; without one nothing is written.
+        resume, overwrite: what to do if it holds a run.
+        change_physics: resume although the equation or the absorber differs from the checkpoint's.
+        max_walltime: seconds from now, or text as in SLURM; by default what is left of the SLURM job.
+
+        InputError and RunError are raised on all ranks. Any other exception on one rank aborts the job.
+        """
+        comm = collective.world() if comm is None else comm
+        with collective.abort_if_alone(comm), signals.catching():
+            with collective.together(comm):
+                if resume and overwrite:
+                    raise InputError("Give resume or overwrite, not both.")
+                if resume and directory is None:
+                    raise InputError("To resume, give the run's directory.")
+                wrapped = [each if isinstance(each, Callback) else Callback(each) for each in callbacks]
+            began = wall_clock.monotonic()
+            deadline = began + collective.on_root(comm, lambda: _seconds(max_walltime))
+            path = None if directory is None else Path(directory)
+            request = loop.Request(path, resume, overwrite, change_physics, deadline, wrapped)
+            reporter = Reporter(speaks=comm.rank == 0 and not quiet)
+            if self.grid.dimension == 1 and comm.size > 1:
+                return self._run_on_first_rank(request, comm, reporter)
+            return loop.run(self, request, comm, reporter)
+
+    def _run_on_first_rank(self, request: loop.Request, comm: MPI.Intracomm, reporter: Reporter) -> Result:
+        reporter.say(f"note: a 1D problem runs on one rank; the other {comm.size - 1} will be idle.")
+        result = None
+        with collective.together(comm):
+            try:
+                if comm.rank == 0:
+                    result = loop.run(self, request, MPI.COMM_SELF, reporter)
+            finally:
+                collective.rest_until_all_arrive(comm)
+        empty = {"psi": np.zeros((self.components, 0), complex), "slices": (slice(0, 0),)}
+        shared = comm.bcast(result and replace(result, **empty, coordinates=(np.zeros(0),), comm=None))  # type: ignore[arg-type]
+        return replace(result or shared, comm=comm)
+
+
+def _seconds(max_walltime: str | float | None) -> float:
+    if max_walltime is None:
+        return seconds_left_in_job()
+    if isinstance(max_walltime, str):
+        return parse_duration(max_walltime)
+    return math.inf if max_walltime == math.inf else check.real("max_walltime", max_walltime)

@@ -1,0 +1,136 @@
+"""Distributed arrays as HDF5 datasets: moved in bounded pieces, and summed so that ranks do not matter."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..grid import pieces, shifted
+from ..parallel.block import Distributed
+from ..parallel.collective import largest
+from ..parallel.hashing import mix
+from .layout import load_h5py
+
+# Far below the 2 GiB at which MPI-IO transfers fail, and small beside a rank's block.
+TRANSFER_BYTES = 2**25
+_CHECKSUM_POINTS = 2**14
+
+
+@dataclass(frozen=True)
+class Part:
+    """This rank's `values`, which begin at `start` in a dataset of `shape`, and are stored as `convert`ed."""
+
+    values: np.ndarray
+    start: tuple[int, ...]
+    shape: tuple[int, ...]
+    convert: Callable[[np.ndarray], np.ndarray] = np.ascontiguousarray
+
+    @classmethod
+    def of(cls, array: Distributed, stride: int = 1, convert: Callable = np.ascontiguousarray) -> "Part":
+        """Every `stride`-th point of the grid, counted from its corner."""
+        values, block = array
+        kept = values[(slice(None), *(slice(-first % stride, None, stride) for first in block.start))]
+        start, shape = ([-(-n // stride) for n in counts] for counts in (block.start, block.grid.points))
+        return cls(kept, (0, *start), (len(values), *shape), convert)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.convert(np.zeros(1, complex)).dtype
+
+    @property
+    def total_bytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def pieces(self, most: int | None = None) -> list[tuple[tuple[slice, ...], np.ndarray]]:
+        """Pairs of a place in the dataset and a view of the values there."""
+        if not self.values.size:
+            return []
+        boxes = pieces(self.values.shape, most or TRANSFER_BYTES // 16)
+        return [(shifted(box, self.start), self.values[box]) for box in boxes]
+
+
+def checksum(part: Part) -> int:
+    """This rank's share of Σ mix(word + index·0x9E3779B97F4A7C15) mod 2⁶⁴, over the dataset's 64-bit words."""
+    result = 0
+    for place, values in part.pieces(_CHECKSUM_POINTS):
+        # A piece is made of whole or single rows, and within a row the index just counts up.
+        rows = np.ravel_multi_index((*np.ogrid[place[:-1]], place[-1].start), part.shape)
+        words = np.ascontiguousarray(values).view(np.uint64)
+        index = 2 * rows.astype(np.uint64)[..., None] + np.arange(words.shape[-1], dtype=np.uint64)
+        result += int(mix(words + index * np.uint64(0x9E3779B97F4A7C15)).sum())
+    return result
+
+
+def combine_checksums(comm: MPI.Comm, share: int) -> str:
+    return f"{comm.allreduce(share) % 2**64:016x}"
+
+
+def read(dataset: Any, part: Part) -> None:
+    for place, values in part.pieces():
+        values[...] = dataset[place]
+
+
+def matches(dataset: Any, part: Part) -> bool:
+    return all(np.array_equal(dataset[place], values) for place, values in part.pieces())
+
+
+def has_parallel_hdf5() -> bool:
+    return bool(load_h5py().get_config().mpi)
+
+
+def write(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
+    """Fill datasets that exist already. Collective; a failure is raised only after all ranks are through."""
+    if comm.size > 1 and has_parallel_hdf5():
+        _write_collectively(comm, path, parts)
+    elif comm.rank > 0:
+        for piece in _converted(parts):
+            comm.ssend(piece, dest=0)
+        comm.ssend(None, dest=0)
+    else:
+        received = (iter(lambda rank=rank: comm.recv(source=rank), None) for rank in range(1, comm.size))  # type: ignore[misc]
+        everything = itertools.chain(_converted(parts), itertools.chain.from_iterable(received))
+        try:
+            with load_h5py().File(path, "r+") as file:
+                for name, place, values in everything:
+                    file[name][place] = values
+        finally:
+            for _ in everything:
+                pass
+
+
+def _converted(parts: Mapping[str, Part]) -> Iterator[tuple[str, tuple[slice, ...], np.ndarray]]:
+    for name, part in parts.items():
+        for place, values in part.pieces():
+            yield name, place, part.convert(values)
+
+
+def _write_collectively(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
+    h5py = load_h5py()
+    collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    failure = None
+    with h5py.File(path, "r+", driver="mpio", comm=comm) as file:
+        for name, part in parts.items():
+            dataset, own = file[name].id, part.pieces()
+            # Every rank must join every write. h5py's slicing would skip an empty one and hang the rest.
+            for turn in range(int(largest(comm, len(own)))):
+                place, view = own[turn] if turn < len(own) else (None, np.zeros(1, complex))
+                values = part.convert(view)
+                in_memory, in_file = h5py.h5s.create_simple(values.shape), dataset.get_space()
+                if place is None:
+                    in_memory.select_none()
+                    in_file.select_none()
+                else:
+                    in_file.select_hyperslab(tuple(each.start for each in place), values.shape)
+                try:
+                    dataset.write(in_memory, in_file, values, dxpl=collective)
+                except (OSError, RuntimeError) as error:
+                    failure = error
+        file.flush()
+    if failure is not None:
+        raise failure

@@ -1,0 +1,73 @@
+"""The names in a run's folder and what every file holds. Needs no MPI."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+FORMAT_VERSION = 1
+LATEST = "latest.h5"
+DIAGNOSTICS = "diagnostics.csv"
+LOCK = ".lock"
+PARTIAL = ".partial"
+DAMAGED = ".damaged"
+
+
+def file_path(directory: Path, kind: str, step: int) -> Path:
+    """kind: "checkpoint" or "snapshot"."""
+    return directory / f"{kind}s" / f"{kind}_{step:012d}.h5"
+
+
+def step_of(path: Path) -> int:
+    return int(path.stem.rpartition("_")[2])
+
+
+def files(directory: str | Path, kind: str, suffix: str = "") -> list[Path]:
+    """A run's own files of one kind, oldest first."""
+    pattern = re.compile(rf"{kind}_[0-9]{{12,}}\.h5{re.escape(suffix)}")
+    return sorted(path for path in Path(directory, f"{kind}s").glob("*") if pattern.fullmatch(path.name))
+
+
+def checkpoints(directory: str | Path) -> list[Path]:
+    return files(directory, "checkpoint")
+
+
+def snapshots(directory: str | Path) -> list[Path]:
+    return files(directory, "snapshot")
+
+
+def load_h5py() -> Any:
+    # Files never change once they have their name, so HDF5's locks, which fail on NFS and Lustre, add nothing.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    import h5py
+
+    return h5py
+
+
+def open_file(path: str | Path) -> Any:
+    """A checkpoint or snapshot as a read-only h5py.File."""
+    file = load_h5py().File(path, "r")
+    try:
+        version = file.attrs.get("format_version", 0)
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this nlde-mpi "
+                "reads. Upgrade nlde-mpi."
+            )
+    except BaseException:
+        file.close()
+        raise
+    return file
+
+
+def read_case(file: Any, name: str = "case") -> dict[str, Any]:
+    return json.loads(file[name][()])
+
+
+def read_diagnostics(file: Any) -> dict[str, np.ndarray]:
+    return {name: column[()] for name, column in file["diagnostics"].items()}

@@ -1,0 +1,40 @@
+"""The diagnostics of a run as a table that grows by rows."""
+
+import math
+from array import array
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+
+class Series:
+    """A column that a resume adds or drops holds NaN where it was not measured."""
+
+    def __init__(self, columns: Mapping[str, np.ndarray] | None = None) -> None:
+        self._columns = {name: array("d", values.tolist()) for name, values in (columns or {}).items()}
+
+    def __len__(self) -> int:
+        return len(self._columns.get("time", ()))
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._columns)
+
+    def append(self, row: Mapping[str, float]) -> None:
+        for name in row:
+            if name not in self._columns:
+                self._columns[name] = array("d", [math.nan]) * len(self)
+        for name, column in self._columns.items():
+            column.append(row.get(name, math.nan))
+
+    def first(self, name: str) -> float:
+        return self._columns[name][0]
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {
+            name: np.array(values, int if name == "step" else float) for name, values in self._columns.items()
+        }
+
+    def csv_lines(self, first_row: int = 0) -> Iterable[str]:
+        for row in zip(*(column[first_row:] for column in self._columns.values()), strict=True):
+            yield ",".join(repr(value).removesuffix(".0") for value in row) + "\n"

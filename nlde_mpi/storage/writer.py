@@ -1,0 +1,132 @@
+"""Writing one file so that it is either complete under its name or absent."""
+
+import ctypes
+import errno
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..errors import RunError
+from ..grid import Grid
+from ..parallel.collective import on_root, together
+from ..version import VERSION
+from . import datasets
+from .datasets import Part
+from .layout import FORMAT_VERSION, PARTIAL, load_h5py, open_file
+
+
+@contextmanager
+def reporting(path: Path) -> Iterator[None]:
+    """Turn what the system or HDF5 raises into a message about `path`."""
+    try:
+        yield
+    except RunError:
+        raise
+    except (OSError, RuntimeError) as error:
+        number = getattr(error, "errno", None)
+        cause = os.strerror(number) if number else str(error)
+        raise RunError(
+            f"Cannot write {path}: {cause}. Earlier checkpoints are intact; mend this and resume."
+        ) from error
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some file systems cannot sync a folder.
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def write_json(file: Any, name: str, content: Any) -> None:
+    """As a string of fixed length, which parallel HDF5 and every reader accept."""
+    file[name] = np.bytes_(json.dumps(content).encode())
+
+
+def write_axes(file: Any, grid: Grid, components: int, stride: int = 1) -> None:
+    """Dimension scales for every array that covers the grid in physical space."""
+    axes = {"component": np.arange(1, components + 1)}
+    axes |= {name: grid.coordinates(axis)[::stride] for axis, name in enumerate(grid.axis_names)}
+    array = file["psi" if "psi" in file else "density"]
+    for dimension, (name, values) in zip(array.dims, axes.items(), strict=True):
+        file[name] = values
+        file[name].make_scale(name)
+        dimension.attach_scale(file[name])
+        dimension.label = name
+
+
+def write_file(
+    comm: MPI.Comm, path: Path, parts: Mapping[str, Part], describe: Callable[[Any], None], *, verify: bool
+) -> None:
+    """Collective. Rank 0 alone lays the file out and calls `describe(file)`; then all fill in their parts.
+
+    So no metadata can differ between ranks, and a full disk is met before the collective writes, in which
+    MPI-IO may hang or drop the error. With `verify`, the values are read back before the file gets its name.
+    """
+    # A new name each time: Open MPI keys semaphores by it, and a killed writer leaves them locked.
+    draft = path.parent.parent / PARTIAL / comm.bcast(f"{os.urandom(8).hex()}.h5")
+    try:
+        on_root(comm, lambda: _lay_out(draft, path, parts, describe, comm.size))
+        with together(comm):
+            if not draft.exists():
+                raise RunError(f"Rank {comm.rank} cannot see {path.parent.parent}. All nodes must share it.")
+        with together(comm), reporting(path):
+            datasets.write(comm, draft, parts)
+        if verify:
+            with together(comm), reporting(path), open_file(draft) as file:
+                if not all(datasets.matches(file[name], part) for name, part in parts.items()):
+                    raise OSError("what was written does not read back; the disk or the quota may be full")
+        on_root(comm, lambda: _publish(draft, path))
+    finally:
+        if comm.rank == 0:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _lay_out(
+    draft: Path, path: Path, parts: Mapping[str, Part], describe: Callable[[Any], None], ranks: int
+) -> None:
+    h5py = load_h5py()
+    with reporting(path):
+        draft.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(exist_ok=True)
+        if shutil.disk_usage(draft.parent).free < sum(part.total_bytes for part in parts.values()):
+            raise OSError(errno.ENOSPC, "")
+        # Through a Python file, because HDF5's own driver crashes at exit after a failed write.
+        # From format 1.8 on, HDF5 keeps checksums of its own structures.
+        with draft.open("w+b") as raw, h5py.File(raw, "w", libver=("v108", "v110")) as file:
+            file.attrs.update(format_version=FORMAT_VERSION, version=VERSION, ranks=ranks)
+            for name, part in parts.items():
+                layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+                file.create_dataset(name, part.shape, part.dtype, dcpl=layout)
+            describe(file)
+        _reserve_blocks(draft)
+
+
+def _reserve_blocks(path: Path) -> None:
+    """Where the file system can do so at once. posix_fallocate would otherwise write the whole file."""
+    fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+    with path.open("r+b") as file:
+        extent = ctypes.c_int64(0), ctypes.c_int64(path.stat().st_size)
+        has_failed = fallocate is not None and fallocate(file.fileno(), 0, *extent) != 0
+        if has_failed and (number := ctypes.get_errno()) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(number, "")
+
+
+def _publish(draft: Path, path: Path) -> None:
+    with reporting(path):
+        sync(draft)
+        draft.replace(path)
+        sync(path.parent)
