@@ -1,0 +1,215 @@
+"""`nlde doctor`: which libraries were found, whether they agree, and how to mend what does not."""
+
+import ctypes
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import textwrap
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from ..errors import InputError
+from ..parallel.launch import THREAD_VARIABLES, launched_rank, launched_size, prefer_parallel_hdf5
+from ..version import VERSION
+
+OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
+REBUILD = "Load the modules that it was built with, or remove .venv and run scripts/setup again."
+TRIAL_SECONDS = 60
+# The trial is of the launcher, not of its leave to run as root or on a single core.
+_TRIAL_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: str
+    found: str
+    remedy: str = ""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "Start it under srun or mpiexec, as you would a run, to try that launcher."
+
+
+def main(arguments: Namespace) -> int:
+    # The launcher is first because a process that has started MPI cannot start mpiexec.
+    checks: dict[str, Callable[[], Finding]] = {
+        "Python": _python,
+        "Launcher": _launcher,
+        "MPI": _mpi,
+        "FFTW": _fftw,
+        "HDF5": _hdf5,
+        "PETSc": _petsc,
+        "One MPI": _one_mpi,
+        "Kernels": _kernels,
+        "Threads": _threads,
+        "Plots": _plots,
+    }
+    problems = 0
+    for name, check in checks.items():
+        try:
+            finding = check()
+        except (ImportError, OSError, RuntimeError, ValueError) as error:
+            finding = Finding(PROBLEM, f"does not load: {error}", REBUILD)
+        problems += finding.verdict == PROBLEM
+        _say(f"{finding.verdict:8}{name:10}{finding.found}")
+        if finding.remedy:
+            _say(textwrap.indent(textwrap.fill(finding.remedy, 90, break_on_hyphens=False), " " * 18))
+    _say(f"\nProblems to mend: {problems}." if problems else "\nReady to run.")
+    return 1 if problems else 0
+
+
+def _say(line: str) -> None:
+    # Line by line, so that if a library crashes the output shows which one.
+    if launched_rank() == 0:
+        print(line, flush=True)
+
+
+def _versions(*modules: str) -> str:
+    return ", ".join(f"{name} {import_module(name).__version__}" for name in modules)
+
+
+def _loaded(name: str) -> list[str]:
+    """The shared libraries in this process whose names, up to `.so`, match a pattern."""
+    maps = Path("/proc/self/maps")
+    return sorted(set(re.findall(rf"/.*/{name}\.so[\d.]*$", maps.read_text() if maps.exists() else "", re.M)))
+
+
+def _python() -> Finding:
+    return Finding(OK, f"{platform.python_version()}, nlde-mpi {VERSION}, {_versions('numpy', 'scipy')}")
+
+
+def _launcher() -> Finding:
+    if launched_size() > 1:
+        from ..parallel.collective import world
+
+        try:
+            return Finding(OK, f"started {world().size} ranks that see each other")
+        except InputError as error:
+            return Finding(PROBLEM, "belongs to another MPI", str(error))
+    mpiexec = shutil.which("mpiexec")
+    if mpiexec is None:
+        return Finding(
+            NOTE, "no mpiexec on the PATH", "For more than one rank, load your MPI module or use srun."
+        )
+    return _try_mpiexec(mpiexec)
+
+
+def _try_mpiexec(mpiexec: str) -> Finding:
+    report_size = "from mpi4py import MPI; import os; os.write(1, b'world of %d\\n' % MPI.COMM_WORLD.size)"
+    with subprocess.Popen(
+        [mpiexec, "-n", "2", sys.executable, "-c", report_size],
+        env=_TRIAL_SETTINGS | dict(os.environ),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="replace",
+    ) as trial:
+        try:
+            output = trial.communicate(timeout=TRIAL_SECONDS)[0]
+        except subprocess.TimeoutExpired:
+            trial.terminate()
+            output = f"nothing for {TRIAL_SECONDS} s"
+    if "world of 1" in output:
+        remedy = "It belongs to another MPI than mpi4py. Put the mpiexec of the MPI below first on the PATH."
+        return Finding(PROBLEM, f"{mpiexec} starts 2 processes that do not see each other", remedy)
+    if output.count("world of 2") != 2:
+        said = textwrap.shorten(re.sub("-{5,}", "", output), 400)
+        remedy = f"On a login node, try `srun -n 2 nlde doctor` instead. It said: {said}"
+        return Finding(PROBLEM, f"{mpiexec} could not start 2 ranks", remedy)
+    found = f"{mpiexec} starts 2 ranks that see each other"
+    if os.geteuid() == 0 and "OMPI_ALLOW_RUN_AS_ROOT" not in os.environ:
+        return Finding(
+            NOTE, found, "As root, give Open MPI's mpiexec --allow-run-as-root, or use scripts/run."
+        )
+    return Finding(OK, found)
+
+
+def _mpi() -> Finding:
+    from mpi4py import MPI
+
+    library = " ".join(re.split(r"[,\n\0]", MPI.Get_library_version())[0].split())
+    return Finding(OK, f"{library}, {_versions('mpi4py')}")
+
+
+def _fftw() -> Finding:
+    found = _versions("mpi4py_fft")
+    for path in _loaded("libfftw3"):
+        release = ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(ctypes.CDLL(path), "fftw_version")))
+        found = f"{release.decode()}, {found}"
+    return Finding(OK, found)
+
+
+def _hdf5() -> Finding:
+    from ..storage.layout import load_h5py
+
+    prefer_parallel_hdf5()
+    h5py = load_h5py()
+    found = f"{h5py.version.hdf5_version}, h5py {h5py.__version__}"
+    if h5py.get_config().mpi:
+        return Finding(OK, f"{found}, parallel")
+    remedy = (
+        "Files are written through one rank, which is slow on many. "
+        "For collective writes, load a parallel HDF5 module, remove .venv and run scripts/setup again."
+    )
+    return Finding(NOTE, f"{found}, serial", remedy)
+
+
+def _petsc() -> Finding:
+    from ..steppers.krylov import load_petsc
+
+    try:
+        petsc = load_petsc()
+    except InputError as error:
+        return Finding(NOTE, "not usable", str(error))
+    release = ".".join(map(str, petsc.Sys.getVersion()))
+    return Finding(OK, f"{release}, {petsc.ScalarType.__name__} scalars")
+
+
+def _one_mpi() -> Finding:
+    libraries = _loaded("libmpi(?:ch)?")
+    if len(libraries) > 1:
+        remedy = f"mpi4py, h5py and petsc4py must be built against the same MPI. {REBUILD}"
+        return Finding(PROBLEM, f"several are loaded: {', '.join(libraries)}", remedy)
+    return Finding(OK, f"all of the above use {libraries[0]}") if libraries else Finding(NOTE, "cannot tell")
+
+
+def _kernels() -> Finding:
+    from ..operators.compiled import CACHE_FOLDER
+
+    try:
+        CACHE_FOLDER.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=CACHE_FOLDER).close()
+    except OSError as error:
+        remedy = (
+            "Every run will compile its kernels anew. Set NUMBA_CACHE_DIR to a folder that you can write."
+        )
+        return Finding(NOTE, f"{_versions('numba')}, no cache in {CACHE_FOLDER}: {error.strerror}", remedy)
+    return Finding(OK, f"{_versions('numba')}, cached in {CACHE_FOLDER}")
+
+
+def _threads() -> Finding:
+    raised = [f"{name}={os.environ[name]}" for name in THREAD_VARIABLES if os.environ.get(name, "1") != "1"]
+    if raised:
+        return Finding(
+            NOTE, ", ".join(raised), "Unset this: nlde is fastest with one rank per core and no threads."
+        )
+    return Finding(OK, "one per rank")
+
+
+def _plots() -> Finding:
+    try:
+        return Finding(OK, _versions("matplotlib"))
+    except ImportError:
+        return Finding(NOTE, "no matplotlib", "For `nlde plot`, run `pip install matplotlib`.")
