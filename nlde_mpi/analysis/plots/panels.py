@@ -1,0 +1,140 @@
+"""Draw sections into matplotlib axes: scales, colours and labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..style import load_matplotlib
+from .sections import Section
+
+# All are perceptually uniform; the phase's is cyclic and the current's diverges from zero.
+COLOUR_MAPS = {"density": "inferno", "phase": "twilight", "current": "RdBu_r"}
+LOG_RANGE = 1e-6
+# Where |ψ_c| is below this share of its largest value, its phase is not drawn.
+FAINT = 0.02
+PHASE_TICKS = (-np.pi, 0, np.pi), (r"$-\pi$", "0", r"$\pi$")
+
+
+def shown_values(section: Section) -> np.ndarray:
+    if section.quantity.kind != "phase":
+        return section.values
+    size = np.abs(section.values)
+    return np.ma.masked_where(size <= FAINT * size.max(), np.angle(section.values))
+
+
+def limits(sections: Sequence[Section], log: bool) -> tuple[float, float]:
+    """One range of values for sections of one kind."""
+    kind = sections[0].quantity.kind
+    if kind == "phase":
+        return -np.pi, np.pi
+    largest = max(float(np.abs(section.values).max()) for section in sections) or 1.0
+    if kind == "current":
+        return -largest, largest
+    return LOG_RANGE * largest if log else 0.0, largest
+
+
+def aspect(section: Section) -> float:
+    """Height over width of a map: true to scale unless that would make a sliver."""
+    width, height = (np.ptp(points) for points in section.coordinates.values())
+    return 1.0 if "t" in section.coordinates else float(np.clip(height / width, 0.25, 2))
+
+
+def draw_maps(axes: Sequence[Any], sections: Sequence[Section], scale: tuple[float, float]) -> Any:
+    """Draw a map into each of the axes, all on one colour scale, and return the last image."""
+    matplotlib = load_matplotlib()
+    norm = (matplotlib.colors.LogNorm if scale[0] > 0 else matplotlib.colors.Normalize)(*scale)
+    for panel, section in zip(axes, sections, strict=True):
+        (across, x), (up, y) = section.coordinates.items()
+        kind = section.quantity.kind
+        values = shown_values(section)
+        if up == "t":
+            y, values = _evenly_spaced(y, values)
+        image = panel.imshow(
+            (np.maximum(values, scale[0]) if scale[0] > 0 else values).T,
+            cmap=COLOUR_MAPS[kind],
+            norm=norm,
+            origin="lower",
+            extent=(*_edges(x), *_edges(y)),
+            aspect="auto",
+            interpolation="bilinear" if kind == "phase" else "spline36",
+            # Blending colours, not values, keeps the jump from π to −π and the logarithm's tails clean.
+            interpolation_stage="rgba" if kind == "phase" or scale[0] > 0 else "data",
+        )
+        panel.set(xlabel=f"${across}$", ylabel=f"${up}$", box_aspect=aspect(section))
+        if up == "t":
+            panel.set_ylim(y[0], y[-1])
+    return image
+
+
+def _edges(points: np.ndarray) -> tuple[float, float]:
+    half = (points[1] - points[0]) / 2
+    return points[0] - half, points[-1] + half
+
+
+def _evenly_spaced(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An image's rows are evenly spaced, but the last interval of a run, or those after a resume, differ."""
+    intervals = np.diff(times)
+    if np.allclose(intervals, intervals[0], rtol=1e-3, atol=0):
+        return times, values
+    even = np.linspace(times[0], times[-1], 1000)
+    return even, values[:, np.searchsorted(times[:-1] + intervals / 2, even)]
+
+
+def add_colour_bar(panel: Any, image: Any, section: Section, label: str = "") -> None:
+    bar = panel.figure.colorbar(image, cax=_bar_axes(panel), label=label)
+    bar.outline.set_linewidth(0.6)
+    bar.ax.yaxis.set_offset_position("left")
+    if section.quantity.kind == "phase":
+        bar.set_ticks(PHASE_TICKS[0], labels=PHASE_TICKS[1])
+    elif image.norm.vmin <= 0:
+        bar.locator = load_matplotlib().ticker.MaxNLocator(4, steps=(1, 2, 5, 10))
+
+
+def _bar_axes(panel: Any) -> Any:
+    """Placed in inches, so that bars look alike beside panels of any width."""
+    transforms = load_matplotlib().transforms
+    inches = panel.figure.dpi_scale_trans + transforms.ScaledTranslation(1, 0, panel.transAxes)
+    return panel.inset_axes(
+        (0.06, 0, 0.08, 1), transform=transforms.blended_transform_factory(inches, panel.transAxes)
+    )
+
+
+def draw_line(panel: Any, section: Section, log_scale: tuple[float, float] | None = None, **look: Any) -> Any:
+    x, values = section.coordinates["x"], shown_values(section)
+    if section.quantity.kind == "phase":
+        # Break the line where the phase wraps round.
+        jumps = np.flatnonzero(np.ma.filled(np.abs(np.diff(values)) > np.pi, False)) + 1
+        x, values = np.insert(x, jumps, x[jumps]), np.insert(np.ma.filled(values, np.nan), jumps, np.nan)
+        panel.set_yticks(*PHASE_TICKS)
+        panel.set_ylim(-3.5, 3.5)
+    if log_scale and section.quantity.kind == "density":
+        panel.set(yscale="log", ylim=(log_scale[0], 2 * log_scale[1]))
+    panel.set(xlabel="$x$", xlim=(x[0], x[-1]))
+    return panel.plot(x, values, **look)[0]
+
+
+def draw_arrows(panel: Any, across: Section, up: Section) -> None:
+    """Arrows for the current in the plane, left out where it is too weak to matter."""
+    x, y = across.coordinates.values()
+    size = np.hypot(across.values, up.values)
+    strong = size > 0.08 * size.max()
+    if not strong.any():
+        return
+    gap = max(np.ptp(x), np.ptp(y)) / 24
+    steps = [max(1, round(gap / (points[1] - points[0]))) for points in (x, y)]
+    peak = np.unravel_index(size.argmax(), size.shape)
+    chosen = tuple(slice(index % step, None, step) for index, step in zip(peak, steps, strict=True))
+    rows, columns = np.nonzero(strong[chosen])
+    panel.quiver(
+        x[chosen[0]][rows],
+        y[chosen[1]][columns],
+        across.values[chosen][rows, columns],
+        up.values[chosen][rows, columns],
+        angles="xy",
+        scale_units="xy",
+        scale=size.max() / (1.3 * gap),
+        pivot="middle",
+        color="#56D4FF",
+        width=0.006,
+    )
