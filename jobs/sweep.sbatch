@@ -1,0 +1,22 @@
+#!/bin/bash
+# One self-requeuing run per value of a key, in DIR/<index>_<value>. Task 0 takes the first value.
+#   sbatch --array=0-2 jobs/sweep.sbatch CASE DIR equation.epsilon 1 0.5 0.25 [options of nlde run]
+#SBATCH --job-name=nlde-sweep
+#SBATCH --ntasks=2
+#SBATCH --time=1:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+source "${NLDE_JOBS:-jobs}/common.sh" || exit 2
+
+(($# >= 4)) || refuse "usage: sbatch --array=0-N jobs/sweep.sbatch CASE DIR KEY VALUE... [options of nlde run]"
+case_file=$1 folder=$2 key=$3 values=()
+shift 3
+while (($#)) && [[ $1 != --* ]]; do
+    values+=("$1")
+    shift
+done
+
+index=${SLURM_ARRAY_TASK_ID:-${#values[@]}}
+((index < ${#values[@]})) || refuse "${#values[@]} values need --array=0-$((${#values[@]} - 1))"
+value=${values[index]}
+run_until_done "$case_file" "$folder/${index}_${value//[^[:alnum:].+-]/_}" "$@" --set "$key=$value"

@@ -1,0 +1,52 @@
+import os
+import re
+
+import h5py
+import mpi4py
+from support import nlde
+
+BROKEN_MODULE = "raise ImportError('libgone.so.3: cannot open')"
+
+
+def findings(result):
+    """The verdict and the text of each check."""
+    lines = re.findall(r"^(ok|note|PROBLEM) +(.{10})(.*(?:\n  .*)*)", result.stdout, re.MULTILINE)
+    assert len(lines) == len({name for _, name, _ in lines}), "every rank spoke"
+    return {name.strip(): (verdict, " ".join(text.split())) for verdict, name, text in lines}
+
+
+def test_a_sound_installation_is_described_and_passes():
+    result = nlde("doctor")
+    assert result.returncode == 0, result.stdout + result.stderr
+    found = findings(result)
+    assert "2 ranks that see each other" in found["Launcher"][1]
+    assert f"mpi4py {mpi4py.__version__}" in found["MPI"][1]
+    assert f"h5py {h5py.__version__}" in found["HDF5"][1]
+    assert "fftw-3" in found["FFTW"][1]
+    assert found["One MPI"][0] == "ok"
+
+
+def test_under_a_launcher_it_tries_that_one_and_only_notes_what_does_not_prevent_a_run(tmp_path):
+    module = tmp_path / "petsc4py.py"
+    module.write_text(BROKEN_MODULE)
+    settings = {"OMP_NUM_THREADS": "8", "NUMBA_CACHE_DIR": str(module), "PYTHONPATH": str(tmp_path)}
+    result = nlde("doctor", ranks=3, env=settings)
+    assert result.returncode == 0, result.stdout + result.stderr
+    found = findings(result)
+    assert found["Launcher"] == ("ok", "started 3 ranks that see each other")
+    assert found["Threads"][0] == found["Kernels"][0] == found["PETSc"][0] == "note"
+    assert "NUMBA_CACHE_DIR" in found["Kernels"][1]
+
+
+def test_all_faults_of_a_broken_installation_are_reported_at_once(tmp_path):
+    foreign_mpiexec = tmp_path / "mpiexec"
+    foreign_mpiexec.write_text('#!/bin/sh\nshift 2\n"$@"\n"$@"\n')
+    foreign_mpiexec.chmod(0o755)
+    (tmp_path / "mpi4py_fft.py").write_text(BROKEN_MODULE)
+    result = nlde("doctor", env={"PATH": f"{tmp_path}:{os.environ['PATH']}", "PYTHONPATH": str(tmp_path)})
+    assert result.returncode == 1
+    found = findings(result)
+    assert found["Launcher"][0] == found["FFTW"][0] == "PROBLEM"
+    assert "another MPI" in found["Launcher"][1]
+    assert "libgone.so.3" in found["FFTW"][1]
+    assert "Traceback" not in result.stderr

@@ -1,0 +1,93 @@
+"""Signals, time limits and kills, as they reach real processes."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+from processes import ENDLESS, STEP, ending, execute, latest_step, nlde_command, ranks_of, running
+from support import ROOT, nlde, stored, write_case
+
+from nlde_mpi import load_case
+
+
+@pytest.fixture
+def case(tmp_path):
+    return write_case(tmp_path)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return tmp_path / "run"
+
+
+def assert_holds_the_unbroken_field(folder, case):
+    step = latest_step(folder)
+    assert step > 0
+    unbroken = load_case(case, [f"time.step={STEP}", f"time.end={step * STEP}"]).run(quiet=True)
+    assert unbroken.step == step
+    assert np.abs(stored(folder / "latest.h5") - unbroken.psi).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("ranks", "send", "name"),
+    [
+        (1, lambda run: os.kill(run, signal.SIGINT), "SIGINT"),
+        (2, lambda launcher: os.kill(launcher, signal.SIGUSR1), "SIGUSR1"),
+        (3, lambda launcher: os.kill(ranks_of(launcher)[-1], signal.SIGTERM), "SIGTERM"),
+    ],
+    ids=["Ctrl-C", "USR1 through mpiexec", "TERM to the last rank alone"],
+)
+def test_a_signal_stops_all_ranks_with_a_checkpoint(case, folder, ranks, send, name):
+    with running(nlde_command("run", case, "--output", folder, *ENDLESS, ranks=ranks), folder) as run:
+        send(run.pid)
+        status, output = ending(run)
+    assert status == 75, output
+    assert output.count(f"Stopped on signal {name}") == 1
+    assert_holds_the_unbroken_field(folder, case)
+
+
+def test_the_run_script_turns_the_terminals_ctrl_c_into_a_checkpoint(case, tmp_path):
+    folder = tmp_path / "runs" / "case"
+    command = [ROOT / "scripts" / "run", case, *ENDLESS]
+    with running(command, folder, env={"NLDE_RANKS": "2"}, cwd=tmp_path) as script:
+        os.killpg(script.pid, signal.SIGINT)
+        status, output = ending(script)
+    assert status == 75, output
+    assert "nlde resume runs/case" in output
+    assert "-----" not in output
+    assert_holds_the_unbroken_field(folder, case)
+
+
+def test_the_wall_time_stops_a_run_that_has_no_output_due(case, folder):
+    result = nlde("run", case, "--output", folder, *ENDLESS, "--max-walltime", "0:04", ranks=2)
+    assert result.returncode == 75, result.stderr
+    assert "wall-time limit" in result.stdout
+    assert latest_step(folder) > 0
+
+
+def test_a_slurm_job_that_is_out_of_time_still_takes_a_step(case, folder):
+    job = {"SLURM_JOB_ID": "7", "SLURM_JOB_END_TIME": str(int(time.time()))}
+    result = nlde("run", case, "--output", folder, *ENDLESS, env=job)
+    assert result.returncode == 75, result.stderr
+    assert latest_step(folder) == 1
+
+
+def test_a_folder_is_locked_while_its_run_lives_and_no_longer(case, folder):
+    with running(nlde_command("run", case, "--output", folder, *ENDLESS), folder) as first:
+        second = nlde("run", case, "--output", folder, "--overwrite", ranks=2)
+        assert second.returncode == 2
+        assert second.stderr.count(f"in use by another run (process {first.pid}") == 1
+        assert first.poll() is None
+        first.kill()
+    assert latest_step(folder) == 0
+    successor = nlde("resume", folder, "--set", "time.end=0.2")
+    assert successor.returncode == 0, successor.stderr
+    assert_holds_the_unbroken_field(folder, case)
+
+
+def test_a_run_survives_kills_during_writes_and_changes_of_rank_count():
+    result = execute(ROOT / "scripts" / "soak", "--kills", 5)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "snapshots agree" in result.stdout
