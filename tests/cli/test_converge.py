@@ -1,0 +1,116 @@
+import csv
+import math
+import sys
+
+import pytest
+from support import ROOT, nlde, write_case
+
+from nlde_mpi.cli import main
+
+PAPER = ROOT / "examples/paper_1d.toml"
+# Its solution is the initial field times exp(−iωt), with ω = (1 + ε²k²)^½/ε² + V.
+FREE_WAVE = """\
+[parameters]
+k = "2 * pi / 5"
+root = "sqrt(1 + (epsilon * k)**2)"
+[equation]
+epsilon = 1
+V = 0.7
+[grid]
+box = [[-2, 3]]
+points = [15]
+[initial]
+psi = ["(1 + root) * exp(1j * k * x)", "epsilon * k * exp(1j * k * x)"]
+[time]
+method = "ewi-fp"
+step = 0.01
+end = 1
+"""
+PHASE = "exp(1j * (k * x - (root / epsilon**2 + 0.7) * t))"
+
+
+def converge(case, folder, *words):
+    return main(["converge", str(case), "--output", str(folder), *words])
+
+
+def column(folder, name):
+    with (folder / "convergence.csv").open(encoding="utf-8") as file:
+        return [float(row[name]) for row in csv.DictReader(file)]
+
+
+def test_the_papers_errors_on_two_ranks_with_a_run_that_blows_up(tmp_path):
+    words = "--steps", "0.1", "0.1/4", "--epsilons", "1", "1/4", "--methods", "TSFP", "ewi_fp"
+    run = nlde("converge", PAPER, "-o", tmp_path / "new", *words, ranks=2)
+    assert run.returncode == 0, run.stderr
+    expected = [9.56e-3, 5.95e-4, 2.18e-1, 1.06e-2, 2.80e-1, 1.48e-2, math.nan, 2.57e-1]
+    assert column(tmp_path / "new", "field_error") == pytest.approx(expected, rel=0.01, nan_ok=True)
+    assert column(tmp_path / "new", "density_error")[:2] == pytest.approx([1.51e-2, 9.40e-4], rel=0.01)
+    assert column(tmp_path / "new", "relative_current_error")[:2] == pytest.approx(
+        [7.20e-3, 4.47e-4], rel=0.01
+    )
+    rows = [line.split() for line in run.stdout.splitlines()]
+    assert rows.count(["ewi-fp,", "ε", "=", "0.25", "failed", "2.57e-01"]) == 1
+    assert ["tsfp,", "ε", "=", "1", "9.56e-03", "5.95e-04"] in rows
+    assert ["order", "2.18"] in rows
+    assert "blew up" in run.stdout
+    assert (tmp_path / "new/convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_by_default_the_step_is_halved(tmp_path):
+    assert converge(write_case(tmp_path), tmp_path, "--set", "time.end=0.08") == 0
+    assert column(tmp_path, "step") == [0.02, 0.01, 0.005, 0.0025]
+    for quantity in ("field", "density", "current"):
+        assert column(tmp_path, f"{quantity}_order_in_step")[1:] == pytest.approx([2, 2, 2], abs=0.02)
+
+
+def test_exact_formulas_follow_parameters_and_epsilon(tmp_path, capsys):
+    exact = "--exact", f"(1 + root) * {PHASE}", f"epsilon * k * {PHASE}"
+    case = write_case(tmp_path, FREE_WAVE)
+    assert converge(case, tmp_path, *exact, "--epsilons", "1/4", "1/8", "--methods", "tsfp", "ewi-fp") == 0
+    assert max(column(tmp_path, "field_error")[:2]) < 1e-12
+    # EWI-FP's error is of order τ²/ε⁴.
+    assert column(tmp_path, "field_order_in_epsilon")[3] == pytest.approx(-4, abs=0.3)
+    assert "the given exact solution" in capsys.readouterr().out
+
+
+def test_order_in_the_mesh_size(tmp_path):
+    words = "--points", "45", "90x84", "--methods", "lffd", "--set=time.end=0.02", "--set=time.step=0.002"
+    assert converge(write_case(tmp_path), tmp_path, *words) == 0
+    assert column(tmp_path, "mesh") == pytest.approx([15 / 42, 15 / 84])
+    assert column(tmp_path, "field_order_in_mesh")[1] == pytest.approx(2, abs=0.1)
+
+
+def test_without_matplotlib_the_rest_is_written(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert converge(PAPER, tmp_path, "--steps", "0.1") == 0
+    assert "note: no convergence.png" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["convergence.csv"]
+
+
+def test_a_plot_is_drawn_even_if_every_run_fails(tmp_path):
+    assert converge(PAPER, tmp_path, "--steps", "0.1", "0.2", "--methods", "ewi-fp", "--epsilons", "1/4") == 0
+    assert all(map(math.isnan, column(tmp_path, "field_error")))
+    assert (tmp_path / "convergence.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--steps", "0"], "--steps must be positive"),
+        (["--steps", "0,1"], "decimal comma"),
+        (["--epsilons", "x"], "--epsilons"),
+        (["--methods", "tsfb"], "Did you mean 'tsfp'?"),
+        (["--points", "1/16"], "--points takes whole numbers"),
+        (["--points", "32x32"], "--points needs one entry per axis"),
+        (["--exact", "0"], "one formula per component: 2, not 1"),
+        (["--exact", "0", "y"], "--exact uses y"),
+        (["--exact", "0", "1/x"], "--exact is infinite or undefined at x = 0"),
+        (["--exact", "0", "0", "--reference-step", "1"], "no reference is computed"),
+        (["--set", "time.end=0"], "time.end must be positive"),
+        (["--set", "absorber.width=2", "--methods", "cnfd"], "does not support an [absorber]"),
+        (["--output", str(PAPER)], "cannot be made"),
+    ],
+)
+def test_bad_input(words, message, tmp_path, capsys):
+    assert converge(PAPER, tmp_path, *words) == 2
+    assert message in capsys.readouterr().err
