@@ -1,0 +1,118 @@
+"""Measure, on the paper's problem, what each method needs for a given error as ε shrinks."""
+
+import itertools
+import math
+import time
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ...errors import RunError
+from ...steppers import METHODS
+from ..convergence_errors import Solution, errors_against, solve
+from ..style import picture
+from .journal import Journal, command_line, markdown_table
+from .problem import END, problem, reference
+
+TARGET = 1e-3
+MRC_STEPS = (0.025, 0.0125)
+# The errors in space are at most 3e-9 and 4e-4.
+_SPECTRAL_MESH, _DIFFERENCE_MESH = 1 / 8, 1 / 128
+# No run is tried after one that took this many seconds.
+_PATIENCE = 5
+# How often ε is halved.
+_HALVINGS, _FULL_HALVINGS = 8, 10
+
+Trial = dict[str, Any]
+
+
+def splitting_reference(epsilon: float) -> Solution:
+    """Accurate to about 1e-7, with steps that resolve the fast oscillation; `mrc` has no part in it."""
+    return reference(epsilon, min(epsilon**2, 0.08 * epsilon**1.5, 0.02), _SPECTRAL_MESH)
+
+
+def trial(method: str, epsilon: float, step: float) -> Trial:
+    mesh = _SPECTRAL_MESH if METHODS[method].is_spectral else _DIFFERENCE_MESH
+    # Two steps beforehand keep compilation and planning out of the time.
+    solve(problem(method, epsilon, 1e-9, mesh, end=2e-9), MPI.COMM_SELF)
+    started = time.process_time()
+    try:
+        solution = solve(problem(method, epsilon, step, mesh), MPI.COMM_SELF)
+    except RunError:
+        return {"error": math.inf, "seconds": time.process_time() - started}
+    seconds = time.process_time() - started
+    error = errors_against(splitting_reference(epsilon), solution, MPI.COMM_SELF).field
+    return {
+        "error": error,
+        "seconds": seconds,
+        "round_trips": solution.round_trips,
+        "steps": round(END / step),
+    }
+
+
+def _recorded(journal: Journal, method: str, epsilon: float, step: float) -> Trial:
+    key = f"{method}, epsilon {Fraction(epsilon)}, step {step:.6g}"
+    return journal.get(key, partial(trial, method, epsilon, step))
+
+
+def _cheapest(journal: Journal, method: str, epsilons: list[float]) -> dict[float, Trial]:
+    """For each ε, the first step count in a ladder of ratio √2 that meets the target."""
+    found, first_rung = {}, 2
+    for epsilon in epsilons:
+        for rung in itertools.count(first_rung):
+            result = _recorded(journal, method, epsilon, END / round(2 ** (rung / 2)))
+            if result["error"] <= TARGET:
+                found[epsilon], first_rung = result, rung - 1
+            if result["seconds"] > _PATIENCE:
+                return found
+            if epsilon in found:
+                break
+    return found
+
+
+def _draw(path: Path, cheapest: dict[str, dict[float, Trial]]) -> None:
+    with picture(path, 3.4, 6.0) as figure:
+        axes = figure.subplots()
+        for (method, found), marker in zip(cheapest.items(), itertools.cycle("osD^v<>*")):
+            seconds = [result["seconds"] for result in found.values()]
+            line = "-" if METHODS[method].is_spectral else "--"
+            axes.loglog(list(found), seconds, line, marker=marker, label=method)
+        epsilons = sorted(set().union(*cheapest.values()))
+        axes.set_xticks(epsilons, [str(Fraction(epsilon)) for epsilon in epsilons])
+        axes.set_xticks([], minor=True)
+        axes.invert_xaxis()
+        axes.set(xlabel="ε", ylabel=f"CPU seconds for an error of {TARGET:g}")
+        axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5))
+
+
+def _steps_table(cheapest: dict[str, dict[float, Trial]], epsilons: list[float]) -> str:
+    lines = [["ε", *cheapest]]
+    for epsilon in epsilons:
+        counts = (f"{found[epsilon]['steps']:,}" if epsilon in found else "–" for found in cheapest.values())
+        lines.append([str(Fraction(epsilon)), *counts])
+    return f"Steps for an error of {TARGET:g}:\n\n{markdown_table(lines)}"
+
+
+def _mrc_table(journal: Journal, epsilons: list[float]) -> str:
+    lines = [["ε", *(f"τ = {step:g}" for step in MRC_STEPS)]]
+    for epsilon in epsilons:
+        results = [_recorded(journal, "mrc", epsilon, step) for step in MRC_STEPS]
+        lines.append([str(Fraction(epsilon)), *(f"{r['error']:.1e} / {r['round_trips']:,}" for r in results)])
+    return f"Error / FFT round trips of mrc:\n\n{markdown_table(lines)}"
+
+
+def compare(journal: Journal, folder: Path, full: bool) -> None:
+    epsilons = [2.0**-power for power in range(1 + (_FULL_HALVINGS if full else _HALVINGS))]
+    uniform = _mrc_table(journal, epsilons)
+    cheapest = {method: _cheapest(journal, method, epsilons) for method in METHODS}
+    _draw(folder / "costs.png", cheapest)
+    text = f"{_steps_table(cheapest, epsilons)}\n\n{uniform}\n"
+    (folder / "tables.md").write_text(text, encoding="utf-8")
+    print(f"\n{text}\nWrote tables.md and costs.png in {folder}.")
+
+
+if __name__ == "__main__":
+    command_line("method-costs", __doc__, "go down to epsilon = 1/1024, not 1/256", compare)
