@@ -3,9 +3,9 @@
  * Usage: fft_floor COMPONENTS NX NY [NZ]
  * Each line on standard input is a number of round trips; the answer is the seconds that one took. */
 #include <fftw3-mpi.h>
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 int main(int argc, char **argv) {
     MPI_Init(&argc, &argv);
@@ -39,7 +39,10 @@ int main(int argc, char **argv) {
             fflush(stdout);
             if (scanf("%d", &trips) != 1) trips = 0;
         }
-        MPI_Bcast(&trips, 1, MPI_INT, 0, MPI_COMM_WORLD);
+        /* Sleep while waiting, so that the other contestants have the cores to themselves. */
+        MPI_Request request;
+        MPI_Ibcast(&trips, 1, MPI_INT, 0, MPI_COMM_WORLD, &request);
+        for (int done = 0; !done; usleep(rank ? 50000 : 0)) MPI_Test(&request, &done, MPI_STATUS_IGNORE);
     }
     MPI_Finalize();
     return 0;

@@ -42,8 +42,8 @@ def plan(simulation: Simulation, ranks: int) -> list[str]:
     facts = {
         "grid": f"{grid} points, h = {', '.join(f'{h:.4g}' for h in grid.spacing)}, "
         f"{simulation.components} components; the field is {in_units(resources.field_bytes(simulation))}",
-        "time": f"{time.method}, {Clock(time.step, time.end).last} steps of {time.step:g} to t = {time.end:g}, "
-        f"ε = {equation.epsilon:g}, τ/ε² = {time.step / equation.epsilon**2:.3g}",
+        "time": f"{time.method}, {Clock(time.step, time.end).last} steps of {time.step:g} "
+        f"to t = {time.end:g}, ε = {equation.epsilon:g}, τ/ε² = {time.step / equation.epsilon**2:.3g}",
         "decomposition": process_grid.describe(shape) + " (1D uses one rank)" * (math.prod(shape) < ranks),
         "memory": f"about {in_units(on_one_node)} per rank{across_nodes}",
         "disk": f"up to {in_units(checkpoints)} of checkpoints, and {in_units(snapshots)} of snapshots",
@@ -87,15 +87,15 @@ def _step_advice(simulation: Simulation, sizes: Sizes) -> Iterator[str]:
         yield warning
     # On the paper's problem this step gives errors of a few per cent or less with each method.
     advised = 0.1 * min(1, equation.epsilon) ** power * (2 if METHODS[time.method].order > 2 else 1)
-    rule = f"{time.method} needs a step that " + (
-        f"shrinks like ε^{power}" if power else "does not depend on ε"
+    rule = f"With {time.method} the step " + (
+        f"must shrink like ε^{power}" if power else "does not depend on ε"
     )
     verdict = "is too large; use at most" if time.step > advised else "is within the rule of thumb,"
     yield f"{rule}. time.step = {time.step:g} {verdict} {advised:.3g}."
     if power and equation.epsilon < 1 / 32:
         yield "At this ε, mrc is far cheaper: its cost does not depend on ε."
     if (turn := time.step * (sizes.scalar + sizes.vector + sizes.nonlinearity(equation))) > 1:
-        yield f"The potentials and the nonlinearity turn the phase by up to {turn:.3g} per step; keep that below 1."
+        yield f"V, A and the nonlinearity turn the phase by up to {turn:.3g} per step; keep that below 1."
 
 
 def _grid_advice(simulation: Simulation) -> Iterator[str]:
@@ -105,12 +105,14 @@ def _grid_advice(simulation: Simulation) -> Iterator[str]:
     if METHODS[simulation.time.method].is_spectral:
         yield f"The grid resolves wavenumbers up to about {0.8 * highest:.3g}."
     else:
-        yield f"Central differences are right to 1% for wavenumbers up to {0.078 * highest:.3g}; keep h below √ε/10."
+        yield f"Differences are right to 1% for wavenumbers up to {0.078 * highest:.3g}; h must shrink like √ε."
     if not functions or max(grid.points) > _LONGEST_LINE:
         return
     centre = max((_strongest_point(functions, mesh) for mesh in _meshes(grid)), key=lambda found: found[0])[1]
     for axis, name in enumerate(grid.axis_names):
-        mesh = np.ix_(*(grid.coordinates(a) if a == axis else [centre[a]] for a in range(grid.dimension)))
+        mesh = np.ix_(
+            *(grid.coordinates(a) if a == axis else np.array([centre[a]]) for a in range(grid.dimension))
+        )
         lines = np.array([np.broadcast_to(f.on(mesh)(0.0).ravel(), grid.points[axis]) for f in functions])
         if not lines.any():
             continue

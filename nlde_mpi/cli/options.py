@@ -22,6 +22,6 @@ def add_max_walltime(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-walltime",
         metavar="H:M:S",
-        help="checkpoint and exit with status 75 before this time is up; SLURM's spellings, so a plain number "
-        "is minutes (default: what is left of the SLURM job)",
+        help="checkpoint and exit with status 75 before this time is up; SLURM's spellings, so a plain "
+        "number is minutes (default: what is left of the SLURM job)",
     )

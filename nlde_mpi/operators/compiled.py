@@ -17,7 +17,7 @@ from ..parallel.launch import launched_rank
 # Fused multiply-adds, but no reordering: results keep full accuracy and NaNs survive.
 _EXACT = {"contract", "nsz"}
 # Kernels allocate nothing, and reference counts inside their loops would prevent vectorisation.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 def _cache_folder() -> Path:
@@ -51,12 +51,13 @@ class _SharedCache(FunctionCache):
 
 def _cached(function: Callable, fastmath: set[str]) -> Any:
     dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
+    config: Any = numba.config
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
     with contextlib.suppress(OSError, RuntimeError):
         cache = _SharedCache(function)
         if Path(cache.cache_path).is_relative_to(CACHE_FOLDER):
             dispatcher._cache = cache
-    numba.config.CACHE_DIR = users_folder
+    config.CACHE_DIR = users_folder
     return dispatcher
 
 
@@ -72,5 +73,5 @@ def summing_kernel(function: Callable) -> Any:
 
 def inline(function: Callable) -> Any:
     """A formula for one point, used inside kernels."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(fastmath=_EXACT, **options, **_OPTIONS)(function)

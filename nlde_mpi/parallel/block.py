@@ -65,7 +65,7 @@ class Block:
         full_rows = np.broadcast_to(values.reshape(shape), (outer, middle, self.shape[-1]))
         if full_rows.shape == shape:
             full_rows = values.reshape(shape)
-        return np.require(full_rows, float, "CWA")
+        return np.require(full_rows, float, ["C", "W", "A"])
 
     def spinor_shape(self, components: int) -> tuple[int, ...]:
         outer, middle, inner = stored(self.shape, 1)

@@ -24,6 +24,7 @@ class Function:
     """
 
     def __init__(self, name: str, source: Any, *, is_real: bool) -> None:
+        self.source: Any
         if isinstance(source, Function):
             source = source.source
         if isinstance(source, numbers.Complex) and not isinstance(source, bool):

@@ -104,13 +104,13 @@ def physics_changes(old: dict[str, Any], new: dict[str, Any], *, are_wanted: boo
     components = (case["equation"]["components"] for case in (old, new))
     if fixed := [*compare("grid"), *_differences("equation.components", *components)]:
         raise InputError(
-            f"Cannot resume: {'; '.join(fixed)}. A run keeps its grid. To go on with another, start a new run "
-            "whose [[initial.file]] is this one."
+            f"Cannot resume: {'; '.join(fixed)}. A run keeps its grid. To go on with another, start a new "
+            "run whose [[initial.file]] is this one."
         )
     changes = compare("equation", "absorber")
     if not are_wanted and (unwanted := changes or compare("initial")):
         raise InputError(
             f"Cannot resume, because the physics differs from the checkpoint's: {'; '.join(unwanted)}. Use "
-            "another folder, or --overwrite. To change the equation in mid-run, use `nlde resume DIR --set …`."
+            "another folder, or --overwrite. To change it in mid-run, use `nlde resume DIR --set …`."
         )
     return changes

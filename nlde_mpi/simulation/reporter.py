@@ -92,6 +92,5 @@ class Reporter:
         lines = [headline, f"  wall time  {duration(whole)}{pace}", f"  spent on   {shares}"]
         for name in ("mass", "energy"):
             first, last = diagnostics[name][[0, -1]]
-            change = f"relative change {(last - first) / abs(first):.1e}" if first else f"change {last:.1e}"
-            lines.append(f"  {name:<10} {last:.10g} ({change})")
+            lines.append(f"  {name:<10} {last:.10g} ({last - first:+.1e} since t = 0)")
         self.say("\n".join(lines))

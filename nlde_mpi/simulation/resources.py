@@ -90,7 +90,7 @@ def require_memory(problem: Problem, comm: MPI.Intracomm) -> None:
         available = min(node_memory(), per_process * ranks_here if per_process > 0 else math.inf)
         if per_rank * ranks_here > available:
             raise InputError(
-                f"The {problem.grid} grid needs about {in_units(per_rank * ranks_here)} of memory on this node "
-                f"with {problem.time.method}, but {in_units(available)} is available. Use fewer grid.points or "
-                "more nodes; `nlde check CASE --ranks N` gives the memory per rank."
+                f"The {problem.grid} grid needs about {in_units(per_rank * ranks_here)} of memory on this "
+                f"node with {problem.time.method}, but {in_units(available)} is available. Use fewer "
+                "grid.points or more nodes; `nlde check CASE --ranks N` gives the memory per rank."
             )

@@ -45,7 +45,7 @@ class Output:
 
     diagnostics_every: by default every 20 steps, and ten times more rarely after 2,000 steps, 20,000, ….
     snapshot_every: by default no snapshots.
-    checkpoint_every: beside the checkpoints at the start, at the end and by `checkpoint_minutes` of wall time.
+    checkpoint_every: beside those at the start, at the end and after `checkpoint_minutes` of wall time.
     snapshot_stride, snapshot_precision ("double", "single"), snapshot_content ("psi", "density"): thinning.
     angular_momentum: also measure this, which takes FFTs of its own.
     regions: conditions by name, such as {"right": "x > 0"}; the mass in each is measured.

@@ -25,8 +25,8 @@ def require_bounded(problem: Problem, mass: float, first_mass: float, step: int,
     )
     raise raised_everywhere(
         RunError(
-            f"The solution blew up by step {step} (t = {time:g}): its mass {growth}. {problem.time.method} is "
-            f"unstable here with time.step τ = {tau:g}, τ/ε² = {tau / problem.equation.epsilon**2:.3g}. "
+            f"The solution blew up by step {step} (t = {time:g}): its mass {growth}. {problem.time.method} "
+            f"is unstable here with time.step τ = {tau:g}, τ/ε² = {tau / problem.equation.epsilon**2:.3g}. "
             "Use a smaller step, or tsfp. No checkpoint holds the blown-up field."
         )
     )
@@ -48,8 +48,8 @@ def doubts(problem: Problem, row: Mapping[str, float], first: Mapping[str, float
     grid, when = problem.grid, f"At t = {row['time']:g}"
     if row["high_mode_share"] > _HIGH_MODE_SHARE:
         found["grid"] = (
-            f"{when}, {row['high_mode_share']:.1e} of the mass is in the highest modes: the grid is too coarse. "
-            "Raise grid.points."
+            f"{when}, {row['high_mode_share']:.1e} of the mass is in the highest modes: "
+            "the grid is too coarse. Raise grid.points."
         )
     # A state that fills an axis from the start, such as a plane wave, is meant to be periodic.
     is_periodic = first["edge_share"] > 0.8 * min(
@@ -57,8 +57,8 @@ def doubts(problem: Problem, row: Mapping[str, float], first: Mapping[str, float
     )
     if row["edge_share"] > _EDGE_SHARE and not is_periodic and problem.absorber is None:
         found["box"] = (
-            f"{when}, {row['edge_share']:.1e} of the mass is at the edge: the box is too small, and waves come "
-            "back in at the other side. Enlarge grid.box, or add an [absorber]."
+            f"{when}, {row['edge_share']:.1e} of the mass is at the edge: the box is too small, and waves "
+            "come back in at the other side. Enlarge grid.box, or add an [absorber]."
         )
     drift = abs(row["mass"] + row.get("absorbed_mass", 0) - first["mass"])
     if drift > _MASS_DRIFT * first["mass"] and "mass" not in METHODS[problem.time.method].conserves:

@@ -55,7 +55,7 @@ class Part:
 
 
 def checksum(part: Part) -> int:
-    """This rank's share of Σ mix(word + index·0x9E3779B97F4A7C15) mod 2⁶⁴, over the dataset's 64-bit words."""
+    """This rank's share of Σ mix(word + index·0x9E3779B97F4A7C15) mod 2⁶⁴ over all 64-bit words."""
     result = 0
     for place, values in part.pieces(_CHECKSUM_POINTS):
         # A piece is made of whole or single rows, and within a row the index just counts up.

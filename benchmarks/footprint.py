@@ -1,0 +1,113 @@
+"""Peak memory, start-up time, and a run between two network namespaces."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+from processes import HERE, mpiexec
+
+_RUN = """
+import resource, sys
+import nlde_mpi as nlde
+from mpi4py import MPI
+from problems import problem
+points, variant, ranks, shared, folder = {arguments!r}
+def peak():
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+def run(points):
+    parallel = nlde.Parallel(ranks, shared)
+    problem(points, variant, end=0.02, parallel=parallel).run(folder, overwrite=True, quiet=True)
+run([16] * 3)
+program = peak()
+run(points)
+peaks = MPI.COMM_WORLD.gather((peak(), peak() - program))
+if peaks:
+    print(sum(whole for whole, _ in peaks), max(data for _, data in peaks))
+"""
+
+
+def _script(points, variant, ranks, shared, folder):
+    return [sys.executable, "-c", _RUN.format(arguments=(points, variant, ranks, shared, str(folder)))]
+
+
+def _peaks(points, variant, ranks, shared, scratch):
+    """The sum of all ranks' peaks, and the largest growth of one beyond a tiny run's, in fields."""
+    launcher = [*mpiexec(ranks[0] * ranks[1]), "--oversubscribe"]
+    command = [*launcher, *_script(points, variant, ranks, shared, Path(scratch, "memory"))]
+    answer = subprocess.run(command, cwd=HERE, check=True, stdout=subprocess.PIPE, timeout=1800).stdout
+    return np.array(answer.split(), float) / (64 * np.prod(points))
+
+
+def memory(points, scratch):
+    yield f"| {points[0]}³ | 1 rank | 2 ranks | 2 ranks, with messages |\n| --- | --- | --- | --- |"
+    for variant in ("tsfp", "ewi-fp"):
+        layouts = ((1, True), (2, True), (2, False))
+        cells = (f"{_peaks(points, variant, [n, 1], shared, scratch)[0]:.2f}" for n, shared in layouts)
+        yield f"| {variant} | {' | '.join(cells)} |"
+    yield "\n| pencils | largest rank's data, in fields | times the rank count |\n| --- | --- | --- |"
+    for ranks in ([2, 2], [4, 2], [4, 4]):
+        share = _peaks(points, "tsfp", ranks, False, scratch)[1]
+        yield f"| {ranks[0]}×{ranks[1]} | {share:.3f} | {share * ranks[0] * ranks[1]:.2f} |"
+
+
+def start_up(rounds, scratch):
+    nlde = str(Path(sys.executable).with_name("nlde"))
+    case = [HERE.parent / "examples" / "collision_3d.toml", "--output", Path(scratch, "small"), "--overwrite"]
+    small = [*case, "--set", "grid.points=[32, 32, 32]", "--set", "time.end=0.5"]
+    commands = {
+        "nlde --help": [nlde, "--help"],
+        "10 steps of collision_3d on 32³": [nlde, "run", *small],
+        "the same on 2 ranks": [*mpiexec(2), nlde, "run", *small],
+    }
+    yield "| command | seconds |\n| --- | --- |"
+    for name, command in commands.items():
+        seconds = []
+        for _ in range(rounds + 1):
+            began = time.perf_counter()
+            subprocess.run(command, check=True, capture_output=True)
+            seconds.append(time.perf_counter() - began)
+        yield f"| {name} | {statistics.median(seconds[1:]):.2f} |"
+
+
+def over_tcp(scratch):
+    """Needs root, iproute2 and Open MPI. Each namespace has its own host name, so MPI sees two nodes."""
+    spaces = {f"10.77.0.{n}": f"nlde{os.getpid()}n{n}" for n in (1, 2)}
+    first, second = spaces.values()
+    agent = Path(scratch, "enter")
+    agent.write_text(
+        f'#!/bin/sh\nshift\nexec ip netns exec {second} unshare --uts sh -c "hostname {second}; $*"\n'
+    )
+    agent.chmod(0o755)
+
+    def ip(words):
+        return subprocess.run(["ip", *words.split()], check=True, capture_output=True, text=True).stdout
+
+    try:
+        for space in spaces.values():
+            ip(f"netns add {space}")
+        ip(f"link add wire netns {first} type veth peer name wire netns {second}")
+        for address, space in spaces.items():
+            for words in (f"addr add {address}/24 dev wire", "link set wire up", "link set lo up"):
+                ip(f"-n {space} {words}")
+        options = f"--mca plm_rsh_agent {agent} --mca pml ob1 --mca btl tcp,self"
+        options += f" --bind-to none --host {','.join(spaces)}"
+        launchers = {"tcp": ["ip", "netns", "exec", first, *mpiexec(2), *options.split()], "alone": []}
+        fields = []
+        for name, launcher in launchers.items():
+            command = [*launcher, *_script([48, 45, 50], "laser", None, True, Path(scratch, name))]
+            subprocess.run(command, cwd=HERE, check=True, stdout=subprocess.DEVNULL, timeout=600)
+            with h5py.File(Path(scratch, name, "latest.h5")) as file:
+                fields.append(file["psi"][()])
+        sent = int(ip(f"netns exec {first} cat /sys/class/net/wire/statistics/tx_bytes"))
+    finally:
+        for space in spaces.values():
+            subprocess.run(["ip", "netns", "delete", space], capture_output=True)
+    difference = np.abs(fields[0] - fields[1]).max()
+    yield f"Rank 0 sent {sent / 1e6:.1f} MB over TCP. The field differs from one rank's by {difference:.1e}."
+    if not difference < 1e-12 or sent < fields[0].nbytes:
+        raise SystemExit("The run over TCP failed its check.")

@@ -1,0 +1,66 @@
+import numba
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from nlde_mpi.operators import free, local
+from nlde_mpi.operators.pointwise import cos_sin
+from nlde_mpi.parallel.block import Window
+from nlde_mpi.physics.dirac import matrices
+
+# Longer than a vector, and no multiple of one, so that both of the compiler's loops are used.
+WIDTH = 43
+
+
+def test_cos_sin_is_as_accurate_as_its_argument():
+    wrapped = numba.njit(lambda angle: cos_sin(angle))
+    random = np.random.default_rng(0)
+    for angle in random.normal(size=4000) * 10.0 ** random.integers(-12, 9, 4000):
+        cos, sin = wrapped(angle)
+        assert abs(complex(cos, sin) - np.exp(1j * angle)) <= 4e-16 + 3e-16 * abs(angle)
+        assert abs(cos**2 + sin**2 - 1) < 1e-15
+
+
+def random_row(components):
+    random = np.random.default_rng(components)
+    tile = random.normal(size=(1, 1, components, WIDTH, 2)).view(complex)[..., 0].copy()
+    dimension = 2 + (components == 4)
+    return tile, Window(0, 0, 0, WIDTH, dimension, tuple(range(components))), random
+
+
+@pytest.mark.parametrize("components", [2, 4])
+@pytest.mark.parametrize("before", [None, 0.45])
+def test_local_flow_is_the_product_of_matrix_exponentials(components, before):
+    tile, window, random = random_row(components)
+    alphas, beta = matrices(components)
+    scalar, *vector = random.normal(size=(4, 1, 1, WIDTH))
+    vector[2] *= components == 4
+    for part in vector:
+        part[..., 3] = 0
+    expected = []
+    for n, psi in enumerate(tile[0, 0].T):
+        coupling = sum(part[0, 0, n] * alpha for part, alpha in zip(vector, alphas, strict=False))
+        psi = expm(1j * (before or 0.15) * coupling) @ psi
+        shift = scalar[0, 0, n] + 0.7 * np.vdot(psi, psi)
+        psi = expm(-0.3j * (shift * np.eye(components) - 1.1 * np.vdot(psi, beta @ psi) * beta)) @ psi
+        expected.append(expm(1j * (0.3 - (before or 0.15)) * coupling) @ psi)
+    local.flow(tile, window, scalar, tuple(vector), -1.1, 0.7, 0.3, before)
+    np.testing.assert_allclose(tile[0, 0].T, expected, atol=3e-14, rtol=0)
+
+
+@pytest.mark.parametrize("step", [1e-9, 1e-3, 0.2, 5.0])
+def test_exponential_weights_hold_for_small_and_large_steps(step):
+    """From Φ = 0 the update is the weights alone, which the exponential of a block matrix gives too."""
+    tile, window, random = random_row(4)
+    modes = (np.array([0.7]), np.array([-1.3]), random.normal(size=WIDTH) * 3)
+    previous = np.roll(tile, 1, axis=3)
+    alphas, beta = matrices(4)
+    expected = []
+    for n in range(WIDTH):
+        blocks = np.kron(np.eye(3, k=1), np.eye(4)).astype(complex)
+        wave = np.tensordot([0.7, -1.3, modes[2][n]], alphas, 1)
+        blocks[:4, :4] = -1j * step * (wave / 0.5 + beta / 0.25)
+        force, change = tile[0, 0, :, n], tile[0, 0, :, n] - previous[0, 0, :, n]
+        expected.append(expm(blocks)[:4, 4:] @ np.concatenate([force, 0.6 * change]))
+    free.exponential_step(tile, window, 1.0, modes, 0.5, step, 0.6, np.zeros_like(tile), previous)
+    np.testing.assert_allclose(tile[0, 0].T / (-1j * step), expected, atol=1e-14, rtol=0)

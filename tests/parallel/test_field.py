@@ -1,0 +1,95 @@
+import itertools
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from nlde_mpi import Grid, InputError, Parallel
+from nlde_mpi.parallel import tiles
+from nlde_mpi.parallel.decomposition import Decomposition
+from nlde_mpi.parallel.field import Field
+
+
+def layouts(dimension, size):
+    yield from (Parallel([size], shared_memory=shared) for shared in (True, False))
+    if dimension == 3:
+        yield from (Parallel([rows, size // rows]) for rows in range(1, size) if size % rows == 0)
+
+
+def check_passes_against_numpy(points, comm, parallel):
+    grid = Grid([(0, 1)] * len(points), points)
+    decomposition = Decomposition(grid, comm, parallel)
+    field = Field(decomposition, 4)
+    random = np.random.default_rng(5)
+    psi, in_space, in_fourier = random.normal(size=(3, 4, *points)) + 1j * random.normal(size=(3, 4, *points))
+
+    def multiplier(factors, block):
+        stored = np.zeros(block.spinor_shape(4), complex)
+        block.by_component(stored)[...] = factors[(slice(None), *block.slices)]
+
+        def multiply(tile, window, scale=1):
+            outer, middle = (
+                slice(first, first + n) for first, n in zip(window[:2], tile.shape, strict=False)
+            )
+            tile[..., : window.width] *= scale * stored[outer, middle, :, window.inner :][..., : window.width]
+
+        return multiply
+
+    field.psi[...] = psi[(slice(None), *field.block.slices)]
+    axes = range(1, len(points) + 1)
+    for kind in "sfsffss":
+        if kind == "s":
+            field.in_space(multiplier(in_space, field.block))
+            psi = psi * in_space
+        else:
+            field.in_fourier(multiplier(in_fourier, decomposition.spectral))
+            psi = np.fft.ifftn(in_fourier * np.fft.fftn(psi, axes=axes), axes=axes)
+        field.in_fourier(lambda *_: None, changes=False)
+        assert field.mass() == pytest.approx(np.mean(np.abs(psi) ** 2) * 4, rel=1e-13)
+    np.testing.assert_allclose(field.psi, psi[(slice(None), *field.block.slices)], atol=1e-11, rtol=0)
+    is_slabs = decomposition.shape[1] == 1 and comm.size > 1
+    assert field.uses_shared_memory == (is_slabs and parallel.shared_memory)
+    field.close()
+    decomposition.close()
+
+
+@pytest.fixture(params=[None, 300])
+def tile_size(request, monkeypatch):
+    """Small tiles give small grids the ragged edges that large ones have."""
+    if request.param:
+        monkeypatch.setattr(tiles, "ROW_TILE", request.param)
+        monkeypatch.setattr(tiles, "COLUMN_TILE", request.param)
+
+
+@pytest.mark.parametrize("points", [[37], [2, 3], [15, 44], [18, 15, 21], [5, 2, 70]])
+@pytest.mark.usefixtures("tile_size")
+def test_passes_on_one_rank(points):
+    check_passes_against_numpy(points, MPI.COMM_SELF, Parallel())
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("points", [[15, 44], [18, 15, 21], [4, 5, 4]])
+@pytest.mark.usefixtures("tile_size")
+def test_passes_on_every_process_grid(points):
+    for parallel in layouts(len(points), MPI.COMM_WORLD.size):
+        check_passes_against_numpy(points, MPI.COMM_WORLD, parallel)
+
+
+@pytest.mark.parametrize(
+    ("points", "ranks", "expected"),
+    [
+        ([18, 15, 20], 4, (4, 1)),
+        ([64] * 3, 64, (64, 1)),
+        ([64] * 3, 256, (16, 16)),
+        ([2, 9, 9], 3, (1, 3)),
+        ([512], 8, (1, 1)),
+    ],
+)
+def test_slabs_are_chosen_while_they_suffice(points, ranks, expected):
+    assert Parallel().process_grid(Grid([(0, 1)] * len(points), points), ranks) == expected
+
+
+def test_too_many_ranks_are_refused_with_a_count_that_works():
+    for points, (ranks, works) in zip(([4, 4, 4], [9, 3]), ((11, 9), (4, 3)), strict=True):
+        with pytest.raises(InputError, match=f"Too many ranks.*Use {works} ranks"):
+            Parallel().process_grid(Grid(list(itertools.repeat((0, 1), len(points))), points), ranks)
