@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import validation as check
+from ..errors import InputError
 from ..storage.layout import load_h5py
 from ..storage.reader import Frame, Run, Sample
 
@@ -16,6 +17,10 @@ from ..storage.reader import Frame, Run, Sample
 def export_run(run: Run, folder: Path, stride: int = 1) -> Iterator[Path]:
     """Write the files into `folder`, keeping every `stride`-th point per axis, and yield each when done."""
     stride = check.whole("--stride", stride)
+    if folder.resolve() == run.directory.resolve():
+        raise InputError(
+            f"--output cannot be the run's own folder, {folder}: its diagnostics would be replaced."
+        )
     folder.mkdir(parents=True, exist_ok=True)
     if run.diagnostics:
         table = np.column_stack(list(run.diagnostics.values()))

@@ -12,6 +12,8 @@ PAGE_WIDTH = 7.2
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Symmetry often makes curves coincide; dashes keep the lower one in sight.
+DASHES = ("-", "--", "-.", ":")
 
 _LOOK = {
     "font.family": "STIXGeneral",
@@ -22,13 +24,13 @@ _LOOK = {
     "axes.labelpad": 2,
     "axes.linewidth": 0.6,
     "axes.formatter.limits": (-3, 4),
-    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
     "figure.titlesize": 10,
     "legend.fontsize": 8.5,
     "legend.frameon": False,
     "legend.handlelength": 1.4,
-    "legend.columnspacing": 1.0,
-    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 0.8,
+    "legend.handletextpad": 0.4,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
     "xtick.labelsize": 8.5,
@@ -38,8 +40,6 @@ _LOOK = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "savefig.dpi": 200,
-    "savefig.bbox": "tight",
-    "savefig.pad_inches": 0.04,
     "pdf.fonttype": 42,
 }
 
@@ -61,12 +61,9 @@ def load_matplotlib() -> Any:
 def styled_figure(height: float, width: float = PAGE_WIDTH) -> Iterator[Any]:
     """An empty figure in the shared look, whatever the user's matplotlibrc says. Sizes are in inches."""
     matplotlib = load_matplotlib()
-    with matplotlib.style.context(["default", _LOOK, {"axes.prop_cycle": _colour_cycle(matplotlib)}]):
+    colours = {"axes.prop_cycle": matplotlib.rcsetup.cycler(color=LINE_COLOURS)}
+    with matplotlib.style.context(["default", _LOOK, colours]):
         yield matplotlib.figure.Figure(figsize=(width, height), layout="compressed")
-
-
-def _colour_cycle(matplotlib: Any) -> Any:
-    return matplotlib.rcsetup.cycler(color=LINE_COLOURS)
 
 
 @contextmanager
@@ -74,4 +71,4 @@ def picture(path: Path, height: float, width: float = PAGE_WIDTH) -> Iterator[An
     """A styled figure that is saved to `path` when the block ends; the suffix chooses the format."""
     with styled_figure(height, width) as figure:
         yield figure
-        figure.savefig(path)
+        figure.savefig(path, bbox_inches="tight", pad_inches=0.04)

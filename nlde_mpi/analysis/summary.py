@@ -10,15 +10,21 @@ from ..grid import Grid
 from ..storage.reader import Frame, Run
 
 
-def drift(series: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The change of a series since its start, and whether it is relative, which it is unless that is 0."""
-    start = abs(series[0])
-    return (series - series[0]) / (start or 1), bool(start)
-
-
-def conserved_mass(diagnostics: dict[str, np.ndarray]) -> np.ndarray:
-    """The mass in the box plus what an absorbing layer has taken."""
-    return diagnostics["mass"] + np.nan_to_num(diagnostics.get("absorbed_mass", 0.0))
+def drifts(run: Run) -> dict[str, tuple[str, np.ndarray]]:
+    """For the mass and the energy: in words and in numbers, how they have changed since the start."""
+    diagnostics = run.diagnostics
+    mass = diagnostics["mass"] + np.nan_to_num(diagnostics.get("absorbed_mass", 0.0))
+    changes = {}
+    for name, series, words, natural_size in (
+        ("mass", mass, "mass + absorbed" if "absorbed_mass" in diagnostics else "mass", 0),
+        ("energy", diagnostics["energy"], "energy", mass[0] / run[0].epsilon ** 2),
+    ):
+        # Positive and negative energies can cancel, and then a relative change would mislead.
+        if abs(series[0]) > 0.01 * natural_size:
+            changes[name] = f"relative change of {words}", (series - series[0]) / abs(series[0])
+        else:
+            changes[name] = f"change of {words}", series - series[0]
+    return changes
 
 
 def summarise(run: Run) -> str:
@@ -28,7 +34,7 @@ def summarise(run: Run) -> str:
         *_case_rows(run.case, run[-1].components),
         ("checkpoints", _files(run.checkpoints)),
         ("snapshots", _files(run.snapshots)),
-        *_diagnostic_rows(run.diagnostics),
+        *_diagnostic_rows(run),
     ]
     width = max(len(name) for name, _ in rows)
     return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
@@ -70,16 +76,14 @@ def _files(frames: tuple[Frame, ...]) -> str:
     return f"{len(frames)} {times}, {content} on {'×'.join(map(str, last.shape))} points, {size:,.1f} MiB"
 
 
-def _diagnostic_rows(diagnostics: dict[str, np.ndarray]) -> Iterator[tuple[str, str]]:
+def _diagnostic_rows(run: Run) -> Iterator[tuple[str, str]]:
+    diagnostics = run.diagnostics
     if not diagnostics:
         yield "diagnostics", "none"
         return
     yield "diagnostics", f"{len(diagnostics['time'])} rows of {len(diagnostics)} columns"
-    for name, series in (("mass", conserved_mass(diagnostics)), ("energy", diagnostics["energy"])):
-        change, is_relative = drift(series)
-        largest = f"largest {'relative ' * is_relative}change {np.abs(change).max():.1e}"
-        note = ", counting what was absorbed" * (name == "mass" and "absorbed_mass" in diagnostics)
-        yield name, f"{diagnostics[name][-1]:.10g}, {largest}{note}"
+    for name, (words, change) in drifts(run).items():
+        yield name, f"{diagnostics[name][-1]:.10g}; largest {words} {np.abs(change).max():.1e}"
     for name, series in diagnostics.items():
         if name == "absorbed_mass" or name.startswith("mass_in_"):
             yield name, f"{series[-1]:.6g}"

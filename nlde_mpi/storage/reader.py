@@ -3,7 +3,6 @@
 import csv
 import logging
 import math
-import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -180,7 +179,7 @@ class Frame:
             return
         with self._file() as file:
             for box in pieces([len(part) for part in ranges], PIECE_POINTS):
-                source = map(_as_slice, map(operator.getitem, ranges, box))
+                source = [_as_slice(part[within]) for part, within in zip(ranges, box, strict=True)]
                 yield box, Sample(file[self._dataset][(slice(None), *source)], self.epsilon)
 
     def __repr__(self) -> str:

@@ -24,7 +24,7 @@ def plot_run(
             ("conservation", history.plot_conservation),
             ("observables", history.plot_observables),
         ):
-            plot(path := folder / f"{stem}.{suffix}", run.diagnostics)
+            plot(path := folder / f"{stem}.{suffix}", run)
             yield path
 
     pictures = {name: maps.plot_evolution, "components": maps.plot_components}

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..style import picture
-from ..summary import conserved_mass, drift
+from ...storage.reader import Run
+from ..style import DASHES, picture
+from ..summary import drifts
 
 Series = dict[str, np.ndarray]
 
@@ -16,7 +17,7 @@ Series = dict[str, np.ndarray]
 OBSERVABLES = (
     ("mass by component", {r"mass_(\d)": r"$\\psi_\1$"}),
     ("mass by sign of energy", {r"mass_(positive|negative)": r"\1"}),
-    ("mass by place", {r"mass_in_(.+)": r"\1", "absorbed_mass": "absorbed"}),
+    ("mass", {r"mass_in_(.+)": r"\1", "absorbed_mass": "absorbed"}),
     (
         "change of energy",
         {
@@ -34,73 +35,82 @@ OBSERVABLES = (
     ("angular momentum", {r"angular_momentum_(.)": r"$\1$"}),
     ("iterations", {"krylov_iterations": "Krylov", "nonlinear_iterations": "nonlinear"}),
 )
-# Symmetry often makes curves coincide; dashes keep the lower one in sight.
-DASHES = ("-", "--", "-.", ":")
-ROUND_OFF = 1e-9
+# What stays below this share of its natural size vanishes by symmetry, up to the discretisation.
+NEGLIGIBLE = 1e-5
+# What varies by less than this share of its value is drawn as a level line, not as magnified noise.
+LEVEL = 1e-3
 
 
-def plot_conservation(path: Path, diagnostics: Series) -> None:
-    time = diagnostics["time"]
-    with picture(path, 2.2) as figure:
-        mass, energy, trust = figure.subplots(1, 3)
-        absorbed = " + absorbed" * ("absorbed_mass" in diagnostics)
-        for panel, name, series in (
-            (mass, f"mass{absorbed}", conserved_mass(diagnostics)),
-            (energy, "energy", diagnostics["energy"]),
-        ):
-            change, is_relative = drift(series)
-            _draw(panel, f"{'relative ' * is_relative}change of {name}", time, {"": change})
-        shares = {
-            "highest modes": diagnostics["high_mode_share"],
-            "edge of the box": diagnostics["edge_share"],
-        }
+def plot_conservation(path: Path, run: Run) -> None:
+    diagnostics = run.diagnostics
+    shares = {"highest modes": diagnostics["high_mode_share"], "edge of the box": diagnostics["edge_share"]}
+    with picture(path, 2.45) as figure:
+        *panels, trust = figure.subplots(1, 3)
+        for panel, (words, change) in zip(panels, drifts(run).values(), strict=True):
+            _draw(panel, words, diagnostics["time"], {"": change})
         trust.set_yscale("log")
-        _draw(
-            trust, "share of the mass", time, {name: np.maximum(one, 1e-32) for name, one in shares.items()}
-        )
+        shares = {name: np.maximum(share, np.finfo(float).eps ** 2) for name, share in shares.items()}
+        _draw(trust, "share of the mass", diagnostics["time"], shares)
+        low, high = np.log10(trust.get_ylim())
+        trust.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
+        trust.minorticks_off()
 
 
-def plot_observables(path: Path, diagnostics: Series) -> None:
-    """A panel for each group of diagnostics that is more than round-off."""
-    floor = ROUND_OFF * diagnostics["mass"].max()
-    panels = {}
-    for label, patterns in OBSERVABLES:
-        curves = {
-            match.expand(legend): series - series[0] if name.startswith("energy") else series
-            for pattern, legend in patterns.items()
-            for name, series in diagnostics.items()
-            if (match := re.fullmatch(pattern, name)) and (series != 0).any()
-        }
-        if any((np.abs(series) > floor).any() for series in curves.values()):
-            panels[label] = curves
+def plot_observables(path: Path, run: Run) -> None:
+    """A panel for each group of diagnostics that does not vanish."""
+    panels = {
+        label: curves for label, patterns in OBSERVABLES if (curves := _curves(run.diagnostics, patterns))
+    }
     columns = 2 if len(panels) in (2, 4) else 3
     rows = math.ceil(len(panels) / columns)
     with picture(path, 2.0 * max(rows, 1)) as figure:
         for number, (label, curves) in enumerate(panels.items(), start=1):
             panel = figure.add_subplot(rows, columns, number)
-            _draw(panel, label, diagnostics["time"], curves)
-            low, high = panel.get_ylim()
-            if high - low < ROUND_OFF * abs(high):
-                # A conserved quantity should look constant, not like its magnified round-off.
-                panel.set_ylim(sorted((0.9 * high, 1.1 * high)))
+            _draw(panel, label, run.diagnostics["time"], curves)
         figure.align_ylabels()
 
 
+def _curves(diagnostics: Series, patterns: dict[str, str]) -> Series:
+    curves, matters = {}, False
+    for pattern, legend in patterns.items():
+        for name, series in diagnostics.items():
+            if (match := re.fullmatch(pattern, name)) and series.any():
+                curves[match.expand(legend)] = curve = (
+                    series - series[0] if name.startswith("energy") else series
+                )
+                size = {"position": 1, "peak": 0, "krylov": 0}.get(name.split("_")[0], diagnostics["mass"][0])
+                matters |= bool((np.abs(curve) > NEGLIGIBLE * size).any())
+    return curves if matters else {}
+
+
+def _is_unresolved(series: np.ndarray) -> bool:
+    """Whether the samples jump too far for a line through them to mean anything."""
+    jumps = np.abs(np.diff(series))
+    return len(series) > 20 and np.median(jumps) > 0.2 * np.ptp(series)
+
+
 def _draw(panel: Any, label: str, time: np.ndarray, curves: Series) -> None:
-    smooth = len(time) < 400
-    lines = [
-        panel.plot(
-            time,
-            series,
-            linestyle=DASHES[index % len(DASHES)],
-            linewidth=None if smooth else 0.8,
-            marker="o" if len(time) < 4 else "",
-        )[0]
-        for index, series in enumerate(curves.values())
-    ]
     first, *others = curves
-    panel.set(xlabel="$t$", ylabel=f"{label} ({first})" if first and not others else label)
+    if first and not others:
+        label += f" ({first})"
+    largest = max(np.abs(np.nan_to_num(series)).max() for series in curves.values())
+    power = 0
+    if panel.get_yscale() == "linear" and largest and not 1e-2 <= largest < 1e3:
+        # In the label, since matplotlib would put the power of ten where the legend is.
+        power = math.floor(math.log10(largest))
+        label += f" / $10^{{{power}}}$"
+    is_level = np.ptp(np.array([*curves.values()])) < LEVEL * largest
+    widest = max(curves.values(), key=lambda series: np.ptp(np.nan_to_num(series)))
+    is_dotted = len(time) < 4 or (_is_unresolved(widest) and not is_level)
+    dots = {"linestyle": "", "marker": "o", "markersize": 3 if len(time) < 4 else 1.5}
+    lines = []
+    for index, series in enumerate(curves.values()):
+        look = dots if is_dotted else {"linestyle": DASHES[index % len(DASHES)]}
+        lines += panel.plot(time, series / 10.0**power, **look)
+    panel.set(xlabel="$t$", ylabel=label)
     panel.margins(x=0 if len(time) >= 4 else 0.05)
+    if is_level:
+        panel.set_ylim(sorted(widest[0] / 10.0**power * np.array([0.9, 1.1])))
     if others:
-        columns = len(curves) if len(curves) < 5 and sum(map(len, curves)) < 40 else 3
+        columns = len(curves) if len(curves) < 4 or first.startswith("$") else math.ceil(len(curves) / 2)
         panel.legend(lines, curves, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=columns, borderpad=0)

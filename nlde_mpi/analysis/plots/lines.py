@@ -1,10 +1,12 @@
 """Pictures of 1D runs."""
 
+import itertools
+import math
 from pathlib import Path
 
-from ..style import load_matplotlib, picture
+from ..style import DASHES, load_matplotlib, picture
 from .maps import gallery
-from .panels import draw_line, limits
+from .panels import draw_line, limits, without_noise
 from .quantities import DENSITY, component_densities, currents, phases
 from .scene import Scene, caption
 from .sections import spread_out
@@ -16,7 +18,7 @@ MOST_IN_A_MAP = 1000
 def plot_evolution(path: Path, scene: Scene) -> None:
     """The profiles at several times, from light to dark."""
     stages = scene.stages
-    sections = [scene.cut(frame, scene.quantity)[0] for frame in stages]
+    sections = [scene.views(frame)[0] for frame in stages]
     log_scale = limits(sections, log=True) if scene.log else None
     colours = load_matplotlib().colormaps["viridis"]
     with picture(path, 2.7) as figure:
@@ -40,10 +42,14 @@ def plot_components(path: Path, scene: Scene) -> None:
     with picture(path, 0.8 + 1.4 * len(groups)) as figure:
         panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
         for panel, (label, group) in zip(panels, groups.items(), strict=True):
-            sections = scene.cut(frame, *group)
+            sections = without_noise(scene.details(*group))
             log_scale = limits(sections, log=True) if scene.log else None
-            for section in sections:
-                look = {"color": "black", "linestyle": ":"} if section.quantity is DENSITY else {}
+            for section, dashes in zip(sections, itertools.cycle(DASHES), strict=False):
+                look = (
+                    {"color": "black", "linewidth": 0.7}
+                    if section.quantity is DENSITY
+                    else {"linestyle": dashes}
+                )
                 draw_line(panel, section, log_scale, label=f"${section.symbol}$", **look)
             panel.set_ylabel(label)
             panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
@@ -55,9 +61,11 @@ def plot_components(path: Path, scene: Scene) -> None:
 def plot_space_time(path: Path, scene: Scene) -> None:
     """Maps over x and t: the chosen quantity and the current, above the densities of the components."""
     frame, frames = scene.frame, spread_out(scene.frames, MOST_IN_A_MAP)
-    beside = currents(frame) if all(one.has_psi for one in frames) else []
+    # The current oscillates within the period 2πε², so frames further apart would show only aliasing.
+    is_resolved = frames[1].time - frames[0].time < 2 * math.pi * frame.epsilon**2
+    beside = currents(frame) if is_resolved and all(one.has_psi for one in frames) else []
     wanted = [scene.quantity, *(beside or [DENSITY]), *component_densities(frame)]
     quantities = list({one.name: one for one in wanted}.values())
-    sections = scene.sampler.space_time(frames, quantities)
-    with gallery(path, sections, 2 if len(sections) in (2, 4) else 3, scene.log):
+    sections = scene.overview.space_time(frames, quantities)
+    with gallery(path, sections, scene.log):
         pass

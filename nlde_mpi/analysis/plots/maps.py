@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..style import PAGE_WIDTH, picture
-from .panels import add_colour_bar, aspect, draw_arrows, draw_maps, limits
+from .panels import add_colour_bar, aspect, draw_arrows, draw_maps, limits, without_noise
 from .quantities import DENSITY, component_densities, currents, phases
 from .scene import STAGES, Scene, caption
 from .sections import Section
@@ -38,46 +38,53 @@ def plot_evolution(path: Path, scene: Scene) -> None:
 
 
 @contextmanager
-def gallery(
-    path: Path, sections: Sequence[Section], columns: int, log: bool, title: str = ""
-) -> Iterator[Any]:
-    """Maps over the same axes, each with its own colour bar. Yields their panels."""
+def gallery(path: Path, wanted: Sequence[Section], log: bool, title: str = "") -> Iterator[Any]:
+    """Maps over the same axes, each with its own colour bar. Yields the first one's panel."""
+    sections = without_noise(wanted)
+    shown = [section.symbol for section in sections]
+    absent = [f"${one.symbol}$" for one in wanted if one.symbol not in shown and one.quantity.kind != "phase"]
+    if absent:
+        title += f"   (negligible: {', '.join(absent)})"
+    has_phase_row = sections[-1].quantity.kind == "phase" and len(sections) > 2
+    columns = len(sections) // 2 if has_phase_row or len(sections) == 4 else min(len(sections), 3)
     rows = math.ceil(len(sections) / columns)
     width = min((PAGE_WIDTH - 0.4) / columns - 0.55, 2.4 / aspect(sections[0]))
     height = rows * (width * aspect(sections[0]) + 0.35) + 0.4 + 0.25 * bool(title)
     with picture(path, height, columns * (width + 0.55) + 0.4) as figure:
         panels = [figure.add_subplot(rows, columns, number + 1) for number in range(len(sections))]
         for panel, section in zip(panels, sections, strict=True):
-            add_colour_bar(panel, draw_maps([panel], [section], limits([section], log)), section)
+            scale = limits([section], log)
+            add_colour_bar(panel, draw_maps([panel], [section], scale), section)
             panel.set_title(f"${section.symbol}$")
             panel.label_outer()
         if title:
-            figure.suptitle(title)
-        yield panels
+            figure.suptitle(title.strip())
+        yield panels[0]
 
 
 def plot_components(path: Path, scene: Scene) -> None:
     """At one time, each component's density above its phase."""
     frame = scene.frame
-    sections = scene.cut(frame, *component_densities(frame), *phases(frame))
-    with gallery(path, sections, frame.components, scene.log, caption(frame, sections[0].place)):
+    sections = scene.details(*component_densities(frame), *phases(frame))
+    with gallery(path, sections, scene.log, caption(frame, sections[0].place)):
         pass
 
 
 def plot_current(path: Path, scene: Scene) -> None:
     """At one time, the current as arrows on the density, and its components."""
     frame = scene.frame
-    density, *parts = sections = scene.cut(frame, DENSITY, *currents(frame))
-    columns = 2 if len(sections) == 4 else 3
-    with gallery(path, sections, columns, scene.log, caption(frame, density.place)) as panels:
-        by_axis = dict(zip(frame.coordinates, parts, strict=True))
-        draw_arrows(panels[0], *(by_axis[name] for name in density.coordinates))
-        panels[0].set_title(r"$\rho$ and $\mathbf{J}$")
+    density, *parts = sections = scene.details(DENSITY, *currents(frame))
+    by_axis = dict(zip(frame.coordinates, parts, strict=True))
+    in_plane = [by_axis[name] for name in density.coordinates]
+    with gallery(path, sections, scene.log, caption(frame, density.place)) as panel:
+        if len(without_noise([density, *in_plane])) > 1:
+            draw_arrows(panel, *in_plane)
+            panel.set_title(r"$\rho$ and $\mathbf{J}$")
 
 
 def plot_slices(path: Path, scene: Scene) -> None:
     """At one time, three planes through the densest point, above the three projections."""
-    frame, sampler, quantity = scene.frame, scene.sampler, scene.quantity
+    frame, sampler, quantity = scene.frame, scene.close_up, scene.quantity
     centre = sampler.densest_point(frame)
     table = [[sampler.cut(frame, [quantity], {name: centre[name]})[0] for name in "zyx"]]
     if quantity.kind != "phase":

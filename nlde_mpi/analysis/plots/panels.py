@@ -1,9 +1,11 @@
 """Draw sections into matplotlib axes: scales, colours and labels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..style import load_matplotlib
 from .sections import Section
@@ -12,15 +14,38 @@ from .sections import Section
 COLOUR_MAPS = {"density": "inferno", "phase": "twilight", "current": "RdBu_r"}
 LOG_RANGE = 1e-6
 # Where |ψ_c| is below this share of its largest value, its phase is not drawn.
-FAINT = 0.02
+FAINT = 0.05
+# What is this much weaker than the strongest of its kind vanishes by symmetry, up to the discretisation.
+NOISE = {"density": 1e-8, "phase": 1e-4, "current": 1e-4}
 PHASE_TICKS = (-np.pi, 0, np.pi), (r"$-\pi$", "0", r"$\pi$")
 
 
+def _peak(section: Section) -> float:
+    return float(np.abs(section.values).max())
+
+
+def without_noise(sections: Sequence[Section]) -> list[Section]:
+    """Leave out what vanishes, which its own scale would magnify to a meaningless pattern."""
+    strongest = {
+        kind: max((_peak(section) for section in sections if section.quantity.kind == kind), default=0)
+        for kind in NOISE
+    }
+    # In a field at rest the whole current is round-off.
+    strongest["current"] = max(strongest["current"], 0.01 * strongest["density"])
+    return [one for one in sections if _peak(one) >= NOISE[one.quantity.kind] * strongest[one.quantity.kind]]
+
+
 def shown_values(section: Section) -> np.ndarray:
+    values = section.values
     if section.quantity.kind != "phase":
-        return section.values
-    size = np.abs(section.values)
-    return np.ma.masked_where(size <= FAINT * size.max(), np.angle(section.values))
+        return values
+    if values.ndim == 2:
+        # It is ψ that is smooth between the grid points, not its phase.
+        values = ndimage.zoom(
+            values, [-(-400 // count) for count in values.shape], mode="reflect", grid_mode=True
+        )
+    size = np.abs(values)
+    return np.ma.masked_where(size <= FAINT * size.max(), np.angle(values))
 
 
 def limits(sections: Sequence[Section], log: bool) -> tuple[float, float]:
@@ -28,7 +53,7 @@ def limits(sections: Sequence[Section], log: bool) -> tuple[float, float]:
     kind = sections[0].quantity.kind
     if kind == "phase":
         return -np.pi, np.pi
-    largest = max(float(np.abs(section.values).max()) for section in sections) or 1.0
+    largest = max(map(_peak, sections)) or 1.0
     if kind == "current":
         return -largest, largest
     return LOG_RANGE * largest if log else 0.0, largest
@@ -47,9 +72,10 @@ def draw_maps(axes: Sequence[Any], sections: Sequence[Section], scale: tuple[flo
     for panel, section in zip(axes, sections, strict=True):
         (across, x), (up, y) = section.coordinates.items()
         kind = section.quantity.kind
-        values = shown_values(section)
         if up == "t":
-            y, values = _evenly_spaced(y, values)
+            y, resampled = _evenly_spaced(y, section.values)
+            section = replace(section, values=resampled)
+        values = shown_values(section)
         image = panel.imshow(
             (np.maximum(values, scale[0]) if scale[0] > 0 else values).T,
             cmap=COLOUR_MAPS[kind],
@@ -88,7 +114,8 @@ def add_colour_bar(panel: Any, image: Any, section: Section, label: str = "") ->
     if section.quantity.kind == "phase":
         bar.set_ticks(PHASE_TICKS[0], labels=PHASE_TICKS[1])
     elif image.norm.vmin <= 0:
-        bar.locator = load_matplotlib().ticker.MaxNLocator(4, steps=(1, 2, 5, 10))
+        bar.locator = load_matplotlib().ticker.MaxNLocator(5, steps=(1, 2, 5, 10))
+        bar.formatter.set_useMathText(not 0.01 < image.norm.vmax < 1000)
 
 
 def _bar_axes(panel: Any) -> Any:
@@ -115,13 +142,15 @@ def draw_line(panel: Any, section: Section, log_scale: tuple[float, float] | Non
 
 
 def draw_arrows(panel: Any, across: Section, up: Section) -> None:
-    """Arrows for the current in the plane, left out where it is too weak to matter."""
+    """Lighten a map, and put arrows on it wherever the current in its plane is strong enough to matter."""
+    colours = load_matplotlib().colormaps["Oranges"](np.linspace(0, 0.7, 256))
+    panel.images[0].set_cmap(load_matplotlib().colors.ListedColormap(colours))
     x, y = across.coordinates.values()
     size = np.hypot(across.values, up.values)
     strong = size > 0.08 * size.max()
     if not strong.any():
         return
-    gap = max(np.ptp(x), np.ptp(y)) / 24
+    gap = max(np.ptp(x), np.ptp(y)) / 22
     steps = [max(1, round(gap / (points[1] - points[0]))) for points in (x, y)]
     peak = np.unravel_index(size.argmax(), size.shape)
     chosen = tuple(slice(index % step, None, step) for index, step in zip(peak, steps, strict=True))
@@ -135,6 +164,6 @@ def draw_arrows(panel: Any, across: Section, up: Section) -> None:
         scale_units="xy",
         scale=size.max() / (1.3 * gap),
         pivot="middle",
-        color="#56D4FF",
-        width=0.006,
+        color="black",
+        width=0.005,
     )

@@ -61,7 +61,7 @@ class Sampler:
         if key not in self._projections:
             self._projections[key] = _project(frame, quantity, list(ranges.values()))
         whole = {name: frame.coordinates[name][part] for name, part in ranges.items() if name != along}
-        inside = {name: _inside(name, points, self.window) for name, points in whole.items()}
+        inside = {name: indices_inside(name, points, self.window) for name, points in whole.items()}
         return Section(
             quantity,
             self._projections[key][AXIS_NAMES.index(along)][np.ix_(*inside.values())],
@@ -100,7 +100,7 @@ class Sampler:
         return maps
 
 
-def _inside(name: str, points: np.ndarray, window: Window) -> np.ndarray:
+def indices_inside(name: str, points: np.ndarray, window: Window) -> np.ndarray:
     low, high = window.get(name, (-math.inf, math.inf))
     indices = np.flatnonzero((low <= points) & (points <= high))
     if len(indices) < 2:
@@ -112,7 +112,7 @@ def _inside(name: str, points: np.ndarray, window: Window) -> np.ndarray:
 
 
 def _ranges(frame: Frame, window: Window) -> dict[str, range]:
-    inside = {name: _inside(name, points, window) for name, points in frame.coordinates.items()}
+    inside = {name: indices_inside(name, points, window) for name, points in frame.coordinates.items()}
     most = MOST_POINTS[frame.dimension]
     return {name: range(part[0], part[-1] + 1, math.ceil(len(part) / most)) for name, part in inside.items()}
 
