@@ -9,20 +9,23 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 from numba.core.caching import FunctionCache
 
-from ..parallel import block
-from ..parallel.launch import launched_rank
+from .launch import launched_rank
 
 # Fused multiply-adds, but no reordering: results keep full accuracy and NaNs survive.
 _EXACT = {"contract", "nsz"}
 # Kernels allocate nothing, and reference counts inside their loops would prevent vectorisation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+# Kernels call an intrinsic without its first parameter, which its declared type does not know.
+intrinsic: Any = numba.extending.intrinsic
 
 
 def _cache_folder() -> Path:
     """numba notices changes to a kernel's own file only, so the folder is named after all of them."""
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(block.__file__)]
+    here = Path(__file__)
+    sources = [*sorted(here.parent.with_name("operators").glob("*.py")), here, here.with_name("block.py")]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     return Path(os.path.expanduser(root), "nlde-mpi", digest[:16])  # noqa: PTH111 (must not raise)
