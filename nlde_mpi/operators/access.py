@@ -7,11 +7,11 @@ Indices are neither wrapped nor checked.
 
 from typing import Any
 
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
-# Kernels call an intrinsic without its first parameter, which its declared type does not know.
-intrinsic: Any = extending.intrinsic
+from ..parallel.compiled import intrinsic
+
 _SPINOR = types.UniTuple(types.complex128, 4)
 # Where the stored components go in the four-tuple that the kernels work on.
 _SLOTS = {2: (0, 3), 4: (0, 1, 2, 3)}

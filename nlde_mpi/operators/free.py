@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
+from ..parallel.compiled import inline, kernel
 from .access import load, store, use_widest_vectors
-from .compiled import inline, kernel
 from .pointwise import (
     Arrays,
     Spinor,

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
+from ..parallel.compiled import inline, kernel, summing_kernel
 from .access import load, read, store, use_widest_vectors
-from .compiled import inline, kernel, summing_kernel
 from .pointwise import (
     Arrays,
     Spinor,

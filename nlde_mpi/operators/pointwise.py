@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
+from ..parallel.compiled import inline
 from .access import read
-from .compiled import inline
 
 Spinor = tuple[complex, complex, complex, complex]
 Vector = tuple[float, float, float]

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..grid import Grid
 from ..parallel.block import Window, stored
+from ..parallel.compiled import inline, kernel
 from ..parallel.field import Field
 from ..parallel.halo import Halo
 from .access import load, store
-from .compiled import inline, kernel
 from .pointwise import Arrays, Spinor, Vector, alpha, plus, scaled
 
 

@@ -1,12 +1,12 @@
-"""The sums over a block from which the diagnostics are made. None includes the cell volume."""
+"""The sums over a tile from which the diagnostics are made. None includes the cell volume."""
 
 import math
 
 import numpy as np
 
 from ..parallel.block import Window
+from ..parallel.compiled import inline, summing_kernel
 from .access import load, use_widest_vectors
-from .compiled import inline, summing_kernel
 from .pointwise import (
     Arrays,
     Vector,
@@ -68,8 +68,7 @@ def in_space(
                 weighted = _add(weighted, 1.0, terms)
                 soler, quartic = soler + scalar_density * scalar_density, quartic + density * density
                 peak = density if density > peak else peak
-    masses = (first, second, third, fourth)
-    return masses, position, current, spin, weighted, (soler, quartic), peak
+    return (first, second, third, fourth) + position + current + spin + weighted + (soler, quartic, peak)  # noqa: RUF005
 
 
 @summing_kernel

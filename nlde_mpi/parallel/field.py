@@ -115,10 +115,8 @@ class Field:
                 forward_to_home()
             if to_mixed:
                 to_mixed.forward()
-            for home, copy, _, _, forward, _ in planes.columns:
-                copy[...] = home
-                forward()
-                home[...] = copy
+            for columns in planes.columns:
+                columns.transform()
         self._is_physical, self._excess = False, self._plane_points
 
     def in_fourier(self, kernel: Kernel, *arguments: Any, changes: bool = True) -> None:
@@ -134,18 +132,21 @@ class Field:
             move.forward()
         if self._outer == 1:
             kernel(self._stages.spectral, self.window, scale, *arguments)
-        for home, copy, buffer, window, forward, inverse in self._lines:
-            copy[...] = home
-            forward()
-            kernel(buffer, window, scale, *arguments)
+        for columns in self._lines:
+            columns.load_modes()
+            kernel(columns.modes, columns.window, scale, *arguments)
             if changes:
-                inverse()
-                home[...] = copy
+                columns.store_inverse()
         if move and (changes or self._stages.is_shared):
             move.backward()
         if changes:
             self._excess = 1
             self.round_trips += 1
+
+    def read_points(self, kernel: Kernel, *arguments: Any) -> list[Any]:
+        """The results of kernel(tile, window, *arguments), which only reads the values, for each tile."""
+        _ = self.values
+        return [kernel(rows.home, rows.window, *arguments) for planes in self._planes for rows in planes.rows]
 
     def read_modes_along(self, axis: int, kernel: Kernel, *arguments: Any) -> None:
         """Call kernel(tile, window, *arguments) on a copy with one grid axis transformed, unnormalised.
@@ -165,18 +166,15 @@ class Field:
         for move in moves:
             move.forward()
         tiles = self._lines if stored_axis == 0 else [t for planes in self._planes for t in planes.columns]
-        for home, copy, buffer, window, forward, _ in tiles:
-            copy[...] = home
-            forward()
-            kernel(buffer, window, *arguments)
+        for columns in tiles:
+            columns.load_modes()
+            kernel(columns.modes, columns.window, *arguments)
         for move in reversed(moves):
             move.backward()
 
     def _invert_middle(self, planes: _Planes) -> None:
-        for home, copy, _, _, _, inverse in planes.columns:
-            copy[...] = home
-            inverse()
-            home[...] = copy
+        for columns in planes.columns:
+            columns.invert()
         if self._stages.to_mixed:
             self._stages.to_mixed.backward()
 

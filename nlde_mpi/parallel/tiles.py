@@ -13,6 +13,7 @@ from mpi4py_fft import fftw
 
 from ..grid import pieces, runs
 from .block import Block, Window
+from .copying import copy_tile
 from .transposes import aligned_zeros
 
 ROW_TILE = int(os.environ.get("RT", 2**13))
@@ -37,18 +38,35 @@ class Rows(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Whole lines of the field across its rows, `home`, and FFTs along their copy.
+    """Whole lines of the field across its rows, `home`, and FFTs along a copy of them.
 
-    `buffer` is one entry wider than `copy`: a stride that is a power of two would map the points of a
-    line to the same few cache sets.
+    The buffers' rows have an odd length: a stride that is a power of two would map the points of a line to
+    the same few cache sets.
     """
 
     home: np.ndarray
-    copy: np.ndarray
-    buffer: np.ndarray
+    axis: int
     window: Window
+    points: np.ndarray
+    modes: np.ndarray
     forward: Any
     inverse: Any
+
+    def load_modes(self) -> None:
+        copy_tile(self.home, self.points, self.axis, True)
+        self.forward()
+
+    def store_inverse(self) -> None:
+        self.inverse()
+        copy_tile(self.home, self.points, self.axis, False)
+
+    def transform(self) -> None:
+        self.load_modes()
+        copy_tile(self.home, self.modes, self.axis, False)
+
+    def invert(self) -> None:
+        copy_tile(self.home, self.modes, self.axis, True)
+        self.store_inverse()
 
 
 class Tiler:
@@ -56,7 +74,7 @@ class Tiler:
 
     def __init__(self) -> None:
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
-        self._buffers: dict[tuple, tuple[np.ndarray, Any, Any]] = {}
+        self._buffers: dict[tuple, tuple[np.ndarray, np.ndarray, Any, Any]] = {}
 
     def rows(self, array: np.ndarray, block: Block, planes: slice) -> Iterator[Rows]:
         for outer, middle in pieces(array[planes].shape[:2], max(1, ROW_TILE // array[0, 0].size)):
@@ -83,13 +101,18 @@ class Tiler:
             index[1 - axis] = slice(across.start + part.start, across.start + part.stop)
             for stretch in runs(inner, width):
                 home = array[index[0], index[1], :, stretch]
-                buffer, forward, inverse = self._buffer(home.shape, axis)
                 window = block.window(home, (index[0].start, index[1].start, stretch.start))
-                yield Columns(home, buffer[..., : window.width], buffer, window, forward, inverse)
+                yield Columns(home, axis, window, *self._buffers_for(home.shape, axis))
 
-    def _buffer(self, shape: tuple[int, ...], axis: int) -> tuple[np.ndarray, Any, Any]:
+    def _buffers_for(self, shape: tuple[int, ...], axis: int) -> tuple[np.ndarray, np.ndarray, Any, Any]:
         if (shape, axis) not in self._buffers:
-            buffer = aligned_zeros((*shape[:3], shape[3] | 1))
-            plans = (_plan(buffer, buffer, axis, sign) for sign in (fftw.FFTW_FORWARD, fftw.FFTW_BACKWARD))
-            self._buffers[shape, axis] = (buffer, *plans)
+            points = aligned_zeros((*shape[:3], shape[3] | 1))
+            modes = aligned_zeros(points.shape) if OUT else points
+            forward = _plan(points, modes, axis, fftw.FFTW_FORWARD)
+            self._buffers[shape, axis] = (
+                points,
+                modes,
+                forward,
+                _plan(modes, points, axis, fftw.FFTW_BACKWARD),
+            )
         return self._buffers[shape, axis]

@@ -50,14 +50,13 @@ class Diagnostics:
             sums.in_fourier, self._modes, self._stepper.symbols, self._high, epsilon, spectral, changes=False
         )
         *momentum, kinetic, polarisation, high = total(field.comm, spectral) * grid.size * grid.cell_volume
-        *groups, peak = sums.in_space(
-            field.values, field.window, self._points, self._edge, *self._stepper.potentials.at(time)
-        )
-        regions = [sums.weighted_mass(field.values, field.window, part) for part in self._regions.at(time)]
-        integrals = total(field.comm, np.concatenate([*groups, regions])) * grid.cell_volume
-        masses, position, current, spin, (scalar, vector, edge), (soler, quartic), in_regions = np.split(
-            integrals, np.cumsum([len(group) for group in groups])
-        )
+        potentials = self._stepper.potentials.at(time)
+        # A row per sum, because NumPy adds along rows pairwise, which keeps large grids accurate.
+        *by_tile, peaks = np.array(field.read_points(sums.in_space, self._points, self._edge, *potentials)).T
+        by_tile += [field.read_points(sums.weighted_mass, weights) for weights in self._regions.at(time)]
+        integrals = total(field.comm, np.sum(by_tile, axis=1)) * grid.cell_volume
+        masses, position, current, spin, others, in_regions = np.split(integrals, [4, 7, 10, 13, 18])
+        scalar, vector, edge, soler, quartic = others
 
         mass = masses.sum()
         per_mass = 1 / mass if mass else 0.0
@@ -80,7 +79,7 @@ class Diagnostics:
             row |= _vector(
                 "angular_momentum", self._orbital() + spin / 2, "xyz" if grid.dimension == 3 else "z"
             )
-        row["peak_density"] = largest(field.comm, peak)
+        row["peak_density"] = largest(field.comm, peaks.max())
         row |= {"high_mode_share": high * per_mass, "edge_share": edge * per_mass}
         row |= dict(zip(self._region_names, in_regions, strict=True))
         return {name: float(value) for name, value in (row | self._stepper.counters).items()}
