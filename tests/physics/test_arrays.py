@@ -1,8 +1,12 @@
+import re
+
 import h5py
 import numpy as np
 import pytest
 from mpi4py import MPI
+from support import SMALL_CASE, write_case
 
+from nlde_mpi import load_case
 from nlde_mpi.errors import InputError
 from nlde_mpi.grid import Grid
 from nlde_mpi.parallel.decomposition import Decomposition
@@ -112,3 +116,19 @@ def test_a_nan_in_one_block_is_reported_on_every_rank(tmp_path):
     np.save(tmp_path / "v.npy", values)
     with pytest.raises(InputError, match=r"not finite at index \[6, 2\]"):
         sampled(ArrayFile(tmp_path / "v.npy"), FINE, MPI.COMM_WORLD)
+
+
+def test_a_case_with_array_potentials_runs_like_its_formulas_and_notices_a_changed_file(tmp_path):
+    formula = "0.3 * cos(pi * x / 4)"
+    case = write_case(tmp_path)
+    expected = load_case(case, [f'equation.V="{formula}"', f'equation.A=[0, "{formula}"]']).run(quiet=True)
+    values = 0.3 * np.cos(np.pi * np.linspace(-8, 8, 9, endpoint=False) / 4)[:, None] * np.ones(3)
+    np.save(tmp_path / "v.npy", values)
+    potentials = 'V = { path = "v.npy" }\nA = [0, { path = "v.npy" }]'
+    simulation = load_case(write_case(tmp_path, re.sub("V = .*", potentials, SMALL_CASE)))
+    np.testing.assert_allclose(simulation.run(tmp_path / "run", quiet=True).psi, expected.psi, atol=1e-13)
+
+    assert simulation.run(tmp_path / "run", resume=True, quiet=True).finished
+    np.save(tmp_path / "v.npy", 2 * values)
+    with pytest.raises(InputError, match=r"equation\.V"):
+        load_case(case).run(tmp_path / "run", resume=True, quiet=True)
