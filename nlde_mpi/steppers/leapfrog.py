@@ -38,9 +38,9 @@ class Leapfrog(FiniteDifferences):
         else:
             self.field.values[...] = self._current
             half = step / 2, step / (2 * self.equation.epsilon**2)
-            self._free_flow(*half)
-            self._local_flow(self.potentials.mean(start, end), step)
-            self._free_flow(*half)
+            self.field.in_fourier(*self._free_flow(*half))
+            self.field.in_space(*self._local_flow(self.potentials.mean(start, end), step))
+            self.field.in_fourier(*self._free_flow(*half))
             self._previous[...] = self.field.values
         self._previous, self._current = self._current, self._previous
         self.history_step = step
