@@ -82,7 +82,7 @@ def to_error(method, epsilon, end, steps, folder):
         points, epsilon=epsilon, method=method, step=end / steps, end=end, output=nlde.Output(end)
     )
     timings = simulation.run(folder, overwrite=True, quiet=True).timings
-    return sum(timings.values()) - timings["set-up"] - timings["I/O"]
+    return sum(timings[name] for name in ("FFT and kernels", "communication", "diagnostics"))
 
 
 def next_request():

@@ -105,7 +105,7 @@ def _grid_advice(simulation: Simulation) -> Iterator[str]:
     if METHODS[simulation.time.method].is_spectral:
         yield f"The grid resolves wavenumbers up to about {0.8 * highest:.3g}."
     else:
-        yield f"Differences are right to 1% for wavenumbers up to {0.078 * highest:.3g}; h must shrink like √ε."
+        yield f"Differences are right to 1% up to the wavenumber {0.078 * highest:.3g}; keep h ∝ √ε."
     if not functions or max(grid.points) > _LONGEST_LINE:
         return
     centre = max((_strongest_point(functions, mesh) for mesh in _meshes(grid)), key=lambda found: found[0])[1]

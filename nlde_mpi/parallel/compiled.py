@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import functools
 import hashlib
 import os
 from collections.abc import Callable
@@ -10,9 +11,11 @@ from typing import Any
 
 import numba
 import numba.extending
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 from .launch import launched_rank
+from .stopwatch import Stopwatch
 
 # Fused multiply-adds, but no reordering: results keep full accuracy and NaNs survive.
 _EXACT = {"contract", "nsz"}
@@ -78,3 +81,24 @@ def inline(function: Callable) -> Any:
     """A formula for one point, used inside kernels."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(fastmath=_EXACT, **options, **_OPTIONS)(function)
+
+
+def bound(kernel: Any, *arguments: Any) -> Callable[[], Any]:
+    """The call with numba's choice of version made once, which saves microseconds each time."""
+    return functools.partial(kernel.compile(tuple(map(numba.typeof, arguments))), *arguments)
+
+
+class _CompileTimer(event.Listener):
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self._stopwatch = stopwatch
+
+    def on_start(self, _: Any) -> None:
+        self._stopwatch.start("compiling")
+
+    def on_end(self, _: Any) -> None:
+        self._stopwatch.stop()
+
+
+def timing_compiles(stopwatch: Stopwatch) -> contextlib.AbstractContextManager:
+    """Book compiling, and loading from the cache, apart from the work that first calls a kernel."""
+    return event.install_listener("numba:compiler_lock", _CompileTimer(stopwatch))

@@ -49,7 +49,7 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
 
 @kernel
 def copy_tile(home: np.ndarray, buffer: np.ndarray, axis: int, into_buffer: bool) -> None:
-    """Between `home`, whose rows are contiguous and whose long axis is `axis`, and a buffer as wide or wider."""
+    """`home` has contiguous rows and is long along `axis`. The buffer may have wider rows."""
     ahead = home.strides[axis] * (_ROWS_AHEAD // home.shape[2])
     row_bytes = 16 * home.shape[3]
     whole_lines = row_bytes // 64 * 64

@@ -8,11 +8,13 @@ import numpy as np
 from ..grid import runs
 from .block import STORED_AXES, Distributed, stored
 from .collective import total
+from .compiled import bound
 from .decomposition import Decomposition
 from .tiles import COLUMN_TILE, Columns, Rows, Tiler
 from .transposes import Stages
 
 Kernel = Callable[..., Any]
+_FEWEST_BOUND_CALLS = 32
 
 
 def mass_of(array: np.ndarray, decomposition: Decomposition) -> float:
@@ -142,6 +144,24 @@ class Field:
         if changes:
             self._excess = 1
             self.round_trips += 1
+
+    def alternate(self, count: int, fourier_call: tuple, space_call: tuple) -> None:
+        """`count` times in_fourier(*fourier_call) and then in_space(*space_call), right after an in_space."""
+        if self.grid.dimension > 1 or count < _FEWEST_BOUND_CALLS:
+            for _ in range(count):
+                self.in_fourier(*fourier_call)
+                self.in_space(*space_call)
+            return
+        # In 1D, the Python around the four calls of a step would take a third of the time.
+        home, scratch, window, inverse_to_scratch, _, forward_to_home = self._planes[0].rows[0]
+        in_fourier = bound(fourier_call[0], home, window, 1 / self._excess, *fourier_call[1:])
+        in_space = bound(space_call[0], scratch, window, *space_call[1:])
+        for _ in range(count):
+            in_fourier()
+            inverse_to_scratch()
+            in_space()
+            forward_to_home()
+        self.round_trips += count
 
     def read_points(self, kernel: Kernel, *arguments: Any) -> list[Any]:
         """The results of kernel(tile, window, *arguments), which only reads the values, for each tile."""

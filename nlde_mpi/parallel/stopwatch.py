@@ -11,16 +11,22 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
-        self._running: list[str] = []
+        self._running: list[tuple[str, float]] = []
+
+    def start(self, activity: str) -> None:
+        self._running.append((activity, perf_counter()))
+
+    def stop(self) -> None:
+        activity, began = self._running.pop()
+        spent = perf_counter() - began
+        self.seconds[activity] += spent
+        if self._running:
+            self.seconds[self._running[-1][0]] -= spent
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:
-        self._running.append(activity)
-        began = perf_counter()
+        self.start(activity)
         try:
             yield
         finally:
-            spent = perf_counter() - began
-            self.seconds[self._running.pop()] += spent
-            if self._running:
-                self.seconds[self._running[-1]] -= spent
+            self.stop()

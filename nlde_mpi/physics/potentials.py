@@ -68,6 +68,7 @@ class Potentials:
 
     def __init__(self, equation: Equation, decomposition: Decomposition, time: float = 0.0) -> None:
         self._comm = decomposition.comm
+        self.are_static = not any(function.depends_on_time for function in (equation.V, *equation.A))
         self._samples = Samples([equation.V, *equation.A], decomposition, time)
         zero = np.zeros((1, 1, decomposition.physical.shape[-1]))
         self._missing_axes = [zero] * (3 - len(equation.A))

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from ..errors import InputError, RunError
 from ..parallel import process_grid
 from ..parallel.collective import on_root, raised_everywhere, together
+from ..parallel.compiled import timing_compiles
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..steppers import METHODS
@@ -30,7 +31,16 @@ from .stopping import Pacer
 
 # A blow-up is looked for before every output, and after the batch that completes this many steps.
 _STEPS_BETWEEN_CHECKS = 32
-_ACTIVITIES = ("FFT and kernels", "communication", "potentials", "diagnostics", "I/O", "callbacks", "set-up")
+_ACTIVITIES = (
+    "FFT and kernels",
+    "communication",
+    "potentials",
+    "diagnostics",
+    "I/O",
+    "callbacks",
+    "set-up",
+    "compiling",
+)
 
 
 @dataclass(frozen=True)
@@ -81,7 +91,10 @@ class _Run:
             closing(Decomposition(problem.grid, comm, problem.parallel))
         )
         self.timing = self.decomposition.stopwatch.timing
-        self.pacer = Pacer(comm, request.deadline, 60 * problem.output.checkpoint_minutes)
+        resources.enter_context(timing_compiles(self.decomposition.stopwatch))
+        self.pacer = Pacer(
+            comm, self.decomposition.stopwatch, request.deadline, 60 * problem.output.checkpoint_minutes
+        )
         self.clock = Clock(problem.time.step, problem.time.end)
         self.step = 0
         self.series = Series()

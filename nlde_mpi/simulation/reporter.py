@@ -19,6 +19,10 @@ def duration(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
 
 
+def _pace(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds > 0.99 else f"{1e3 * seconds:.3g} ms"
+
+
 def _is_terminal() -> bool:
     if not is_launched():
         return sys.stdout.isatty()
@@ -53,9 +57,7 @@ class Reporter:
             self.say(f"warning: {text}", sys.stderr)
 
     def begin(self, first: int, last: int) -> None:
-        self._first, self._last = first, last
-        self._began = time.monotonic()
-        self._next_line = self._began + 5
+        self._last = last
         if self._speaks and _is_terminal():
             from tqdm import tqdm
 
@@ -68,6 +70,10 @@ class Reporter:
         if self._bar is not None:
             self._bar.set_description_str(f"t = {at:.5g}, step {step}/{self._last}", refresh=False)
             self._bar.update(step - self._bar.n)
+        elif not self._first:
+            # The first batch includes compiling, so the pace is measured from its end.
+            self._first, self._began = step, time.monotonic()
+            self._next_line = self._began + 5
         elif self._speaks and (now := time.monotonic()) >= self._next_line:
             elapsed = now - self._began
             left = elapsed / (step - self._first) * (self._last - step)
@@ -87,7 +93,7 @@ class Reporter:
     ) -> None:
         whole = sum(timings.values())
         stepping = sum(timings.get(name, 0) for name in ("FFT and kernels", "communication", "potentials"))
-        pace = f", {1e3 * stepping / steps:.3g} ms per step" if steps else ""
+        pace = f", {_pace(stepping / steps)} per step" if steps else ""
         shares = ", ".join(f"{name} {seconds / whole:.0%}" for name, seconds in timings.items())
         lines = [headline, f"  wall time  {duration(whole)}{pace}", f"  spent on   {shares}"]
         for name in ("mass", "energy"):

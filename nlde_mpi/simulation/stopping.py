@@ -15,6 +15,7 @@ from .. import validation as check
 from ..errors import InputError
 from ..parallel.collective import largest
 from ..parallel.signals import received
+from ..parallel.stopwatch import Stopwatch
 
 # Steps are taken in batches of about this many seconds, between which the ranks confer.
 _BATCH_SECONDS = 0.1
@@ -67,10 +68,13 @@ class Verdict(NamedTuple):
 class Pacer:
     """Sizes the batches, and decides from the slowest rank's times, so that all ranks decide alike."""
 
-    def __init__(self, comm: MPI.Comm, deadline: float, checkpoint_seconds: float) -> None:
+    def __init__(
+        self, comm: MPI.Comm, stopwatch: Stopwatch, deadline: float, checkpoint_seconds: float
+    ) -> None:
         """deadline: on the clock of time.monotonic."""
         self.batch = 1
         self._comm, self._deadline, self._checkpoint_seconds = comm, deadline, checkpoint_seconds
+        self._spent = stopwatch.seconds
         self._last_checkpoint = time.monotonic()
         # For leaving Python and MPI, and for a file system that is slower than it was.
         self._reserve = min(60.0, 0.5 + 0.02 * (deadline - time.monotonic()))
@@ -79,11 +83,12 @@ class Pacer:
     @contextmanager
     def measuring(self, task: str) -> Iterator[None]:
         """task: "batch", "outputs" or "checkpoint"."""
-        began = time.monotonic()
+        began, compiling = time.monotonic(), self._spent["compiling"]
         yield
         now = time.monotonic()
+        recurring = now - began - (self._spent["compiling"] - compiling)
         # Outputs and writes vary, so a slow one is forgotten only gradually.
-        self._latest[task] = max(now - began, 0.0 if task == "batch" else 0.9 * self._latest[task])
+        self._latest[task] = max(recurring, 0.0 if task == "batch" else 0.9 * self._latest[task])
         if task == "checkpoint":
             self._last_checkpoint = now
 

@@ -133,12 +133,10 @@ class Stepper(ABC):
     def _new_spinor(self) -> np.ndarray:
         return np.zeros(self.field.block.spinor_shape(self.field.components), complex)
 
-    def _free_flow(self, time: float, angle: float) -> None:
-        """The flow of H0 for `time`, except that the rest energy turns the phase by `angle`."""
-        angle = math.remainder(angle, math.tau)
-        self.field.in_fourier(free.propagate, self.symbols, self.equation.epsilon, angle, time)
+    def _free_flow(self, time: float, angle: float) -> tuple:
+        """For `in_fourier`: the flow of H0 for `time`, but with the rest energy turning by `angle`."""
+        return free.propagate, self.symbols, self.equation.epsilon, math.remainder(angle, math.tau), time
 
-    def _local_flow(self, potentials: PotentialValues, time: float, before: float | None = None) -> None:
-        self.field.in_space(
-            local.flow, *potentials, self.equation.lambda1, self.equation.lambda2, time, before
-        )
+    def _local_flow(self, potentials: PotentialValues, time: float, before: float | None = None) -> tuple:
+        """For `in_space`: the flows of the potentials and of the nonlinearity."""
+        return local.flow, *potentials, self.equation.lambda1, self.equation.lambda2, time, before

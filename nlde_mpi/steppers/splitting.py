@@ -48,22 +48,23 @@ class Splitting(Stepper):
 
     def _pay_drift(self) -> None:
         if self._owed_time or self._owed_angle:
-            self._free_flow(self._owed_time, self._owed_angle)
+            self.field.in_fourier(*self._free_flow(self._owed_time, self._owed_angle))
             self._owed_time = self._owed_angle = 0.0
 
     def _kick(self, potentials: PotentialValues, time: float, before: float | None = None) -> None:
         """W for the time `before` (by default half), F for `time`, and W for the rest."""
         self._pay_drift()
         if self._rates is None:
-            self._local_flow(potentials, time, before)
+            self.field.in_space(*self._local_flow(potentials, time, before))
             return
         first = time / 2 if before is None else before
         damping = [tuple(np.exp(-part * rate) for rate in self._rates) for part in (first, time - first)]
-        lambdas, volume = (self.equation.lambda1, self.equation.lambda2), self.field.grid.cell_volume
+        flow, *arguments = self._local_flow(potentials, time, before)
+        volume = self.field.grid.cell_volume
 
         def damped_flow(tile: np.ndarray, window: Window) -> None:
             removed = local.damp(tile, window, damping[0])
-            local.flow(tile, window, *potentials, *lambdas, time, before)
+            flow(tile, window, *arguments)
             self._absorbed_here += volume * (removed + local.damp(tile, window, damping[1]))
 
         self.field.in_space(damped_flow)
@@ -73,6 +74,15 @@ class Tsfp(Splitting):
     """Strang's T/2 · W/2 · F · W/2 · T/2, with the potentials' means over the step by Simpson's rule."""
 
     name = "tsfp"
+
+    def advance(self, times: Sequence[float], step: float) -> None:
+        if not self.potentials.are_static or self._rates is not None:
+            super().advance(times, step)
+            return
+        # After the first, all steps are the same two passes.
+        self._step(times[0], times[1], step)
+        drift = self._free_flow(2 * self._owed_time, 2 * self._owed_angle)
+        self.field.alternate(len(times) - 2, drift, self._local_flow(self.potentials.at(times[0]), step))
 
     def _step(self, start: float, end: float, step: float) -> None:
         self._drift(step / 2)

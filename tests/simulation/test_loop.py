@@ -166,3 +166,11 @@ simulation.run(callbacks=[fail])
     finished = python("-c", script, ranks=2, timeout=120)
     assert finished.returncode == 1
     assert finished.stderr.count("KeyError: 'only here'") == 1
+
+
+@pytest.mark.parametrize("batch_seconds", [1e-9, 1e9])
+def test_the_size_of_batches_changes_no_bit(monkeypatch, batch_seconds):
+    simulation = paper_problem(step=0.003, epsilon=0.3, output=nlde.Output(diagnostics_every=1))
+    expected = simulation.run(quiet=True).psi
+    monkeypatch.setattr("nlde_mpi.simulation.stopping._BATCH_SECONDS", batch_seconds)
+    np.testing.assert_array_equal(simulation.run(quiet=True).psi, expected)
