@@ -93,7 +93,7 @@ class Problem:
 
 @functools.cache
 def solution(problem, end, spectral=True, tolerance=1e-11):
-    """The field at time `end`, with spectral or central-difference derivatives and no time error to speak of."""
+    """The field at time `end`, with spectral or central derivatives and next to no error in time."""
     initial = problem.initial()
 
     def rate(time, flat):
@@ -152,7 +152,7 @@ def paper_run(method, step, epsilon=1.0, points=512, end=2.0):
 
 @functools.cache
 def paper_solution(epsilon, points, end=2.0):
-    """Below ε = 1/4, where DOP853 is too slow for a test, from `tsfp4` with steps that resolve the oscillation."""
+    """Below ε = 1/4 DOP853 is too slow, and `tsfp4` stands in, with steps that resolve the oscillation."""
     if epsilon >= 1 / 4:
         fine = solution(replace(PAPER, epsilon=epsilon), end)
     else:

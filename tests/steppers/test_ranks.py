@@ -1,0 +1,84 @@
+"""No result depends on how the grid is divided."""
+
+import shutil
+import tempfile
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from reference import every_term
+
+from nlde_mpi import Output, Parallel
+from nlde_mpi.steppers import METHODS
+
+pytestmark = pytest.mark.mpi
+WORLD = MPI.COMM_WORLD
+PROBLEMS = {
+    "3D": every_term(3, 4, (18, 15, 20)),
+    "2D": every_term(2, 2),
+    "2D, 4 components": every_term(2, 4),
+}
+STEP, END = 0.02, 0.09
+every_method = pytest.mark.parametrize("method", METHODS)
+
+
+@pytest.fixture
+def folder():
+    path = WORLD.bcast(tempfile.mkdtemp() if WORLD.rank == 0 else None)
+    yield path
+    WORLD.barrier()
+    if WORLD.rank == 0:
+        shutil.rmtree(path)
+
+
+def layouts(problem):
+    """Slabs with shared memory and with messages; in 3D also pencils, which are 2×2 on four ranks."""
+    yield Parallel([WORLD.size], shared_memory=True)
+    yield Parallel([WORLD.size], shared_memory=False)
+    if len(problem.points) == 3:
+        yield Parallel([2, 2] if WORLD.size == 4 else [1, WORLD.size])
+
+
+def on_first_rank(simulation, *directory):
+    """Its field and diagnostics, on all ranks."""
+    result = simulation.run(*directory, comm=MPI.COMM_SELF, quiet=True) if WORLD.rank == 0 else None
+    return WORLD.bcast(result and (result.psi, result.diagnostics))
+
+
+def largest_difference(result, psi):
+    return WORLD.allreduce(np.abs(result.psi - psi[(..., *result.slices)]).max(), MPI.MAX)
+
+
+@every_method
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_every_layout_agrees_with_one_rank(method, name):
+    problem = PROBLEMS[name]
+    psi, diagnostics = on_first_rank(problem.simulation(method, STEP, END))
+    for parallel in layouts(problem):
+        result = problem.run(method, STEP, END, parallel=parallel)
+        assert WORLD.allreduce(result.psi.size) == psi.size
+        assert largest_difference(result, psi) < 1e-12, parallel
+        for column in (column for column in diagnostics if not column.endswith("iterations")):
+            assert result.diagnostics[column] == pytest.approx(diagnostics[column], rel=1e-12, abs=1e-12), (
+                column
+            )
+
+
+@every_method
+def test_resume_on_the_same_ranks_is_bit_for_bit(method, folder):
+    problem = PROBLEMS["3D"]
+    sections = {"output": Output(diagnostics_every=2 * STEP), "parallel": list(layouts(problem))[-1]}
+    unbroken = problem.run(method, STEP, END, **sections)
+    problem.simulation(method, STEP, 2 * STEP, **sections).run(folder, quiet=True)
+    resumed = problem.simulation(method, STEP, END, **sections).run(folder, resume=True, quiet=True)
+    assert WORLD.allreduce(np.array_equal(resumed.psi, unbroken.psi), MPI.LAND)
+
+
+@every_method
+def test_resume_on_other_ranks(method, folder):
+    problem = PROBLEMS["3D"]
+    psi, _ = on_first_rank(problem.simulation(method, STEP, END))
+    on_first_rank(problem.simulation(method, STEP, 2 * STEP), folder)
+    resumed = problem.simulation(method, STEP, END).run(folder, resume=True, quiet=True)
+    assert list(resumed.diagnostics["step"]) == [0, 2, 5]
+    assert largest_difference(resumed, psi) < 1e-12
