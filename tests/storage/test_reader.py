@@ -1,4 +1,5 @@
 import os
+import re
 import tracemalloc
 
 import h5py
@@ -7,7 +8,7 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from sample_runs import CURRENT, TIMES, axes, envelope, initial_psi, sample_run, simulation
-from support import python
+from support import ROOT, python
 
 from nlde_mpi import Callback, InputError, open_run
 from nlde_mpi.storage import layout, reader
@@ -151,3 +152,11 @@ def test_xarray_opens_a_snapshot_with_its_coordinates(tmp_path):
         assert snapshot.attrs["time"] == 0
         point = snapshot.psi.sel(x=3.5, y=-2.0, z=5.0, method="nearest")
         assert_allclose(point, np.array([1, 0, 0.2, 0.3 + 0.4j]) * envelope(3.5, -2.0, 5.0))
+
+
+def test_the_manuals_snippets_run(tmp_path):
+    (tmp_path / "runs").mkdir()
+    sample_run(tmp_path, 3).rename(tmp_path / "runs/collision_3d")
+    snippets = re.findall(r"```python\n(.*?)```", (ROOT / "docs/results.md").read_text("utf-8"), re.DOTALL)
+    result = python("-c", "".join(snippets) + "print(density.shape, upper.shape, line.shape)", cwd=tmp_path)
+    assert result.stdout.endswith("(28, 15) (14, 8) (4, 28)\n"), result.stderr

@@ -36,7 +36,7 @@ OBSERVABLES = (
     ("iterations", {"krylov_iterations": "Krylov", "nonlinear_iterations": "nonlinear"}),
 )
 # What stays below this share of its natural size vanishes by symmetry, up to the discretisation.
-NEGLIGIBLE = 1e-5
+NEGLIGIBLE = 1e-4
 # What varies by less than this share of its value is drawn as a level line, not as magnified noise.
 LEVEL = 1e-3
 
@@ -67,6 +67,9 @@ def plot_observables(path: Path, run: Run) -> None:
         for number, (label, curves) in enumerate(panels.items(), start=1):
             panel = figure.add_subplot(rows, columns, number)
             _draw(panel, label, run.diagnostics["time"], curves)
+            if label == "peak density":
+                # It wobbles as the peak passes between grid points, which an axis from zero puts in scale.
+                panel.set_ylim(0, 1.05 * panel.get_ylim()[1])
         figure.align_ylabels()
 
 

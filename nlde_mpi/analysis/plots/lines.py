@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from ..style import DASHES, load_matplotlib, picture
-from .maps import gallery
+from .maps import plot_gallery
 from .panels import draw_line, limits, without_noise
 from .quantities import DENSITY, component_densities, currents, phases
 from .scene import Scene, caption
@@ -67,5 +67,4 @@ def plot_space_time(path: Path, scene: Scene) -> None:
     wanted = [scene.quantity, *(beside or [DENSITY]), *component_densities(frame)]
     quantities = list({one.name: one for one in wanted}.values())
     sections = scene.overview.space_time(frames, quantities)
-    with gallery(path, sections, scene.log):
-        pass
+    plot_gallery(path, sections, scene.log)

@@ -1,34 +1,53 @@
 """Pictures of 2D runs, and of planes and projections of 3D runs."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..style import PAGE_WIDTH, picture
-from .panels import add_colour_bar, aspect, draw_arrows, draw_maps, limits, without_noise
+from .panels import (
+    add_colour_bar,
+    aspect,
+    draw_arrows,
+    draw_maps,
+    draw_with_bar,
+    limits,
+    magnification,
+    without_noise,
+)
 from .quantities import DENSITY, component_densities, currents, phases
-from .scene import STAGES, Scene, caption
+from .scene import Scene, caption
 from .sections import Section
 
 
 def draw_series(panels: Sequence[Any], sections: Sequence[Section], scale: tuple[float, float]) -> None:
-    """Maps of one quantity that share a colour bar."""
+    """Maps of one quantity on one scale. Faint ones are magnified, and say by how much."""
+    factors = [magnification(section, scale) for section in sections]
+    magnified = [
+        replace(one, values=factor * one.values) for one, factor in zip(sections, factors, strict=True)
+    ]
     first = sections[0]
-    same_place = first.place and all(section.place == first.place for section in sections)
-    label = f"${first.symbol}$" + (f" at ${first.place}$" if same_place else "")
-    add_colour_bar(panels[-1], draw_maps(panels, sections, scale), first, label)
+    label = f"${first.symbol}$" + (f" at ${first.place}$" if first.place else "")
+    add_colour_bar(panels[-1], draw_maps(panels, magnified, scale), first, label)
+    colour = "white" if first.quantity.kind == "density" else "black"
+    for panel, factor in zip(panels, factors, strict=True):
+        if factor > 1:
+            panel.text(
+                0.95, 0.95, f"×{factor}", color=colour, ha="right", va="top", transform=panel.transAxes
+            )
 
 
 def plot_evolution(path: Path, scene: Scene) -> None:
     """The quantity at several times; in 3D on the plane, and projected onto it."""
     stages = scene.stages
     series = list(zip(*map(scene.views, stages), strict=True))
-    shape = aspect(series[0][0])
-    width = (PAGE_WIDTH - 1.1) / max(len(stages), STAGES / 2)
-    with picture(path, len(series) * (width * shape + 0.1) + 0.6) as figure:
-        grid = figure.subplots(len(series), len(stages), squeeze=False)
+    lines = 2 if len(series) == 1 and len(stages) in (4, 6) else 1
+    rows, columns = lines * len(series), len(stages) // lines
+    width = min((PAGE_WIDTH - 1.1) / columns, 2.4)
+    with picture(path, rows * (width * aspect(series[0][0]) + 0.15 * lines) + 0.5) as figure:
+        grid = figure.subplots(rows, columns, squeeze=False).reshape(len(series), -1)
         for panels, sections in zip(grid, series, strict=True):
             draw_series(panels, sections, limits(sections, scene.log))
         for panel, frame in zip(grid[0], stages, strict=True):
@@ -37,49 +56,56 @@ def plot_evolution(path: Path, scene: Scene) -> None:
             panel.label_outer()
 
 
-@contextmanager
-def gallery(path: Path, wanted: Sequence[Section], log: bool, title: str = "") -> Iterator[Any]:
-    """Maps over the same axes, each with its own colour bar. Yields the first one's panel."""
+def _worth_drawing(wanted: Sequence[Section], title: str) -> tuple[list[Section], str]:
+    """The sections that do not vanish, and the title with a note of those that do."""
     sections = without_noise(wanted)
     shown = [section.symbol for section in sections]
     absent = [f"${one.symbol}$" for one in wanted if one.symbol not in shown and one.quantity.kind != "phase"]
-    if absent:
-        title += f"   (negligible: {', '.join(absent)})"
+    return sections, f"{title}   (negligible: {', '.join(absent)})".strip() if absent else title
+
+
+def plot_gallery(path: Path, wanted: Sequence[Section], log: bool, title: str = "") -> None:
+    """Maps over the same axes, each with its own colour bar."""
+    sections, title = _worth_drawing(wanted, title)
     has_phase_row = sections[-1].quantity.kind == "phase" and len(sections) > 2
     columns = len(sections) // 2 if has_phase_row or len(sections) == 4 else min(len(sections), 3)
-    rows = math.ceil(len(sections) / columns)
-    width = min((PAGE_WIDTH - 0.4) / columns - 0.55, 2.4 / aspect(sections[0]))
-    height = rows * (width * aspect(sections[0]) + 0.35) + 0.4 + 0.25 * bool(title)
+    rows, shape = math.ceil(len(sections) / columns), aspect(sections[0])
+    width = min((PAGE_WIDTH - 0.4) / columns - 0.55, 2.4 / shape)
+    height = rows * (width * shape + 0.35) + 0.4 + 0.25 * bool(title)
     with picture(path, height, columns * (width + 0.55) + 0.4) as figure:
-        panels = [figure.add_subplot(rows, columns, number + 1) for number in range(len(sections))]
-        for panel, section in zip(panels, sections, strict=True):
-            scale = limits([section], log)
-            add_colour_bar(panel, draw_maps([panel], [section], scale), section)
-            panel.set_title(f"${section.symbol}$")
+        for number, section in enumerate(sections, start=1):
+            draw_with_bar(panel := figure.add_subplot(rows, columns, number), section, log)
             panel.label_outer()
         if title:
-            figure.suptitle(title.strip())
-        yield panels[0]
+            figure.suptitle(title)
 
 
 def plot_components(path: Path, scene: Scene) -> None:
     """At one time, each component's density above its phase."""
     frame = scene.frame
     sections = scene.details(*component_densities(frame), *phases(frame))
-    with gallery(path, sections, scene.log, caption(frame, sections[0].place)):
-        pass
+    plot_gallery(path, sections, scene.log, caption(frame, sections[0].place))
 
 
 def plot_current(path: Path, scene: Scene) -> None:
-    """At one time, the current as arrows on the density, and its components."""
+    """At one time, the current as arrows on the density, and beside that its components."""
     frame = scene.frame
-    density, *parts = sections = scene.details(DENSITY, *currents(frame))
-    by_axis = dict(zip(frame.coordinates, parts, strict=True))
+    density, *current = wanted = scene.details(DENSITY, *currents(frame))
+    by_axis = dict(zip(frame.coordinates, current, strict=True))
     in_plane = [by_axis[name] for name in density.coordinates]
-    with gallery(path, sections, scene.log, caption(frame, density.place)) as panel:
+    (_, *parts), title = _worth_drawing(wanted, caption(frame, density.place))
+    rows = max(len(parts), 2)
+    width = min(3.8, 4.2 / aspect(density))
+    with picture(path, width * aspect(density) + 0.9, width * (1 + 1 / rows) + 1.6) as figure:
+        cells = figure.add_gridspec(rows, 2, width_ratios=(rows, 1))
+        draw_with_bar(large := figure.add_subplot(cells[:, 0]), density, scene.log)
         if len(without_noise([density, *in_plane])) > 1:
-            draw_arrows(panel, *in_plane)
-            panel.set_title(r"$\rho$ and $\mathbf{J}$")
+            draw_arrows(large, *in_plane)
+            large.set_title(r"$\rho$ and $\mathbf{J}$")
+        for row, section in enumerate(parts):
+            draw_with_bar(panel := figure.add_subplot(cells[row, 1]), section, scene.log)
+            panel.label_outer()
+        figure.suptitle(title)
 
 
 def plot_slices(path: Path, scene: Scene) -> None:
@@ -98,5 +124,5 @@ def plot_slices(path: Path, scene: Scene) -> None:
             label = f"${quantity.symbol}$" + ("" if sections[0].place else ", projected")
             add_colour_bar(panels[-1], image, sections[0], label)
             for panel, section in zip(panels, sections, strict=True):
-                panel.set_title(f"${section.place or section.symbol}$")
+                panel.set_title(f"${section.place or section.symbol}$", pad=6)
         figure.suptitle(caption(frame))

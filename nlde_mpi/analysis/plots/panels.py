@@ -59,6 +59,15 @@ def limits(sections: Sequence[Section], log: bool) -> tuple[float, float]:
     return LOG_RANGE * largest if log else 0.0, largest
 
 
+def magnification(section: Section, scale: tuple[float, float]) -> float:
+    """The round factor that brings a section into view if it would be too faint on a shared linear scale."""
+    if section.quantity.kind == "phase" or scale[0] > 0 or _peak(section) < NOISE["current"] * scale[1]:
+        return 1
+    room = scale[1] / _peak(section)
+    factors = [step * 10**power for power in range(5) for step in (1, 2, 3, 5)]
+    return max(factor for factor in factors if factor <= room) if room > 3 else 1
+
+
 def aspect(section: Section) -> float:
     """Height over width of a map: true to scale unless that would make a sliver."""
     width, height = (np.ptp(points) for points in section.coordinates.values())
@@ -107,8 +116,14 @@ def _evenly_spaced(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, n
     return even, values[:, np.searchsorted(times[:-1] + intervals / 2, even)]
 
 
+def draw_with_bar(panel: Any, section: Section, log: bool) -> None:
+    add_colour_bar(panel, draw_maps([panel], [section], limits([section], log)), section)
+    panel.set_title(f"${section.symbol}$")
+
+
 def add_colour_bar(panel: Any, image: Any, section: Section, label: str = "") -> None:
-    bar = panel.figure.colorbar(image, cax=_bar_axes(panel), label=label)
+    bar = panel.figure.colorbar(image, cax=_bar_axes(panel))
+    bar.set_label(label, labelpad=4)
     bar.outline.set_linewidth(0.6)
     bar.ax.yaxis.set_offset_position("left")
     if section.quantity.kind == "phase":
@@ -150,7 +165,7 @@ def draw_arrows(panel: Any, across: Section, up: Section) -> None:
     strong = size > 0.08 * size.max()
     if not strong.any():
         return
-    gap = max(np.ptp(x), np.ptp(y)) / 22
+    gap = max(np.ptp(x), np.ptp(y)) / 32
     steps = [max(1, round(gap / (points[1] - points[0]))) for points in (x, y)]
     peak = np.unravel_index(size.argmax(), size.shape)
     chosen = tuple(slice(index % step, None, step) for index, step in zip(peak, steps, strict=True))
@@ -162,8 +177,8 @@ def draw_arrows(panel: Any, across: Section, up: Section) -> None:
         up.values[chosen][rows, columns],
         angles="xy",
         scale_units="xy",
-        scale=size.max() / (1.3 * gap),
+        scale=size.max() / (1.5 * gap),
         pivot="middle",
         color="black",
-        width=0.005,
+        width=0.004,
     )

@@ -14,8 +14,8 @@ from .panels import LOG_RANGE
 from .quantities import Quantity, find_quantity
 from .sections import Sampler, Section, Window, indices_inside, spread_out
 
-# Frames side by side in a picture of the evolution.
-STAGES = 5
+# Frames in a picture of the evolution, by dimension.
+STAGES = {1: 5, 2: 6, 3: 5}
 # Frames beyond the stages are searched for the field's extent as long as they have this many points in all.
 SURVEY_POINTS = 2**24
 # Margins where the density stays below this share of its peak are cut off.
@@ -39,7 +39,7 @@ class Scene:
 
     @property
     def stages(self) -> list[Frame]:
-        return spread_out(self.frames, STAGES)
+        return spread_out(self.frames, STAGES[self.frame.dimension])
 
     def details(self, *quantities: Quantity) -> list[Section]:
         return self.close_up.cut(self.frame, quantities, self.plane)
@@ -81,7 +81,7 @@ def set_scene(run: Run, choices: Choices) -> Scene:
 
     sampler = Sampler({})
     affordable = min(SURVEY_POINTS // math.prod(frame.shape), 25)
-    surveyed = {frame, *spread_out(frames, STAGES), *spread_out(frames, affordable)}
+    surveyed = {frame, *spread_out(frames, STAGES[frame.dimension]), *spread_out(frames, affordable)}
     outlines = _outlines(sampler, sorted(surveyed, key=lambda one: one.time), frame)
     overview, close_up = (
         replace(sampler, window=_window(frame, seen, choices))
