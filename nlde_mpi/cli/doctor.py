@@ -186,7 +186,7 @@ def _one_mpi() -> Finding:
 
 
 def _kernels() -> Finding:
-    from ..operators.compiled import CACHE_FOLDER
+    from ..parallel.compiled import CACHE_FOLDER
 
     try:
         CACHE_FOLDER.mkdir(parents=True, exist_ok=True)
