@@ -21,16 +21,17 @@ TARGET = 1e-3
 MRC_STEPS = (0.025, 0.0125)
 # The errors in space are at most 3e-9 and 4e-4.
 _SPECTRAL_MESH, _DIFFERENCE_MESH = 1 / 8, 1 / 128
-# No run is tried after one that took this many seconds.
-_PATIENCE = 5
-# How often ε is halved.
-_HALVINGS, _FULL_HALVINGS = 8, 10
+EPSILONS = [2.0**-power for power in range(11)]
+# A method is given up after a run that took this many seconds.
+_PATIENCE, _FULL_PATIENCE = 3, 300
 
 Trial = dict[str, Any]
 
 
-def splitting_reference(epsilon: float) -> Solution:
-    """Accurate to about 1e-7, with steps that resolve the fast oscillation; `mrc` has no part in it."""
+def _truth(epsilon: float) -> Solution:
+    """Accurate to about 1e-7. Down to ε = 1/256, `mrc` has no part in it."""
+    if epsilon < 1 / 256:
+        return reference(epsilon, 5e-4, _SPECTRAL_MESH, "mrc")
     return reference(epsilon, min(epsilon**2, 0.08 * epsilon**1.5, 0.02), _SPECTRAL_MESH)
 
 
@@ -44,7 +45,7 @@ def trial(method: str, epsilon: float, step: float) -> Trial:
     except RunError:
         return {"error": math.inf, "seconds": time.process_time() - started}
     seconds = time.process_time() - started
-    error = errors_against(splitting_reference(epsilon), solution, MPI.COMM_SELF).field
+    error = errors_against(_truth(epsilon), solution, MPI.COMM_SELF).field
     return {
         "error": error,
         "seconds": seconds,
@@ -58,15 +59,15 @@ def _recorded(journal: Journal, method: str, epsilon: float, step: float) -> Tri
     return journal.get(key, partial(trial, method, epsilon, step))
 
 
-def _cheapest(journal: Journal, method: str, epsilons: list[float]) -> dict[float, Trial]:
+def _cheapest(journal: Journal, method: str, patience: float) -> dict[float, Trial]:
     """For each ε, the first step count in a ladder of ratio √2 that meets the target."""
     found, first_rung = {}, 2
-    for epsilon in epsilons:
+    for epsilon in EPSILONS:
         for rung in itertools.count(first_rung):
             result = _recorded(journal, method, epsilon, END / round(2 ** (rung / 2)))
             if result["error"] <= TARGET:
                 found[epsilon], first_rung = result, rung - 1
-            if result["seconds"] > _PATIENCE:
+            if result["seconds"] > patience:
                 return found
             if epsilon in found:
                 break
@@ -88,31 +89,32 @@ def _draw(path: Path, cheapest: dict[str, dict[float, Trial]]) -> None:
         axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5))
 
 
-def _steps_table(cheapest: dict[str, dict[float, Trial]], epsilons: list[float]) -> str:
+def _steps_table(cheapest: dict[str, dict[float, Trial]]) -> str:
     lines = [["ε", *cheapest]]
-    for epsilon in epsilons:
+    for epsilon in EPSILONS:
         counts = (f"{found[epsilon]['steps']:,}" if epsilon in found else "–" for found in cheapest.values())
         lines.append([str(Fraction(epsilon)), *counts])
     return f"Steps for an error of {TARGET:g}:\n\n{markdown_table(lines)}"
 
 
-def _mrc_table(journal: Journal, epsilons: list[float]) -> str:
+def _mrc_table(journal: Journal) -> str:
     lines = [["ε", *(f"τ = {step:g}" for step in MRC_STEPS)]]
-    for epsilon in epsilons:
+    for epsilon in EPSILONS:
         results = [_recorded(journal, "mrc", epsilon, step) for step in MRC_STEPS]
         lines.append([str(Fraction(epsilon)), *(f"{r['error']:.1e} / {r['round_trips']:,}" for r in results)])
     return f"Error / FFT round trips of mrc:\n\n{markdown_table(lines)}"
 
 
 def compare(journal: Journal, folder: Path, full: bool) -> None:
-    epsilons = [2.0**-power for power in range(1 + (_FULL_HALVINGS if full else _HALVINGS))]
-    uniform = _mrc_table(journal, epsilons)
-    cheapest = {method: _cheapest(journal, method, epsilons) for method in METHODS}
+    uniform = _mrc_table(journal)
+    cheapest = {
+        method: _cheapest(journal, method, _FULL_PATIENCE if full else _PATIENCE) for method in METHODS
+    }
     _draw(folder / "costs.png", cheapest)
-    text = f"{_steps_table(cheapest, epsilons)}\n\n{uniform}\n"
+    text = f"{_steps_table(cheapest)}\n\n{uniform}\n"
     (folder / "tables.md").write_text(text, encoding="utf-8")
     print(f"\n{text}\nWrote tables.md and costs.png in {folder}.")
 
 
 if __name__ == "__main__":
-    command_line("method-costs", __doc__, "go down to epsilon = 1/1024, not 1/256", compare)
+    command_line("method-costs", __doc__, "follow the slow methods to runs of five minutes", compare)

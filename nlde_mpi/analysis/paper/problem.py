@@ -33,5 +33,5 @@ def exact_step(epsilon: float) -> float:
 
 
 @functools.cache
-def reference(epsilon: float, step: float, mesh: float = FINE_MESH) -> Solution:
-    return solve(problem("tsfp4", epsilon, step, mesh), MPI.COMM_SELF)
+def reference(epsilon: float, step: float, mesh: float = FINE_MESH, method: str = "tsfp4") -> Solution:
+    return solve(problem(method, epsilon, step, mesh), MPI.COMM_SELF)

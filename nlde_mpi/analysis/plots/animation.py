@@ -32,6 +32,7 @@ def animate(path: Path, scene: Scene) -> None:
     writer = PillowWriter(fps=int(np.clip(len(frames) // 3, 1, FRAMES_PER_SECOND)))
     with styled_figure(height, width) as figure, writer.saving(figure, path, DOTS_PER_INCH):
         panels = figure.subplots(1, len(scales), squeeze=False)[0]
+        title = figure.suptitle("")
         for frame, sections in zip(frames, views, strict=True):
             for panel, section, scale in zip(panels, sections, scales, strict=True):
                 panel.clear()
@@ -40,7 +41,7 @@ def animate(path: Path, scene: Scene) -> None:
                     panel.set(ylabel=f"${section.symbol}$", ylim=(1.1 * scale[0], 1.1 * scale[1]))
                 else:
                     draw_series([panel], [section], scale)
-            figure.suptitle(caption(frame))
+            title.set_text(caption(frame))
             writer.grab_frame()
             # Later frames keep the first one's layout, or the picture would tremble.
             figure.set_layout_engine("none")
