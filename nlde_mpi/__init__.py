@@ -9,6 +9,7 @@ from typing import Any as _Any
 from .parallel import launch as _launch
 from .version import VERSION as __version__  # noqa: F401
 
+_launch.drop_hdf5_locks()
 if _launch.launched_size() > 1:
     _launch.use_one_thread()
     _launch.prefer_parallel_hdf5()

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from .. import validation as check
 from ..errors import InputError
-from ..storage.layout import load_h5py
 from ..storage.reader import Frame, Run, Sample
 
 
@@ -30,7 +30,7 @@ def export_run(run: Run, folder: Path, stride: int = 1) -> Iterator[Path]:
     # One series has one grid and one set of arrays, and a resume may have changed either.
     for number, (_, frames) in enumerate(itertools.groupby(run, _layout), start=1):
         path = folder / ("fields.vtkhdf" if number == 1 else f"fields_{number}.vtkhdf")
-        with _replacing(path) as partial, load_h5py().File(partial, "w") as file:
+        with _replacing(path) as partial, h5py.File(partial, "w") as file:
             _write_series(file.create_group("VTKHDF"), list(frames), stride)
         yield path
 

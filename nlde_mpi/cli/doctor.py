@@ -152,10 +152,9 @@ def _fftw() -> Finding:
 
 
 def _hdf5() -> Finding:
-    from ..storage.layout import load_h5py
-
     prefer_parallel_hdf5()
-    h5py = load_h5py()
+    import h5py
+
     found = f"{h5py.version.hdf5_version}, h5py {h5py.__version__}"
     if h5py.get_config().mpi:
         return Finding(OK, f"{found}, parallel")

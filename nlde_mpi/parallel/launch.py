@@ -38,6 +38,11 @@ def prefer_parallel_hdf5() -> None:
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
 
 
+def drop_hdf5_locks() -> None:
+    """They fail on NFS and Lustre, and add nothing: a file never changes once it has its name."""
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
 def require_matching_launcher(world_size: int) -> None:
     if world_size == 1 and launched_size() > 1:
         raise InputError(

@@ -4,7 +4,6 @@ Plans are estimated, not timed. On tiles they are as fast, and they round alike 
 what makes a resumed run equal an unbroken one bit for bit.
 """
 
-import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,14 +15,19 @@ from .block import Block, Window
 from .copying import copy_tile
 from .transposes import aligned_zeros
 
-ROW_TILE = int(os.environ.get("RT", 2**13))
-COLUMN_TILE = int(os.environ.get("CT", 2**14))
-OUT = int(os.environ.get("OUT", 0))
-_NARROWEST = int(os.environ.get("NW", 16))
+# In complex numbers, for a second-level cache of 512 KiB or more.
+ROW_TILE = 2**13
+COLUMN_TILE = 2**14
+_NARROWEST = 16
 
 
 def _plan(source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Any:
     return fftw.get_planned_FFT(source, target, (axis,), sign, 1, (fftw.FFTW_ESTIMATE,), 1.0)
+
+
+def _is_faster_in_place(length: int) -> bool:
+    """True where FFTW does a line in one pass, or where two buffers would overflow the cache."""
+    return length in (32, 64, 128) or length >= 384
 
 
 class Rows(NamedTuple):
@@ -107,12 +111,8 @@ class Tiler:
     def _buffers_for(self, shape: tuple[int, ...], axis: int) -> tuple[np.ndarray, np.ndarray, Any, Any]:
         if (shape, axis) not in self._buffers:
             points = aligned_zeros((*shape[:3], shape[3] | 1))
-            modes = aligned_zeros(points.shape) if OUT else points
+            modes = points if _is_faster_in_place(shape[axis]) else aligned_zeros(points.shape)
             forward = _plan(points, modes, axis, fftw.FFTW_FORWARD)
-            self._buffers[shape, axis] = (
-                points,
-                modes,
-                forward,
-                _plan(modes, points, axis, fftw.FFTW_BACKWARD),
-            )
+            inverse = _plan(modes, points, axis, fftw.FFTW_BACKWARD)
+            self._buffers[shape, axis] = points, modes, forward, inverse
         return self._buffers[shape, axis]

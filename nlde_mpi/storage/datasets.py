@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from mpi4py import MPI
 
@@ -14,7 +15,6 @@ from ..grid import pieces, shifted
 from ..parallel.block import Distributed
 from ..parallel.collective import largest
 from ..parallel.hashing import mix
-from .layout import load_h5py
 
 # Far below the 2 GiB at which MPI-IO transfers fail, and small beside a rank's block.
 TRANSFER_BYTES = 2**25
@@ -80,7 +80,7 @@ def matches(dataset: Any, part: Part) -> bool:
 
 
 def has_parallel_hdf5() -> bool:
-    return bool(load_h5py().get_config().mpi)
+    return bool(h5py.get_config().mpi)
 
 
 def write(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
@@ -95,7 +95,7 @@ def write(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
         received = (iter(lambda rank=rank: comm.recv(source=rank), None) for rank in range(1, comm.size))  # type: ignore[misc]
         everything = itertools.chain(_converted(parts), itertools.chain.from_iterable(received))
         try:
-            with load_h5py().File(path, "r+") as file:
+            with h5py.File(path, "r+") as file:
                 for name, place, values in everything:
                     file[name][place] = values
         finally:
@@ -110,7 +110,6 @@ def _converted(parts: Mapping[str, Part]) -> Iterator[tuple[str, tuple[slice, ..
 
 
 def _write_collectively(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
-    h5py = load_h5py()
     collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
     failure = None

@@ -1,11 +1,11 @@
 """The names in a run's folder and what every file holds. Needs no MPI."""
 
 import json
-import os
 import re
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ..errors import InputError
@@ -41,17 +41,9 @@ def snapshots(directory: str | Path) -> list[Path]:
     return files(directory, "snapshot")
 
 
-def load_h5py() -> Any:
-    # Files never change once they have their name, so HDF5's locks, which fail on NFS and Lustre, add nothing.
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    import h5py
-
-    return h5py
-
-
 def open_file(path: str | Path) -> Any:
     """A checkpoint or snapshot as a read-only h5py.File."""
-    file = load_h5py().File(path, "r")
+    file = h5py.File(path, "r")
     try:
         version = file.attrs.get("format_version", 0)
         if version > FORMAT_VERSION:

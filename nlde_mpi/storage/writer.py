@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from mpi4py import MPI
 
@@ -19,7 +20,7 @@ from ..parallel.collective import on_root, together
 from ..version import VERSION
 from . import datasets
 from .datasets import Part
-from .layout import FORMAT_VERSION, PARTIAL, load_h5py, open_file
+from .layout import FORMAT_VERSION, PARTIAL, open_file
 
 
 @contextmanager
@@ -96,7 +97,6 @@ def write_file(
 def _lay_out(
     draft: Path, path: Path, parts: Mapping[str, Part], describe: Callable[[Any], None], ranks: int
 ) -> None:
-    h5py = load_h5py()
     with reporting(path):
         draft.parent.mkdir(exist_ok=True)
         path.parent.mkdir(exist_ok=True)

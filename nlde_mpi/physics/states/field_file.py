@@ -42,10 +42,8 @@ class FieldFile(State):
         )
 
     def check(self, equation: Equation, grid: Grid) -> None:
-        """A missing file is an error only in `fill`, so that a run can resume without it."""
         check_per_axis(self, grid, "box", "shift")
-        if self._stored.path.exists():
-            self._stored.source_grid(grid, (equation.components or 0,))
+        self._stored.source_grid(grid, (equation.components or 0,))
 
     def _fill(self, field: Field, equation: Equation) -> None:
         with together(field.comm):
