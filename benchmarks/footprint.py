@@ -57,12 +57,14 @@ def memory(points, scratch):
 
 def start_up(rounds, scratch):
     nlde = str(Path(sys.executable).with_name("nlde"))
-    case = [HERE.parent / "examples" / "collision_3d.toml", "--output", Path(scratch, "small"), "--overwrite"]
-    small = [*case, "--set", "grid.points=[32, 32, 32]", "--set", "time.end=0.5"]
+    run = [nlde, "run", "--output", Path(scratch, "small"), "--overwrite", "--set", "output.snapshot_every=2"]
+    examples = HERE.parent / "examples"
+    small = [*run, examples / "collision_3d.toml", "--set=grid.points=[32, 32, 32]", "--set=time.end=0.5"]
     commands = {
         "nlde --help": [nlde, "--help"],
-        "10 steps of collision_3d on 32³": [nlde, "run", *small],
-        "the same on 2 ranks": [*mpiexec(2), nlde, "run", *small],
+        "paper_1d, with two snapshots": [*run, examples / "paper_1d.toml"],
+        "10 steps of collision_3d on 32³": small,
+        "the same on 2 ranks": [*mpiexec(2), *small],
     }
     yield "| command | seconds |\n| --- | --- |"
     for name, command in commands.items():

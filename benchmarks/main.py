@@ -1,4 +1,7 @@
-"""Prints the tables of docs/performance.md. Run it on an idle machine, through benchmarks/run."""
+"""Prints the tables of docs/performance.md. Run it on an idle machine, through benchmarks/run.
+
+This process never starts MPI itself, as Open MPI would then refuse its calls of mpiexec.
+"""
 
 import argparse
 import tempfile
@@ -32,7 +35,7 @@ def report(part, arguments, scratch):
 
 
 def main():
-    parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__)
+    parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS[:-1], help="default: all but tcp")
     parser.add_argument("--grids", nargs="+", choices=GRIDS, default=list(GRIDS), help="for the part steps")
     parser.add_argument("--rounds", type=int, default=5)

@@ -2,15 +2,13 @@
 
 import math
 import statistics
-import time
 from collections import defaultdict
 from contextlib import ExitStack
 
 import numpy as np
-from problems import VARIANTS, problem
+from problems import VARIANTS
 from processes import floor, worker
 
-import nlde_mpi as nlde
 from nlde_mpi.analysis.style import picture
 
 RANKS = (1, 2)
@@ -116,33 +114,19 @@ def diagnostics(points, rounds):
             )
             process.ask(requests[2])
             plain, *others = zip(
-                *([process.ask(each) for each in requests] for _ in range(rounds)), strict=True
+                *([process.ask(each) for each in requests] for _ in range(2 * rounds)), strict=True
             )
         yield f"| {ranks} | {' | '.join(spread(ratios(each, plain)) for each in others)} |"
 
 
 def one_dimension(rounds):
-    """The floor is FFTW's measured plans for both components at once, called as we call ours."""
-    from mpi4py_fft import fftw
-
-    steps, plain = 5000, fftw.aligned((2, 512), dtype=complex)
-    simulations = {
-        name: problem([512], name, step=1e-4, end=steps * 1e-4, output=nlde.Output(1))
-        for name in ("tsfp", "static A")
-    }
-    forward = fftw.fftn(plain)
-    backward = fftw.ifftn(forward.output_array, output_array=plain)
-    plain[...] = 0
+    requests = {"bare FFTs": ["bare_ffts"], **{name: ["whole_run", name] for name in ("tsfp", "static A")}}
     seconds = defaultdict(list)
-    for _ in range(5 * rounds):
-        began = time.perf_counter()
-        for _ in range(steps):
-            forward()
-            backward()
-        seconds["bare FFTs"].append(time.perf_counter() - began)
-        for name, simulation in simulations.items():
-            seconds[name].append(simulation.run(quiet=True).timings["FFT and kernels"])
+    with worker(1, [512]) as process:
+        for _ in range(5 * rounds):
+            for name, request in requests.items():
+                seconds[name].append(process.ask([*request, 5000]))
     yield "| 512 points | µs per step | / bare FFTs |\n| --- | --- | --- |"
     for name, values in seconds.items():
         ratio = statistics.median(ratios(values, seconds["bare FFTs"]))
-        yield f"| {name} | {1e6 * statistics.median(values) / steps:.1f} | {ratio:.2f} |"
+        yield f"| {name} | {1e6 * statistics.median(values):.1f} | {ratio:.2f} |"

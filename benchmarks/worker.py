@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py_fft import fftw
 from numpy_solver import NumpySolver
 from problems import problem
 
@@ -76,6 +77,27 @@ def with_diagnostics(every, steps, angular_momentum=False):
     return (marks[-1] - marks[0]) / steps
 
 
+def bare_ffts(steps):
+    """The floor in 1D: FFTW's measured plans for both components at once, called as we call ours."""
+    plain = fftw.aligned((2, *points), dtype=complex)
+    forward = fftw.fftn(plain)
+    backward = fftw.ifftn(forward.output_array, output_array=plain)
+    plain[...] = 0
+
+    def advance(count):
+        for _ in range(count):
+            forward()
+            backward()
+
+    return seconds_per_step(advance, steps)
+
+
+def whole_run(variant, steps):
+    """Seconds per step, with the time loop around it."""
+    simulation = problem(points, variant, step=1e-4, end=steps * 1e-4, output=nlde.Output(1))
+    return simulation.run(quiet=True).timings["FFT and kernels"] / steps
+
+
 def to_error(method, epsilon, end, steps, folder):
     """Seconds of the integration alone, as for XMDS2; the field is left in `folder`."""
     simulation = problem(
@@ -94,7 +116,10 @@ def next_request():
     return comm.bcast(line)
 
 
-TASKS = {task.__name__: task for task in (ours, numpy, difference, with_diagnostics, to_error)}
+TASKS = {
+    task.__name__: task
+    for task in (ours, numpy, difference, with_diagnostics, bare_ffts, whole_run, to_error)
+}
 while request := next_request():
     task, *arguments = json.loads(request)
     answer = TASKS[task](*arguments)

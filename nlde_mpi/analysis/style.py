@@ -10,8 +10,8 @@ from ..errors import InputError
 # Inches: the width of a journal's page, so that lettering is printed at its nominal size.
 PAGE_WIDTH = 7.2
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Okabe and Ito's palette with grey for yellow, which colour-blind readers can tell apart.
+LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#000000")
 # Symmetry often makes curves coincide; dashes keep the lower one in sight.
 DASHES = ("-", "--", "-.", ":")
 

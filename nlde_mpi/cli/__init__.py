@@ -1,6 +1,8 @@
 """The `nlde` command. Each subcommand is a module with `add_arguments` and `main`, imported when chosen."""
 
 import argparse
+import atexit
+import gc
 import sys
 import time
 from collections.abc import Sequence
@@ -56,6 +58,8 @@ def main(words: Sequence[str] | None = None) -> int:
     if words[:1] in (["run"], ["resume"]):
         signals.catch_from_now_on()
     launch.use_one_thread()
+    # Python's last garbage collection would spend half a second on numba's objects.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # A log in a legacy locale has no ε.

@@ -49,12 +49,12 @@ def seconds_left_in_job() -> float:
     if end.isdecimal() and int(end) > 0:
         return int(end) - time.time()
     try:
-        command = ["squeue", "--noheader", "--jobs", job, "--format", "%L"]
-        answer = subprocess.run(
-            command, capture_output=True, text=True, timeout=20, check=True
-        ).stdout.split()[0]
+        # One task of an array has the array's own id, for which squeue lists all the tasks.
+        command = ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"]
+        words = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True).stdout.split()
+        answer = dict(zip(words[::2], words[1::2], strict=False))[job]
         return parse_duration(answer) if answer.strip("0:") else 0.0
-    except (OSError, subprocess.SubprocessError, IndexError, InputError):
+    except (OSError, subprocess.SubprocessError, KeyError, InputError):
         return float("inf")
 
 

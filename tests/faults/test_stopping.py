@@ -10,6 +10,7 @@ from processes import ENDLESS, STEP, ending, execute, latest_step, nlde_command,
 from support import ROOT, nlde, stored, write_case
 
 from nlde_mpi import load_case
+from nlde_mpi.simulation.stopping import seconds_left_in_job
 
 
 @pytest.fixture
@@ -72,6 +73,17 @@ def test_a_slurm_job_that_is_out_of_time_still_takes_a_step(case, folder):
     result = nlde("run", case, "--output", folder, *ENDLESS, env=job)
     assert result.returncode == 75, result.stderr
     assert latest_step(folder) == 1
+
+
+@pytest.mark.parametrize(("job", "seconds"), [("7", 3723), ("8", 5), ("9", 0), ("10", float("inf"))])
+def test_each_task_of_an_array_finds_its_own_time_left(job, seconds, tmp_path, monkeypatch):
+    squeue = tmp_path / "squeue"
+    squeue.write_text("#!/bin/sh\nprintf '8 0:05\\n7 1:02:03\\n9 0:00\\n'\n")
+    squeue.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("SLURM_JOB_ID", job)
+    monkeypatch.delenv("SLURM_JOB_END_TIME", raising=False)
+    assert seconds_left_in_job() == seconds
 
 
 def test_a_folder_is_locked_while_its_run_lives_and_no_longer(case, folder):
