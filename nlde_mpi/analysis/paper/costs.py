@@ -23,7 +23,7 @@ MRC_STEPS = (0.025, 0.0125)
 _SPECTRAL_MESH, _DIFFERENCE_MESH = 1 / 8, 1 / 128
 EPSILONS = [2.0**-power for power in range(11)]
 # A method is given up after a run that took this many seconds.
-_PATIENCE, _FULL_PATIENCE = 3, 300
+_PATIENCE, _FULL_PATIENCE = 10, 300
 
 Trial = dict[str, Any]
 
