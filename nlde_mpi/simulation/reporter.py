@@ -62,9 +62,8 @@ class Reporter:
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}% |{bar}| {desc}, {remaining} left"
-            self._bar = tqdm(
-                total=last, initial=first, file=sys.stdout, bar_format=layout, leave=False, ncols=79
-            )
+            look = {"desc": "starting", "bar_format": layout, "leave": False, "ncols": 79}
+            self._bar = tqdm(total=last, initial=first, file=sys.stdout, **look)
 
     def progress(self, step: int, at: float) -> None:
         if self._bar is not None:
