@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -66,10 +67,16 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(words or ["--help"])
         arguments.began = began
-        return arguments.main(arguments)
+        status = arguments.main(arguments)
+        sys.stdout.flush()
+        return status
     except NldeError as error:
         _report(error)
         return error.exit_status
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         return 130
 

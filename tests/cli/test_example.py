@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 from support import ROOT
 
@@ -34,3 +38,12 @@ def test_a_refusal_writes_nothing(words, message, tmp_path, capsys):
     assert main(["example", *words]) == 2
     assert message in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["edited"]
+
+
+def test_a_reader_that_leaves_early_causes_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "nlde_mpi", "example"]
+    finished = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, timeout=60)
+    os.close(writer)
+    assert (finished.returncode, finished.stderr) == (141, b"")
