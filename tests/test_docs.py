@@ -80,7 +80,7 @@ def test_the_case_reference_lists_exactly_the_keys_and_their_defaults():
                 assert float(written) == field.default
 
 
-def test_every_function_method_state_key_and_diagnostic_is_described():
+def test_every_function_method_and_state_key_is_described():
     assert {*formula.FUNCTIONS, *METHODS} <= quoted_names(page("case-file.md"))
     assert f"{formula.MAX_LENGTH:,} characters" in page("case-file.md")
     assert f"| {formula.MAX_DEPTH} |" in page("case-file.md")
@@ -88,6 +88,9 @@ def test_every_function_method_state_key_and_diagnostic_is_described():
     assert {key for kind in KINDS.values() for key in keys_of(kind)} <= quoted_names(
         page("initial-states.md")
     )
+
+
+def test_every_diagnostic_is_described_cnfds_included():
     measured = (
         paper_problem("cnfd", end=0, output=nlde.Output(angular_momentum=True)).run(quiet=True).diagnostics
     )
