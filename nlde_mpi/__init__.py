@@ -6,7 +6,7 @@ Names are imported when first used, so that `nlde --help` and the reader start n
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
-from .parallel import launch as _launch
+from .runtime import launch as _launch
 from .version import VERSION as __version__  # noqa: F401
 
 _launch.drop_hdf5_locks()

@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ..errors import InputError, NldeError
-from ..parallel import launch, signals
+from ..runtime import launch, signals
 from ..version import VERSION
 
 COMMANDS = {

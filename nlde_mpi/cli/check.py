@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..parallel.launch import launched_rank, launched_size
+from ..runtime.launch import launched_rank, launched_size
 from .options import add_case, add_set
 
 

@@ -16,7 +16,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ..errors import InputError
-from ..parallel.launch import THREAD_VARIABLES, launched_rank, launched_size, prefer_parallel_hdf5
+from ..runtime.launch import THREAD_VARIABLES, launched_rank, launched_size, prefer_parallel_hdf5
 from ..version import VERSION
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
@@ -185,7 +185,7 @@ def _one_mpi() -> Finding:
 
 
 def _kernels() -> Finding:
-    from ..parallel.compiled import CACHE_FOLDER
+    from ..runtime.compiled import CACHE_FOLDER
 
     try:
         CACHE_FOLDER.mkdir(parents=True, exist_ok=True)

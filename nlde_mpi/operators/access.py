@@ -10,7 +10,7 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 
-from ..parallel.compiled import intrinsic
+from ..runtime.compiled import intrinsic
 
 _SPINOR = types.UniTuple(types.complex128, 4)
 # Where the stored components go in the four-tuple that the kernels work on.

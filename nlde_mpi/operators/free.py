@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
-from ..parallel.compiled import inline, kernel
+from ..runtime.compiled import inline, kernel
 from .access import load, store, use_widest_vectors
 from .pointwise import (
     Arrays,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
-from ..parallel.compiled import inline, kernel, summing_kernel
+from ..runtime.compiled import inline, kernel, summing_kernel
 from .access import load, read, store, use_widest_vectors
 from .pointwise import (
     Arrays,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
-from ..parallel.compiled import inline
+from ..runtime.compiled import inline
 from .access import read
 
 Spinor = tuple[complex, complex, complex, complex]

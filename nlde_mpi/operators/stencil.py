@@ -4,9 +4,9 @@ import numpy as np
 
 from ..grid import Grid
 from ..parallel.block import Window, stored
-from ..parallel.compiled import inline, kernel
 from ..parallel.field import Field
 from ..parallel.halo import Halo
+from ..runtime.compiled import inline, kernel
 from .access import load, store
 from .pointwise import Arrays, Spinor, Vector, alpha, plus, scaled
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
-from ..parallel.compiled import inline, summing_kernel
+from ..runtime.compiled import inline, summing_kernel
 from .access import load, use_widest_vectors
 from .pointwise import (
     Arrays,

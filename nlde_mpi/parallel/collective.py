@@ -13,7 +13,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..errors import NldeError
-from .launch import require_matching_launcher
+from ..runtime.launch import require_matching_launcher
 
 T = TypeVar("T")
 

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .compiled import inline, intrinsic, kernel
+from ..runtime.compiled import inline, intrinsic, kernel
 
 _ROWS_AHEAD = 8
 

@@ -4,9 +4,9 @@ from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from ..grid import Grid
+from ..runtime.stopwatch import Stopwatch
 from .block import STORED_AXES, Block, stored
 from .process_grid import Parallel
-from .stopwatch import Stopwatch
 
 _ARRAY_AXES = (0, 1, 3)
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..grid import runs
+from ..runtime.compiled import bound
 from .block import STORED_AXES, Distributed, stored
 from .collective import total
-from .compiled import bound
 from .decomposition import Decomposition
 from .tiles import COLUMN_TILE, Columns, Rows, Tiler
 from .transposes import Stages

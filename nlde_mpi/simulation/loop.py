@@ -11,9 +11,9 @@ from mpi4py import MPI
 from ..errors import InputError, RunError
 from ..parallel import process_grid
 from ..parallel.collective import on_root, raised_everywhere, together
-from ..parallel.compiled import timing_compiles
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
+from ..runtime.compiled import timing_compiles
 from ..steppers import METHODS
 from ..steppers.base import Options, Sizes, Stepper
 from ..steppers.diagnostics import Diagnostics

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..parallel.launch import is_launched
+from ..runtime.launch import is_launched
 
 
 def duration(seconds: float) -> str:

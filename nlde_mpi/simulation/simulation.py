@@ -12,7 +12,8 @@ from mpi4py import MPI
 
 from .. import validation as check
 from ..errors import InputError
-from ..parallel import collective, signals
+from ..parallel import collective
+from ..runtime import signals
 from . import loop
 from .problem import Problem
 from .reporter import Reporter

@@ -14,8 +14,8 @@ from mpi4py import MPI
 from .. import validation as check
 from ..errors import InputError
 from ..parallel.collective import largest
-from ..parallel.signals import received
-from ..parallel.stopwatch import Stopwatch
+from ..runtime.signals import received
+from ..runtime.stopwatch import Stopwatch
 
 # Steps are taken in batches of about this many seconds, between which the ranks confer.
 _BATCH_SECONDS = 0.1

@@ -167,7 +167,7 @@ def test_a_lone_copy_of_the_latest_checkpoint_resumes(run, tmp_path):
 @pytest.mark.parametrize("method", ["ewi-fp", "sifd2"])
 def test_checkpoints_of_format_1_resume(tmp_path, method, monkeypatch):
     """The files were written by release 0.1.0 on two ranks, and must never be regenerated."""
-    monkeypatch.setattr("nlde_mpi.parallel.signals.catch_from_now_on", lambda: None)
+    monkeypatch.setattr("nlde_mpi.runtime.signals.catch_from_now_on", lambda: None)
     shutil.copy(Path(__file__).parent / "format_1" / f"{method}.h5", tmp_path / "latest.h5")
     assert main(["resume", str(tmp_path), "--set", "time.end=0.2"]) == 0
     overrides = [f"time.method={method}", "time.end=0.2"]

@@ -28,7 +28,8 @@ intrinsic: Any = numba.extending.intrinsic
 def _cache_folder() -> Path:
     """numba notices changes to a kernel's own file only, so the folder is named after all of them."""
     here = Path(__file__)
-    sources = [*sorted(here.parent.with_name("operators").glob("*.py")), here, here.with_name("block.py")]
+    package = here.parents[1]
+    sources = [*sorted(package.glob("operators/*.py")), here, package / "parallel/block.py"]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     return Path(os.path.expanduser(root), "nlde-mpi", digest[:16])  # noqa: PTH111 (must not raise)
