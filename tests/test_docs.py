@@ -13,7 +13,7 @@ from support import CLEAN_ENVIRONMENT, ROOT, mpiexec, paper_problem, python
 
 import nlde_mpi as nlde
 from nlde_mpi.case.tables import TABLES, keys_of
-from nlde_mpi.physics import formula
+from nlde_mpi.formulas import formula
 from nlde_mpi.physics.states import KINDS
 from nlde_mpi.steppers import METHODS
 

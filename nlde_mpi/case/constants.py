@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import validation as check
 from ..errors import InputError
-from ..physics.formula import FUNCTIONS, VARIABLES, Formula
+from ..formulas.formula import FUNCTIONS, VARIABLES, Formula
 
 _RESERVED = {*VARIABLES, *FUNCTIONS, "pi", "i", "epsilon"}
 _LONGEST_CHAIN = 20

@@ -7,12 +7,12 @@ from typing import Any
 
 from .. import validation as check
 from ..errors import InputError
+from ..formulas.formula import Formula
 from ..grid import Grid
 from ..parallel.process_grid import Parallel
 from ..physics.absorber import Absorber
 from ..physics.arrays import ArrayFile
 from ..physics.equation import Equation
-from ..physics.formula import Formula
 from ..physics.states import KINDS, Spinor, State, Sum
 from ..simulation import Output, Simulation, Time
 from ..simulation.description import FINGERPRINT

@@ -103,7 +103,7 @@ def _case(arguments: Namespace, change: list[str]) -> Any:
     from ..analysis.convergence import Case
     from ..case import load_case
     from ..case.constants import Constants
-    from ..physics.formula import Formula
+    from ..formulas.formula import Formula
     from ..physics.functions import complex_function
 
     simulation = load_case(arguments.case, [*arguments.set, *change])
@@ -121,7 +121,7 @@ def _case(arguments: Namespace, change: list[str]) -> Any:
 
 
 def _positive(flag: str, text: str) -> float:
-    from ..physics.formula import Formula
+    from ..formulas.formula import Formula
     from ..validation import positive
 
     return positive(flag, Formula(flag, text).value)

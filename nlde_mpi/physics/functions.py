@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import validation as check
 from ..errors import InputError
+from ..formulas.formula import VARIABLES, Formula
 from ..grid import AXIS_NAMES, Grid
 from .arrays import ArrayFile
-from .formula import VARIABLES, Formula
 
 Mesh = Sequence[np.ndarray]
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..formulas.formula import Formula
 from ..grid import Grid
 from ..physics.arrays import ArrayFile
-from ..physics.formula import Formula
 from ..physics.functions import Function
 from ..physics.states import State, Sum
 from ..validation import show

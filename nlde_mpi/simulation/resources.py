@@ -9,9 +9,9 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..formulas.formula import Formula
 from ..parallel.collective import together
 from ..parallel.process_grid import largest_block
-from ..physics.formula import Formula
 from ..physics.functions import Function
 from ..physics.states import Sum
 from ..steppers import METHODS

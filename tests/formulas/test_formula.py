@@ -4,7 +4,7 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from nlde_mpi import Equation, Grid, InputError, Simulation, Time
-from nlde_mpi.physics.formula import FUNCTIONS, MAX_LENGTH, Formula
+from nlde_mpi.formulas.formula import FUNCTIONS, MAX_LENGTH, Formula
 from nlde_mpi.physics.functions import complex_function
 
 X = np.array([-1.5, 0.25, 2.0])
