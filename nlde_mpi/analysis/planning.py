@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..diagnostics.measures import at_edge, in_high_modes
 from ..grid import Grid, pieces
 from ..parallel import process_grid
 from ..physics.arrays import ArrayFile
@@ -16,7 +17,6 @@ from ..simulation.resources import in_units
 from ..simulation.watch import stability_warning
 from ..steppers import METHODS
 from ..steppers.base import Sizes
-from ..steppers.diagnostics import at_edge, in_high_modes
 
 # Larger grids are looked at on every n-th point.
 _MOST_SAMPLES = 2**22

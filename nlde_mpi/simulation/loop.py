@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from ..diagnostics.measures import Diagnostics
 from ..errors import InputError, RunError
 from ..parallel import process_grid
 from ..parallel.collective import on_root, raised_everywhere, together
@@ -16,7 +17,6 @@ from ..parallel.field import Field
 from ..runtime.compiled import timing_compiles
 from ..steppers import METHODS
 from ..steppers.base import Options, Sizes, Stepper
-from ..steppers.diagnostics import Diagnostics
 from ..storage.checkpoint import Header, read_arrays
 from ..storage.series import Series
 from . import watch

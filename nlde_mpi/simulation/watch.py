@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 
+from ..diagnostics.measures import at_edge
 from ..errors import RunError
 from ..parallel.collective import raised_everywhere
 from ..steppers import METHODS
 from ..steppers.base import Sizes
-from ..steppers.diagnostics import at_edge
 from .problem import Problem
 
 _BLOW_UP_FACTOR = 10

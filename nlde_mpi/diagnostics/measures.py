@@ -9,7 +9,7 @@ from ..operators import sums
 from ..parallel.collective import largest, total
 from ..physics.functions import Function
 from ..physics.potentials import Samples
-from .base import Stepper
+from ..steppers.base import Stepper
 
 
 def at_edge(grid: Grid, axis: int) -> np.ndarray:
