@@ -1,80 +1,40 @@
 """Formulas that users type. Python's parser reads them, but only the operations listed here ever run."""
 
 import ast
-import functools
-import operator
+import itertools
 import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ..errors import InputError
 from ..validation import show, suggestion
+from .operations import FUNCTIONS, Call, branches, fold
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 150
+_MOST_OPERATIONS = 4 * MAX_LENGTH
 VARIABLES = ("t", "x", "y", "z")
 CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
-
-
-def _real(value: Any) -> Any:
-    if np.iscomplexobj(value):
-        raise TypeError("it compares or orders complex numbers")
-    return value
-
-
-def _indicator(test: Callable) -> Callable:
-    return lambda *values: test(*map(_real, values)) * 1.0
-
-
-def _special(name: str) -> Callable:
-    def function(value: Any) -> Any:
-        import scipy.special  # Slow to import, and rarely needed.
-
-        return getattr(scipy.special, name)(value)
-
-    return function
-
-
-_NUMPY_NAMES = "sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh arctanh exp log log10 sqrt"
-# Name: (function, number of arguments).
-FUNCTIONS: dict[str, tuple[Callable, int]] = {
-    **{name: (getattr(np, name), 1) for name in [*_NUMPY_NAMES.split(), "abs", "real", "imag", "conj"]},
-    **{name: (_special(name), 1) for name in ("erf", "erfc")},
-    "asin": (np.arcsin, 1),
-    "acos": (np.arccos, 1),
-    "atan": (np.arctan, 1),
-    "ln": (np.log, 1),
-    "sech": (lambda value: 1 / np.cosh(value), 1),
-    "sign": (lambda value: np.sign(_real(value)), 1),
-    "floor": (np.floor, 1),
-    "heaviside": (lambda value: np.heaviside(value, 0.5), 1),
-    "arctan2": (np.arctan2, 2),
-    "atan2": (np.arctan2, 2),
-    "hypot": (np.hypot, 2),
-    "min": (lambda a, b: np.minimum(_real(a), _real(b)), 2),
-    "max": (lambda a, b: np.maximum(_real(a), _real(b)), 2),
-    "where": (lambda test, a, b: np.where(test, a, b)[()], 3),
-}
-_OPERATORS: dict[type, Callable] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.Mod: np.mod,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.Not: _indicator(np.logical_not),
-    ast.And: _indicator(lambda *tests: functools.reduce(np.logical_and, tests)),
-    ast.Or: _indicator(lambda *tests: functools.reduce(np.logical_or, tests)),
-    ast.Lt: _indicator(np.less),
-    ast.LtE: _indicator(np.less_equal),
-    ast.Gt: _indicator(np.greater),
-    ast.GtE: _indicator(np.greater_equal),
+_OPERATORS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "^",
+    ast.Mod: "%",
+    ast.USub: "negative",
+    ast.UAdd: "positive",
+    ast.Not: "not",
+    ast.And: "and",
+    ast.Or: "or",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
 }
 _SIGNS = {
     "−": "-",
@@ -91,23 +51,6 @@ _SIGNS = {
 _ALIASES = {"π": "pi", "ε": "epsilon"}
 
 
-class _Call(NamedTuple):
-    function: Callable
-    arguments: tuple
-
-
-def _fold(term: Any, values: Mapping[str, Any]) -> Any:
-    """Evaluate as much of a term as `values` allow. A term is a _Call, a variable's name or a value."""
-    if isinstance(term, str):
-        return values.get(term, term)
-    if not isinstance(term, _Call):
-        return term
-    arguments = [_fold(argument, values) for argument in term.arguments]
-    if any(isinstance(argument, str | _Call) for argument in arguments):
-        return _Call(term.function, tuple(arguments))
-    return term.function(*arguments)
-
-
 def _as_python(text: str) -> str:
     text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: "^" + unicodedata.normalize("NFKC", power[0]), text)
     text = " ".join(text.translate(str.maketrans(_SIGNS)).split())
@@ -119,17 +62,18 @@ class Formula:
 
     variables: those of t, x, y, z that it uses.
     canonical: its text in a standard spelling, with the constants' values written in.
+    tree: its operations, with the constant parts evaluated.
     """
 
     def __init__(self, name: str, text: str, constants: Mapping[str, complex] | None = None) -> None:
         self.name, self.text = name, text
         self.variables: set[str] = set()
         self._constants = {} if constants is None else constants
-        tree = self._parse()
-        self._term = self._evaluate(self._convert(tree, 0), {})
-        self.canonical = ast.unparse(tree)
+        syntax = self._parse()
+        self.tree = self._evaluate(self._convert(syntax, 0), {})
+        self.canonical = ast.unparse(syntax)
         del self._constants
-        if not self.variables and not np.isfinite(self._term):
+        if not self.variables and not np.isfinite(self.tree):
             self._refuse("its value is not a finite number")
 
     @property
@@ -137,18 +81,18 @@ class Formula:
         """The value of a formula without variables; a float if it is real."""
         if self.variables:
             self._refuse(f"it must be a constant, but uses {', '.join(sorted(self.variables))}")
-        number = complex(self._term)
+        number = complex(self.tree)
         return number if number.imag else number.real
 
     def at_points(self, coordinates: Mapping[str, np.ndarray]) -> Callable[[float], Any]:
         """The formula as a function of t. Its parts without t are computed here, once."""
-        term = self._evaluate(self._term, coordinates)
-        return lambda time: self._evaluate(term, {"t": np.float64(time)})
+        tree = self._evaluate(self.tree, coordinates)
+        return lambda time: self._evaluate(tree, {"t": np.float64(time)})
 
-    def _evaluate(self, term: Any, values: Mapping[str, Any]) -> Any:
+    def _evaluate(self, tree: Any, values: Mapping[str, Any]) -> Any:
         try:
             with np.errstate(all="ignore"):
-                return _fold(term, values)
+                return fold(tree, values)
         except TypeError:
             self._refuse("it gives a complex number to an operation that takes real ones")
 
@@ -176,8 +120,8 @@ class Formula:
         if depth > MAX_DEPTH:
             self._refuse(f"it is nested deeper than the limit of {MAX_DEPTH}")
 
-        def call(function: Callable, *children: ast.AST) -> _Call:
-            return _Call(function, tuple([self._convert(child, depth + 1) for child in children]))
+        def call(name: str, *children: ast.AST) -> Call:
+            return Call(name, tuple([self._convert(child, depth + 1) for child in children]))
 
         match node:
             case ast.Constant(value=int() | float() | complex() as number) if not isinstance(number, bool):
@@ -196,7 +140,12 @@ class Formula:
             case ast.Compare(left=left, ops=orders, comparators=rest) if set(map(type, orders)) <= set(
                 _OPERATORS
             ):
-                return call(functools.partial(_chain, [_OPERATORS[type(op)] for op in orders]), left, *rest)
+                sides = itertools.pairwise(call("and", left, *rest).arguments)
+                tests = [Call(_OPERATORS[type(op)], pair) for op, pair in zip(orders, sides, strict=True)]
+                # A middle part is evaluated twice, so chains in chains double the work at each level.
+                if sum(1 for test in tests for _ in branches(test)) > _MOST_OPERATIONS:
+                    self._refuse("its chains of comparisons are nested too deeply")
+                return tests[0] if len(tests) == 1 else Call("and", tuple(tests))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return call(self._function(name, len(arguments)), *arguments)
             case ast.Tuple():
@@ -228,21 +177,16 @@ class Formula:
         known = [*VARIABLES, *CONSTANTS, *self._constants]
         self._refuse(f"the name '{name}' is unknown. {suggestion(name, known)}")
 
-    def _function(self, name: str, count: int) -> Callable:
+    def _function(self, name: str, count: int) -> str:
         if name in (*VARIABLES, *CONSTANTS, *self._constants):
             self._refuse(f"write {name}*(…) for a product")
         if name not in FUNCTIONS:
             self._refuse(f"the function '{name}' is unknown. {suggestion(name, FUNCTIONS)}")
-        function, expected = FUNCTIONS[name]
+        expected = FUNCTIONS[name][1]
         if count != expected:
             hint = ". Write decimals with a point, not a decimal comma" if count > expected else ""
             self._refuse(f"{name} takes {expected} argument{'s' * (expected > 1)}, not {count}{hint}")
-        return function
-
-
-def _chain(orders: list[Callable], *values: Any) -> Any:
-    tests = (order(a, b) for order, a, b in zip(orders, values, values[1:], strict=False))
-    return functools.reduce(operator.mul, tests)
+        return name
 
 
 def _syntax_hint(source: str) -> str:

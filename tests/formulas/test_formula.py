@@ -1,3 +1,6 @@
+import math
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, seed, settings
@@ -127,3 +130,15 @@ def test_any_text_gives_finite_values_or_a_clean_refusal(text):
         assert np.isfinite(result).all()
         again = complex_function("psi", Formula("psi", text).canonical).on([X])(0.7)
         np.testing.assert_array_equal(again, result)
+
+
+def test_formulas_can_be_sent_to_other_processes():
+    formula = Formula("V", "where(-1 < x <= 2 and not t > 1, sech(x), erf(x))")
+    x = np.array([-2.0, 0.5, 2.0])
+    values = pickle.loads(pickle.dumps(formula)).at_points({"x": x})(0.0)
+    assert values == pytest.approx([math.erf(-2), 1 / math.cosh(0.5), 1 / math.cosh(2)])
+
+
+def test_chains_within_chains_are_refused_before_their_work_explodes():
+    with pytest.raises(InputError, match="nested too deeply"):
+        Formula("V", "0 < (" * 40 + "x" + ") < 2" * 40)

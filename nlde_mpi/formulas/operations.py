@@ -1,0 +1,96 @@
+"""The checked form of a formula: a tree of named operations, and all that those names can run."""
+
+import functools
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+def _real(value: Any) -> Any:
+    if np.iscomplexobj(value):
+        raise TypeError("it compares or orders complex numbers")
+    return value
+
+
+def _indicator(test: Callable) -> Callable:
+    return lambda *values: test(*map(_real, values)) * 1.0
+
+
+def _special(name: str) -> Callable:
+    def function(value: Any) -> Any:
+        import scipy.special  # Slow to import, and rarely needed.
+
+        return getattr(scipy.special, name)(value)
+
+    return function
+
+
+_NUMPY_NAMES = "sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh arctanh exp log log10 sqrt"
+# Name: (function, number of arguments).
+FUNCTIONS: dict[str, tuple[Callable, int]] = {
+    **{name: (getattr(np, name), 1) for name in [*_NUMPY_NAMES.split(), "abs", "real", "imag", "conj"]},
+    **{name: (_special(name), 1) for name in ("erf", "erfc")},
+    "asin": (np.arcsin, 1),
+    "acos": (np.arccos, 1),
+    "atan": (np.arctan, 1),
+    "ln": (np.log, 1),
+    "sech": (lambda value: 1 / np.cosh(value), 1),
+    "sign": (lambda value: np.sign(_real(value)), 1),
+    "floor": (np.floor, 1),
+    "heaviside": (lambda value: np.heaviside(value, 0.5), 1),
+    "arctan2": (np.arctan2, 2),
+    "atan2": (np.arctan2, 2),
+    "hypot": (np.hypot, 2),
+    "min": (lambda a, b: np.minimum(_real(a), _real(b)), 2),
+    "max": (lambda a, b: np.maximum(_real(a), _real(b)), 2),
+    "where": (lambda test, a, b: np.where(test, a, b)[()], 3),
+}
+OPERATIONS: dict[str, Callable] = {
+    **{name: function for name, (function, _) in FUNCTIONS.items()},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "%": np.mod,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "not": _indicator(np.logical_not),
+    "and": _indicator(lambda *tests: functools.reduce(np.logical_and, tests)),
+    "or": _indicator(lambda *tests: functools.reduce(np.logical_or, tests)),
+    "<": _indicator(np.less),
+    "<=": _indicator(np.less_equal),
+    ">": _indicator(np.greater),
+    ">=": _indicator(np.greater_equal),
+}
+COMPARISONS = ("<", "<=", ">", ">=")
+
+
+class Call(NamedTuple):
+    """A tree is a Call, a variable's name or a value. `name` is a key of OPERATIONS."""
+
+    name: str
+    arguments: tuple
+
+
+def is_value(tree: Any) -> bool:
+    return not isinstance(tree, str | Call)
+
+
+def fold(tree: Any, values: Mapping[str, Any]) -> Any:
+    """Evaluate as much of a tree as `values` allow."""
+    if isinstance(tree, str):
+        return values.get(tree, tree)
+    if not isinstance(tree, Call):
+        return tree
+    arguments = tuple([fold(argument, values) for argument in tree.arguments])
+    return OPERATIONS[tree.name](*arguments) if all(map(is_value, arguments)) else Call(tree.name, arguments)
+
+
+def branches(tree: Any) -> Iterator[Any]:
+    """The tree and all trees inside it."""
+    yield tree
+    for argument in tree.arguments if isinstance(tree, Call) else ():
+        yield from branches(argument)
