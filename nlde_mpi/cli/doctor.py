@@ -185,17 +185,19 @@ def _one_mpi() -> Finding:
 
 
 def _kernels() -> Finding:
-    from ..runtime.compiled import CACHE_FOLDER
+    from ..runtime.kernel_cache import cache_folder
 
+    folder = cache_folder()
     try:
-        CACHE_FOLDER.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=CACHE_FOLDER).close()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         remedy = (
-            "Every run will compile its kernels anew. Set NUMBA_CACHE_DIR to a folder that you can write."
+            "Every run will compile the kernels that are not there. "
+            "Set NUMBA_CACHE_DIR to a folder that you can write."
         )
-        return Finding(NOTE, f"{_versions('numba')}, no cache in {CACHE_FOLDER}: {error.strerror}", remedy)
-    return Finding(OK, f"{_versions('numba')}, cached in {CACHE_FOLDER}")
+        return Finding(NOTE, f"{_versions('numba')}, cannot write to {folder}: {error.strerror}", remedy)
+    return Finding(OK, f"{_versions('numba')}, cached in {folder}")
 
 
 def _threads() -> Finding:

@@ -1,22 +1,19 @@
-"""How kernels are compiled, and a numba cache that many ranks and jobs can share."""
+"""How kernels are compiled. They are cached wherever they are defined, closures and generated code too."""
 
 import contextlib
-import fcntl
 import functools
-import hashlib
-import os
-from collections.abc import Callable
-from pathlib import Path
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 import numba.extending
 from numba.core import event
-from numba.core.caching import FunctionCache
 
-from .launch import launched_rank
+from .kernel_cache import LOADING, KernelCache
 from .stopwatch import Stopwatch
 
+_COMPILING = "Compiling kernels, which takes some seconds. Later runs load them from the cache."
 # Fused multiply-adds, but no reordering: results keep full accuracy and NaNs survive.
 _EXACT = {"contract", "nsz"}
 # Kernels allocate nothing, and reference counts inside their loops would prevent vectorisation.
@@ -25,46 +22,11 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 intrinsic: Any = numba.extending.intrinsic
 
 
-def _cache_folder() -> Path:
-    """numba notices changes to a kernel's own file only, so the folder is named after all of them."""
-    here = Path(__file__)
-    package = here.parents[1]
-    sources = [*sorted(package.glob("operators/*.py")), here, package / "parallel/block.py"]
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
-    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(os.path.expanduser(root), "nlde-mpi", digest[:16])  # noqa: PTH111 (must not raise)
-
-
-CACHE_FOLDER = _cache_folder()
-
-
-class _SharedCache(FunctionCache):
-    """Written by one process at a time. A cache that cannot be used costs only compile time."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if launched_rank() != 0:
-            return
-        with contextlib.suppress(Exception), (CACHE_FOLDER / "lock").open("a") as lock:
-            with contextlib.suppress(OSError):
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            super().save_overload(signature, result)
-
-
-def _cached(function: Callable, fastmath: set[str]) -> Any:
-    dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
-    with contextlib.suppress(OSError, RuntimeError):
-        cache = _SharedCache(function)
-        if Path(cache.cache_path).is_relative_to(CACHE_FOLDER):
-            dispatcher._cache = cache
-    config.CACHE_DIR = users_folder
+def _cached(function: Any, fastmath: set[str]) -> Any:
+    if function.__module__ not in sys.modules:
+        function.__module__ = __name__  # It was generated, and numba imports a kernel's module to load it.
+    dispatcher: Any = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(dispatcher)
     return dispatcher
 
 
@@ -89,17 +51,26 @@ def bound(kernel: Any, *arguments: Any) -> Callable[[], Any]:
     return functools.partial(kernel.compile(tuple(map(numba.typeof, arguments))), *arguments)
 
 
-class _CompileTimer(event.Listener):
-    def __init__(self, stopwatch: Stopwatch) -> None:
-        self._stopwatch = stopwatch
+class _Timer(event.Listener):
+    def __init__(self, stopwatch: Stopwatch, activity: str, at_first: Callable[[], None] | None) -> None:
+        self._stopwatch, self._activity, self._at_first = stopwatch, activity, at_first
 
     def on_start(self, _: Any) -> None:
-        self._stopwatch.start("compiling")
+        self._stopwatch.start(self._activity)
+        at_first, self._at_first = self._at_first, None
+        if at_first:
+            at_first()
 
     def on_end(self, _: Any) -> None:
         self._stopwatch.stop()
 
 
-def timing_compiles(stopwatch: Stopwatch) -> contextlib.AbstractContextManager:
-    """Book compiling, and loading from the cache, apart from the work that first calls a kernel."""
-    return event.install_listener("numba:compiler_lock", _CompileTimer(stopwatch))
+@contextlib.contextmanager
+def timing_compiles(stopwatch: Stopwatch, say: Callable[[str], None] | None = None) -> Iterator[None]:
+    """Book compiling and loading apart from the work that first calls a kernel, and `say` why it waits."""
+    announce = functools.partial(say, _COMPILING) if say else None
+    with (
+        event.install_listener("numba:compile", _Timer(stopwatch, "compiling", announce)),
+        event.install_listener(LOADING, _Timer(stopwatch, "loading kernels", None)),
+    ):
+        yield
