@@ -49,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    from ..analysis.convergence_report import Report, describe
+    from ..analysis.convergence.report import Report, describe
     from ..parallel.collective import abort_if_alone, on_root, together, world
 
     def announce(cell: Any) -> None:

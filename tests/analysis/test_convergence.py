@@ -7,7 +7,7 @@ from reference import ALPHAS, PAPER, every_term, solution, times
 
 from nlde_mpi import Absorber, Equation, Grid, RunError, Simulation, SolitaryWave, Time
 from nlde_mpi.analysis.convergence import Case, Study
-from nlde_mpi.analysis.convergence_report import Report
+from nlde_mpi.analysis.convergence.report import Report
 
 
 def study(simulation, methods, steps, points=None, **options):

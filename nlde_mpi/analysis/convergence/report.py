@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..steppers import METHODS
-from .convergence import Cell, Study
-from .style import LINE_COLOURS, picture
+from ...steppers import METHODS
+from ..style import LINE_COLOURS, picture
+from .study import Cell, Study
 
 QUANTITIES = {"field": "l2", "density": "l1", "current": "l1"}
 # An error that is not this many times the reference's own is marked as doubtful.

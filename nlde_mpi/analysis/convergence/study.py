@@ -11,13 +11,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError, RunError
-from ..grid import Grid
-from ..parallel.collective import raised_everywhere, rest_until_all_arrive, together
-from ..physics.functions import Function, Mesh
-from ..simulation import Simulation
-from ..steppers import METHODS
-from .convergence_errors import Errors, Exact, Solution, errors_against, solve
+from ...errors import InputError, RunError
+from ...grid import Grid
+from ...parallel.collective import raised_everywhere, rest_until_all_arrive, together
+from ...physics.functions import Function, Mesh
+from ...simulation import Simulation
+from ...steppers import METHODS
+from .errors import Errors, Exact, Solution, errors_against, solve
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
