@@ -79,7 +79,7 @@ class _Walk:
             case set() | frozenset():
                 return ",".join(sorted(map(self.describe, value)))
             case types.BaseTuple():
-                return [getattr(value, "instance_class", None), *value.types]
+                return [getattr(value, "instance_class", None), *value.types]  # type: ignore[attr-defined]
             case types.Dispatcher():
                 return [value.dispatcher]
             case type() if issubclass(value, tuple) and hasattr(value, "_fields"):

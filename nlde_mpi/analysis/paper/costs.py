@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from ...errors import RunError
 from ...steppers import METHODS
-from ..convergence_errors import Solution, errors_against, solve
+from ..convergence.errors import Solution, errors_against, solve
 from ..style import picture
 from .journal import Journal, command_line, markdown_table
 from .problem import END, problem, reference

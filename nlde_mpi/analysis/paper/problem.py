@@ -8,7 +8,7 @@ from ...grid import Grid
 from ...physics.equation import Equation
 from ...physics.states.base import Spinor
 from ...simulation import Simulation, Time
-from ..convergence_errors import Solution, solve
+from ..convergence.errors import Solution, solve
 
 END = 2.0
 # The mesh of the paper's own reference.

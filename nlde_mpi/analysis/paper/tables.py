@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mpi4py import MPI
 
 from ...errors import RunError
-from ..convergence_errors import errors_against, solve
+from ..convergence.errors import errors_against, solve
 from .journal import markdown_table
 from .problem import END, FINE_MESH, exact_step, problem, reference
 from .published import CNFD_TIME, EWI_TIME, TABLES, TSFP_TIME, Table
