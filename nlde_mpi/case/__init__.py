@@ -17,8 +17,11 @@ from .tables import anchor_paths, build
 from .text import limit_nesting, read_tables
 
 
-def load_case(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Simulation:
-    """The simulation that a case file describes. `overrides` are as for --set: ["time.step=0.005"]."""
+def load_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> Simulation:
+    """The simulation that a case file describes.
+
+    overrides: values that replace the file's, as {"time.step": 0.005} or as ["time.step=0.005"].
+    """
     tables = anchor_paths(read_tables(Path(path)), Path(path).parent)
     return build(_overridden(tables, overrides))
 
@@ -42,9 +45,8 @@ def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[S
     return build(_overridden(tables, overrides)), changes_physics
 
 
-def _overridden(tables: dict[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
-    for override in [overrides] if isinstance(overrides, str) else overrides:
-        parts, value = settings.split(override)
+def _overridden(tables: dict[str, Any], overrides: settings.Overrides) -> dict[str, Any]:
+    for parts, value in settings.entries(overrides):
         if parts[0] == "parameters" and isinstance(known := tables.get("parameters", {}), dict):
             settings.require_parameter(parts[1], known)
         settings.apply(tables, parts, value)

@@ -13,14 +13,16 @@ from typing import NoReturn
 from ..errors import InputError, NldeError
 from ..runtime import launch, signals
 from ..version import VERSION
+from ..wording import command_line
 
 COMMANDS = {
     "run": "run a case file",
     "resume": "continue a run from its newest sound checkpoint",
+    "sweep": "run a case for every combination of some values, and tabulate the results",
     "check": "validate a case, and estimate its memory, disk use and resolution",
     "converge": "measure errors and orders over step, mesh, epsilon and method",
-    "info": "summarise a run",
-    "plot": "draw a run",
+    "info": "summarise a run or a sweep",
+    "plot": "draw a run or a sweep",
     "export": "write a run for ParaView, and its diagnostics as CSV",
     "doctor": "show which MPI, HDF5, FFTW and PETSc are in use, and whether they agree",
     "example": "list the bundled case files, or write one",
@@ -56,7 +58,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 def main(words: Sequence[str] | None = None) -> int:
     began = time.monotonic()
     words = sys.argv[1:] if words is None else words
-    if words[:1] in (["run"], ["resume"]):
+    if words[:1] in (["run"], ["resume"], ["sweep"]):
         signals.catch_from_now_on()
     launch.use_one_thread()
     # Python's last garbage collection would spend half a second on numba's objects.
@@ -67,7 +69,8 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(words or ["--help"])
         arguments.began = began
-        status = arguments.main(arguments)
+        with command_line():
+            status = arguments.main(arguments)
         sys.stdout.flush()
         return status
     except NldeError as error:
