@@ -22,6 +22,7 @@ _NAMES_BY_MODULE = {
     "physics.absorber": ("Absorber",),
     "physics.arrays": ("ArrayFile",),
     "physics.equation": ("Equation",),
+    "physics.filter": ("Filter",),
     "physics.states": ("FieldFile", "Noise", "PlaneWave", "SolitaryWave", "Spinor", "Sum", "WavePacket"),
     "physics.units": ("Units",),
     "simulation": ("Callback", "Output", "Result", "Simulation", "Time"),

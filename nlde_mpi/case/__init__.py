@@ -41,7 +41,7 @@ def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[S
     touched = {settings.split(override)[0][0] for override in overrides}
     if "initial" in touched:
         raise InputError("--set initial… has no effect on a run that has started.")
-    changes_physics = bool(touched & {"equation", "parameters", "absorber"})
+    changes_physics = bool(touched & {"equation", "parameters", "absorber", "filter"})
     return build(_overridden(tables, overrides)), changes_physics
 
 

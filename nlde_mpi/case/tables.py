@@ -13,6 +13,7 @@ from ..parallel.process_grid import Parallel
 from ..physics.absorber import Absorber
 from ..physics.arrays import ArrayFile
 from ..physics.equation import Equation
+from ..physics.filter import Filter
 from ..physics.states import KINDS, Spinor, State, Sum
 from ..simulation import Output, Simulation, Time
 from ..simulation.description import FINGERPRINT
@@ -25,6 +26,7 @@ TABLES: dict[str, Any] = {
     "time": Time,
     "output": Output,
     "absorber": Absorber,
+    "filter": Filter,
     "solver": Solver,
     "parallel": Parallel,
 }

@@ -10,6 +10,7 @@ from ..parallel.collective import largest, total
 from ..physics.functions import Function
 from ..physics.potentials import Samples
 from ..steppers.base import Stepper
+from .regions import region_weights
 
 
 def at_edge(grid: Grid, axis: int) -> np.ndarray:
@@ -37,7 +38,8 @@ class Diagnostics:
         self._modes = spectral.kernel_axes(grid.wavenumbers)
         self._high = spectral.kernel_axes(lambda axis: in_high_modes(grid, axis))
         self._region_names = [f"mass_in_{name}" for name in regions]
-        self._regions = Samples(list(regions.values()), self._field.decomposition, time)
+        weights = [region_weights(region, grid, time) for region in regions.values()]
+        self._regions = Samples(weights, self._field.decomposition, time)
         self._with_angular_momentum = angular_momentum
 
     def measure(self, time: float) -> dict[str, float]:

@@ -107,7 +107,7 @@ def physics_changes(old: dict[str, Any], new: dict[str, Any], *, are_wanted: boo
             f"Cannot resume: {'; '.join(fixed)}. A run keeps its grid. To go on with another, start a new "
             "run whose [[initial.file]] is this one."
         )
-    changes = compare("equation", "absorber")
+    changes = compare("equation", "absorber", "filter")
     if not are_wanted and (unwanted := changes or compare("initial")):
         raise InputError(
             f"Cannot resume, because the physics differs from the checkpoint's: {'; '.join(unwanted)}. Use "

@@ -16,7 +16,7 @@ from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..runtime.compiled import timing_compiles
 from ..steppers import METHODS
-from ..steppers.base import Options, Sizes, Stepper
+from ..steppers.base import Sizes, Stepper
 from ..storage.checkpoint import Header, read_arrays
 from ..storage.series import Series
 from . import watch
@@ -166,8 +166,7 @@ class _Run:
 
     def _make_stepper(self) -> None:
         problem, output = self.problem, self.problem.output
-        options = Options(problem.absorber, problem.solver, problem.time.inner_steps)
-        self.stepper = METHODS[problem.time.method](self.field, problem.equation, options, self.time)
+        self.stepper = METHODS[problem.time.method](self.field, problem.equation, problem.options, self.time)
         self.resources.callback(self.stepper.close)
         self.diagnostics = Diagnostics(self.stepper, output.regions, output.angular_momentum, self.time)
 

@@ -9,9 +9,10 @@ from ..grid import Grid
 from ..parallel.process_grid import Parallel
 from ..physics.absorber import Absorber
 from ..physics.equation import Equation
+from ..physics.filter import Filter
 from ..physics.states import Spinor, State
 from ..steppers import METHODS
-from ..steppers.base import Solver
+from ..steppers.base import Options, Solver
 from .settings import Output, Time
 
 
@@ -25,6 +26,7 @@ class Problem:
     absorber: Absorber | None = None
     solver: Solver = field(default_factory=Solver)
     parallel: Parallel = field(default_factory=Parallel)
+    filter: Filter | None = None
     # The case file's tables, set by the loader. `dataclasses.replace` drops them, as they would be stale.
     source: dict[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
 
@@ -32,9 +34,9 @@ class Problem:
         if check.is_list(self.initial):
             object.__setattr__(self, "initial", Spinor(self.initial))  # type: ignore[arg-type]
         kinds = {"equation": Equation, "grid": Grid, "initial": State, "time": Time, "output": Output}
-        kinds |= {"solver": Solver, "parallel": Parallel} | (
-            {} if self.absorber is None else {"absorber": Absorber}
-        )
+        optional = {"absorber": Absorber, "filter": Filter}
+        dampers = {name: kind for name, kind in optional.items() if getattr(self, name) is not None}
+        kinds |= {"solver": Solver, "parallel": Parallel, **dampers}
         for name, kind in kinds.items():
             if not isinstance(getattr(self, name), kind):
                 raise InputError(
@@ -49,9 +51,14 @@ class Problem:
             region.check(self.grid)
         if self.absorber is not None:
             self.absorber.check(self.grid)
-            if not METHODS[self.time.method].can_absorb:
-                able = ", ".join(name for name, method in METHODS.items() if method.can_absorb)
-                raise InputError(f"The method {self.time.method} does not support an [absorber]. Use {able}.")
+        if dampers and not METHODS[self.time.method].can_absorb:
+            able = ", ".join(name for name, method in METHODS.items() if method.can_absorb)
+            table = "an [absorber]" if "absorber" in dampers else "a [filter]"
+            raise InputError(f"The method {self.time.method} does not support {table}. Use {able}.")
+
+    @property
+    def options(self) -> Options:
+        return Options(self.absorber, self.solver, self.time.inner_steps, self.filter)
 
     @property
     def components(self) -> int:

@@ -18,6 +18,7 @@ from ..parallel.block import Distributed
 from ..parallel.field import Field
 from ..physics.absorber import Absorber
 from ..physics.equation import Equation
+from ..physics.filter import Filter
 from ..physics.potentials import Potentials, PotentialValues
 
 
@@ -55,6 +56,7 @@ class Options:
     absorber: Absorber | None = None
     solver: Solver = Solver()
     inner_steps: int | None = None
+    filter: Filter | None = None
 
 
 class Sizes(NamedTuple):
@@ -80,6 +82,7 @@ class Stepper(ABC):
     # Of "mass" and "energy".
     conserves: ClassVar[frozenset[str]] = frozenset()
     is_spectral: ClassVar[bool] = True
+    # Whether it takes an absorber and a filter.
     can_absorb: ClassVar[bool] = False
     # Memory beside the field, in fields, and how much of it goes into a checkpoint.
     work_arrays: ClassVar[float] = 0

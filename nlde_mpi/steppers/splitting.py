@@ -1,8 +1,11 @@
 """Time splitting into T, the free flow; W, that of V − A·α; and F, that of the nonlinearity."""
 
 import itertools
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,52 +23,83 @@ class Splitting(Stepper):
     can_absorb = True
 
     def _prepare(self) -> None:
-        self._owed_time = self._owed_angle = self._absorbed_here = 0.0
-        self._rates = None
-        absorber, grid = self.options.absorber, self.field.grid
-        if absorber is not None:
-            self.counters["absorbed_mass"] = 0.0
-            self._rates = self.field.block.kernel_axes(
-                lambda a: absorber.rates(grid, self.equation.epsilon, a)
-            )
+        self._owed_time = self._owed_angle = self._owed_filtering = 0.0
+        self._rates = self._filter_rates = None
+        # What this rank has yet to add to the counters.
+        self._removed: dict[str, float] = {}
+        grid, epsilon = self.field.grid, self.equation.epsilon
+        if absorber := self.options.absorber:
+            self._removed["absorbed_mass"] = 0.0
+            self._rates = self.field.block.kernel_axes(partial(absorber.rates, grid, epsilon))
+        if filter_ := self.options.filter:
+            self._removed["filtered_mass"] = 0.0
+            modes = self.field.decomposition.spectral
+            self._filter_rates = modes.kernel_axes(partial(filter_.rates, grid, epsilon))
+        self.counters.update(self._removed)
 
     def advance(self, times: Sequence[float], step: float) -> None:
         for start, end in itertools.pairwise(times):
+            self._owed_filtering += step / 2
             self._step(start, end, step)
+            self._owed_filtering += step / 2
 
     @abstractmethod
     def _step(self, start: float, end: float, step: float) -> None: ...
 
     def synchronise(self) -> None:
         self._pay_drift()
-        if self._rates is not None:
-            self.counters["absorbed_mass"] += float(total(self.field.comm, self._absorbed_here))
-            self._absorbed_here = 0.0
+        for name, here in self._removed.items():
+            self.counters[name] += float(total(self.field.comm, here))
+            self._removed[name] = 0.0
 
     def _drift(self, time: float, angle: float | None = None) -> None:
         self._owed_time += time
         self._owed_angle += time / self.equation.epsilon**2 if angle is None else angle
 
     def _pay_drift(self) -> None:
-        if self._owed_time or self._owed_angle:
-            self.field.in_fourier(*self._free_flow(self._owed_time, self._owed_angle))
-            self._owed_time = self._owed_angle = 0.0
+        if not (self._owed_time or self._owed_angle):
+            return
+        flow = self._free_flow(self._owed_time, self._owed_angle)
+        if self._filter_rates is not None and self._owed_filtering:
+            factors = tuple(np.exp(-abs(self._owed_filtering) * rate) for rate in self._filter_rates)
+            self.field.in_fourier(self._filtered_flow, factors, *flow)
+        else:
+            self.field.in_fourier(*flow)
+        self._owed_time = self._owed_angle = self._owed_filtering = 0.0
 
-    def _kick(self, potentials: PotentialValues, time: float, before: float | None = None) -> None:
-        """W for the time `before` (by default half), F for `time`, and W for the rest."""
+    def _filtered_flow(
+        self, tile: np.ndarray, window: Window, scale: float, factors: tuple, flow: Any, *arguments: Any
+    ) -> None:
+        flow(tile, window, scale, *arguments)
+        self._removed["filtered_mass"] += math.prod(self.field.grid.lengths) * local.damp(
+            tile, window, factors
+        )
+
+    def _kick(
+        self,
+        potentials: PotentialValues,
+        time: float,
+        before: float | None = None,
+        absorb: float | None = None,
+    ) -> None:
+        """W for the time `before` (by default half), F for `time`, and W for the rest.
+
+        absorb: the absorber's time, where it is not to follow W's.
+        """
         self._pay_drift()
         if self._rates is None:
             self.field.in_space(*self._local_flow(potentials, time, before))
             return
         first = time / 2 if before is None else before
-        damping = [tuple(np.exp(-part * rate) for rate in self._rates) for part in (first, time - first)]
+        parts = (first, time - first) if absorb is None else (absorb / 2, absorb / 2)
+        damping = [tuple(np.exp(-part * rate) for rate in self._rates) for part in parts]
         flow, *arguments = self._local_flow(potentials, time, before)
         volume = self.field.grid.cell_volume
 
         def damped_flow(tile: np.ndarray, window: Window) -> None:
             removed = local.damp(tile, window, damping[0])
             flow(tile, window, *arguments)
-            self._absorbed_here += volume * (removed + local.damp(tile, window, damping[1]))
+            self._removed["absorbed_mass"] += volume * (removed + local.damp(tile, window, damping[1]))
 
         self.field.in_space(damped_flow)
 
@@ -76,7 +110,7 @@ class Tsfp(Splitting):
     name = "tsfp"
 
     def advance(self, times: Sequence[float], step: float) -> None:
-        if not self.potentials.are_static or self._rates is not None:
+        if not self.potentials.are_static or self._removed:
             super().advance(times, step)
             return
         # After the first, all steps are the same two passes.
@@ -95,6 +129,9 @@ _DRIFTS += [1 - 2 * sum(_DRIFTS), *reversed(_DRIFTS)]
 _KICKS = [0.209515106613362, -0.143851773179818]
 _KICKS += [0.5 - sum(_KICKS)]
 _KICKS += _KICKS[::-1]
+# Positive weights at the same six times, which integrate cubics.
+_ABSORBING = [share / 36 for share in (8, 5, 5, 5, 5, 8)]
+_STRONG_ABSORBER = 2
 
 
 class Tsfp4(Splitting):
@@ -102,16 +139,27 @@ class Tsfp4(Splitting):
 
     Time passes with T. W before each F catches up with T, and W after it with F: the scheme is then a
     composition of T·W·F and its adjoint, which keeps the order with three flows.
+
+    Some of its stages run backwards, where an absorber amplifies. If σ·step is large, the absorber therefore
+    gets positive weights, and the order within the layer is two.
     """
 
     name = "tsfp4"
     order = 4
 
+    def _prepare(self) -> None:
+        super()._prepare()
+        absorber, grid = self.options.absorber, self.field.grid
+        axes = range(grid.dimension)
+        self._peak_rate = absorber and max(absorber.rates(grid, self.equation.epsilon, a).max() for a in axes)
+
     def _step(self, start: float, end: float, step: float) -> None:
         drifted = kicked = 0.0
-        for drift, kick in zip(_DRIFTS, _KICKS, strict=False):
+        is_strong = self._peak_rate and self._peak_rate * step > _STRONG_ABSORBER
+        for drift, kick, absorbing in zip(_DRIFTS, _KICKS, _ABSORBING, strict=False):
             self._drift(drift * step)
             drifted += drift
-            self._kick(self.potentials.at(start + drifted * step), kick * step, (drifted - kicked) * step)
+            potentials, before = self.potentials.at(start + drifted * step), (drifted - kicked) * step
+            self._kick(potentials, kick * step, before, absorbing * step if is_strong else None)
             kicked += kick
         self._drift(_DRIFTS[-1] * step)

@@ -49,7 +49,7 @@ def expected_row(grid, psi):
     row |= {"energy": sum(row.values()), "mass": mean(psi), "peak_density": density.max()}
     row |= {f"mass_{n}": (abs(part) ** 2).sum() * grid.cell_volume for n, part in enumerate(psi, 1)}
     row |= {"mass_positive": mean(psi + sign) / 2, "mass_negative": mean(psi - sign) / 2}
-    row["mass_in_right"] = mean(psi, x[0] > 0.1)
+    row["mass_in_right"] = mean(psi, np.tanh(x[0]))
     for n, name in enumerate(names):
         row[f"position_{name}"] = mean(psi, x[n]) / mean(psi)
         row[f"current_{name}"] = mean(times(alphas[n])) / EPSILON
@@ -67,7 +67,7 @@ def check_against_definitions(points, components, parallel):
     grid = nlde.Grid([(-4, 5), (-5, 4.5), (-3, 4)][: len(points)], points)
     vector = [f"{n + 1} * cos({grid.axis_names[-1]})" for n in range(len(points))]
     functions = [lumpy(seed) for seed in range(components)]
-    output = nlde.Output(angular_momentum=True, regions={"right": "x > 0.1"})
+    output = nlde.Output(angular_momentum=True, regions={"right": "tanh(x)"})
     equation = nlde.Equation(EPSILON, -0.8, 0.3, V="sin(x)", A=vector)
     simulation = nlde.Simulation(
         equation, grid, functions, nlde.Time("tsfp", 0.1, 0), output, parallel=parallel
