@@ -16,10 +16,9 @@ from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..runtime.compiled import timing_compiles
 from ..steppers import METHODS
-from ..steppers.base import Sizes, Stepper
+from ..steppers.base import Stepper
 from ..storage.checkpoint import Header, read_arrays
 from ..storage.series import Series
-from . import watch
 from .archive import Archive
 from .clock import Clock
 from .description import describe, physics_changes
@@ -28,14 +27,14 @@ from .reporter import Reporter
 from .resources import require_memory
 from .results import Callback, Frame, Result
 from .stopping import Pacer
+from .watch import Watch
 
-# A blow-up is looked for before every output, and after the batch that completes this many steps.
-_STEPS_BETWEEN_CHECKS = 32
 _ACTIVITIES = (
     "FFT and kernels",
     "communication",
     "potentials",
     "diagnostics",
+    "guards",
     "I/O",
     "callbacks",
     "set-up",
@@ -99,6 +98,7 @@ class _Run:
         self.step = 0
         self.series = Series()
         self.archive: Archive | None = None
+        self.watch = Watch(problem, reporter)
 
     @property
     def time(self) -> float:
@@ -152,9 +152,7 @@ class _Run:
             f"{'resuming at' if checkpoints else 'from'} t = {self.time:g} to {self.clock.end:g} "
             f"in {self.clock.last - self.step} steps"
         )
-        sizes = Sizes(*self.stepper.potentials.sizes(self.time), self.series.columns()["peak_density"][-1])
-        if warning := watch.stability_warning(problem, sizes):
-            self.reporter.warn(warning)
+        self.watch.begin(self.stepper, self.clock, self.step, self.series.first("mass"))
         if self.archive and not checkpoints:
             # Only now, when the input has proved usable. The checkpoint comes first, so that whatever
             # a kill leaves in the folder can be resumed.
@@ -196,18 +194,18 @@ class _Run:
             read_arrays(self.comm, path, self.field.distributed(), stepper.history if keeps_history else {})
         stepper.history_step = header.state["history_step"] if keeps_history else 0.0
         stepper.counters.update({name: header.state["counters"].get(name, 0) for name in stepper.counters})
+        self.watch.restore(header.state)
         for change in changes:
             self.reporter.warn(f"From t = {header.time:g} on, the physics differs: {change}.")
 
     def _march(self) -> str | None:
         """Returns why the run stopped early, if it did."""
-        checked = self.step
         schedule = self._schedule()
         while self.step < self.clock.last:
             next_output = min(step for step, _ in schedule)
             times, length = self.clock.stretch(self.step, min(self.pacer.batch, next_output - self.step))
             with self.timing("FFT and kernels"), self.pacer.measuring("batch"):
-                self.stepper.advance(times, length)
+                self.watch.advance(self.step, times, length)
             self.step += len(times) - 1
             with self.timing("communication"):
                 verdict = self.pacer.confer(len(times) - 1)
@@ -217,9 +215,7 @@ class _Run:
             with self.timing("diagnostics"):
                 if has_output:
                     self.stepper.synchronise()
-                if has_output or self.step - checked >= _STEPS_BETWEEN_CHECKS:
-                    mass, checked = self.stepper.mass(), self.step
-                    watch.require_bounded(self.problem, mass, self.series.first("mass"), self.step, self.time)
+                self.watch.require_bounded(self.step, at_once=has_output)
             if has_output:
                 self._emit(due)
                 schedule = self._schedule()
@@ -267,9 +263,6 @@ class _Run:
             # Measuring may have taken the field through an FFT and back; a checkpoint needs the exact one.
             self.stepper.synchronise()
         self.series.append(row)
-        first = {name: self.series.first(name) for name in ("mass", "edge_share")}
-        for topic, text in watch.doubts(self.problem, row, first).items():
-            self.reporter.warn(text, topic)
 
     def _checkpoint(self) -> None:
         assert self.archive is not None
@@ -278,6 +271,7 @@ class _Run:
             "clock": asdict(self.clock),
             "history_step": stepper.history_step,
             "counters": stepper.counters,
+            **self.watch.state(),
         }
         header = Header(self.time, self.step, self.case, self.problem.source, state, self.series.columns())
         with self.timing("I/O"), self.pacer.measuring("checkpoint"):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import Doubt
 from ..runtime.launch import is_launched
 
 
@@ -37,7 +38,7 @@ class Reporter:
     """Only the rank that `speaks` prints, but every rank keeps the warnings."""
 
     def __init__(self, speaks: bool) -> None:
-        self.warnings: dict[str, str] = {}
+        self.warnings: dict[str, Doubt] = {}
         self._speaks = speaks
         self._bar: Any = None
         self._first = self._last = 0
@@ -50,10 +51,11 @@ class Reporter:
             self._bar.clear()
         print(text, file=stream or sys.stdout, flush=True)
 
-    def warn(self, text: str, topic: str | None = None) -> None:
-        """Once per topic."""
-        if (topic or text) not in self.warnings:
-            self.warnings[topic or text] = text
+    def warn(self, text: str) -> None:
+        """Once per key, if it is a `Doubt`."""
+        doubt = text if isinstance(text, Doubt) else Doubt(text, "run")
+        if doubt.key not in self.warnings:
+            self.warnings[doubt.key] = doubt
             self.say(f"warning: {text}", sys.stderr)
 
     def begin(self, first: int, last: int) -> None:
