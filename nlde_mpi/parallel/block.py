@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..fourier.arrays import Window, window_on
 from ..grid import Grid
 
 T = TypeVar("T")
@@ -21,18 +22,6 @@ def stored(per_axis: Sequence[T], filler: T) -> tuple[T, ...]:
     """Spread one value per grid axis over the three stored axes."""
     by_axis = dict(zip(STORED_AXES[len(per_axis)], per_axis, strict=True))
     return tuple(by_axis.get(axis, filler) for axis in range(3))
-
-
-class Window(NamedTuple):
-    """Tells a kernel where the array it was given begins within the block, and its useful inner length."""
-
-    outer: int
-    middle: int
-    inner: int
-    width: int
-    dimension: int
-    # A tuple's length is part of its type, so kernels know the component count when they are compiled.
-    components: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -72,8 +61,7 @@ class Block:
         return outer, middle, components, inner
 
     def window(self, array: np.ndarray, start: Sequence[int] = (0, 0, 0)) -> Window:
-        outer, middle, inner = start
-        return Window(outer, middle, inner, array.shape[3], self.grid.dimension, tuple(range(array.shape[2])))
+        return window_on(array, self.grid.dimension, start)
 
     def by_component(self, array: np.ndarray) -> np.ndarray:
         """A view of a stored spinor array in the public order (component, x[, y[, z]])."""

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..fourier.tiles import COLUMN_TILE, Columns, Rows, Tiler
 from ..grid import runs
 from ..runtime.compiled import bound
 from .block import STORED_AXES, Distributed, stored
 from .collective import total
 from .decomposition import Decomposition
-from .tiles import COLUMN_TILE, Columns, Rows, Tiler
 from .transposes import Stages
 
 Kernel = Callable[..., Any]
@@ -52,21 +52,17 @@ class Field:
         # FFTW does not normalise. The array is this many times too large for an inverse FFT.
         self._excess = 1
 
-        tiler = Tiler()
+        tiler = Tiler(self.grid.dimension)
         count = len(stages.physical)
         self._planes = [
             _Planes(
-                list(tiler.columns(stages.mixed, decomposition.mixed, 1, planes)) if middle > 1 else [],
-                list(tiler.rows(stages.physical, self.block, planes)),
+                list(tiler.columns(stages.mixed, 1, planes)) if middle > 1 else [],
+                list(tiler.rows(stages.physical, planes)),
             )
             for planes in runs(count, count if stages.to_mixed else COLUMN_TILE // stages.physical[0].size)
         ]
         everything = slice(0, stages.spectral.shape[1])
-        self._lines = (
-            list(tiler.columns(stages.spectral, decomposition.spectral, 0, everything))
-            if self._outer > 1
-            else []
-        )
+        self._lines = list(tiler.columns(stages.spectral, 0, everything)) if self._outer > 1 else []
         self.window = self.block.window(stages.physical)
 
     @property

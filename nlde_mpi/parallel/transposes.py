@@ -11,16 +11,8 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Transfer
 
+from ..fourier.arrays import aligned_zeros
 from .decomposition import Decomposition
-
-_ALIGNMENT = 64
-
-
-def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
-    count = math.prod(shape)
-    memory = np.zeros(count + _ALIGNMENT // 16, complex)
-    first = -memory.ctypes.data % _ALIGNMENT // 16
-    return memory[first : first + count].reshape(shape)
 
 
 class Move(NamedTuple):

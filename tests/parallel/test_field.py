@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 from nlde_mpi import Grid, InputError, Parallel
-from nlde_mpi.parallel import tiles
+from nlde_mpi.fourier import tiles
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
 

@@ -11,9 +11,8 @@ import numpy as np
 from mpi4py_fft import fftw
 
 from ..grid import pieces, runs
-from .block import Block, Window
+from .arrays import Window, aligned_zeros, window_on
 from .copying import copy_tile
-from .transposes import aligned_zeros
 
 # In complex numbers, for a second-level cache of 512 KiB or more.
 ROW_TILE = 2**13
@@ -76,11 +75,12 @@ class Columns(NamedTuple):
 class Tiler:
     """Cuts arrays into tiles. Tiles of one shape share their buffer and plans."""
 
-    def __init__(self) -> None:
+    def __init__(self, dimension: int) -> None:
+        self._dimension = dimension
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self._buffers: dict[tuple, tuple[np.ndarray, np.ndarray, Any, Any]] = {}
 
-    def rows(self, array: np.ndarray, block: Block, planes: slice) -> Iterator[Rows]:
+    def rows(self, array: np.ndarray, planes: slice) -> Iterator[Rows]:
         for outer, middle in pieces(array[planes].shape[:2], max(1, ROW_TILE // array[0, 0].size)):
             home = array[planes][outer, middle]
             if home.shape not in self._scratch:
@@ -89,13 +89,13 @@ class Tiler:
             yield Rows(
                 home,
                 scratch,
-                block.window(home, (planes.start + outer.start, middle.start, 0)),
+                window_on(home, self._dimension, (planes.start + outer.start, middle.start, 0)),
                 _plan(home, scratch, 3, fftw.FFTW_BACKWARD),
                 _plan(home, scratch, 3, fftw.FFTW_FORWARD),
                 _plan(scratch, home, 3, fftw.FFTW_FORWARD),
             )
 
-    def columns(self, array: np.ndarray, block: Block, axis: int, across: slice) -> Iterator[Columns]:
+    def columns(self, array: np.ndarray, axis: int, across: slice) -> Iterator[Columns]:
         """Tiles that are whole along `axis` (0 or 1) and cover the range `across` of the other of the two."""
         length, components, inner = array.shape[axis], *array.shape[2:]
         width = max(_NARROWEST, COLUMN_TILE // (length * components) // 8 * 8)
@@ -105,7 +105,7 @@ class Tiler:
             index[1 - axis] = slice(across.start + part.start, across.start + part.stop)
             for stretch in runs(inner, width):
                 home = array[index[0], index[1], :, stretch]
-                window = block.window(home, (index[0].start, index[1].start, stretch.start))
+                window = window_on(home, self._dimension, (index[0].start, index[1].start, stretch.start))
                 yield Columns(home, axis, window, *self._buffers_for(home.shape, axis))
 
     def _buffers_for(self, shape: tuple[int, ...], axis: int) -> tuple[np.ndarray, np.ndarray, Any, Any]:

@@ -1,0 +1,1 @@
+"""FFT engines, and the tiles on which they work."""
