@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import validation as check
-from ..errors import InputError
-from ..grid import Grid, intervals, pieces
-from ..parallel.collective import together
-from ..parallel.decomposition import Decomposition
-from ..parallel.resample import resample
+from ... import validation as check
+from ...errors import InputError
+from ...grid import Grid, intervals, pieces
+from ...parallel.collective import together
+from ...parallel.decomposition import Decomposition
+from ...parallel.resample import resample
 
 _VALUES_AT_ONCE = 2**20
 
