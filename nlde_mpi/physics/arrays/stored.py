@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from ... import validation as check
-from ...errors import InputError
+from ...errors import Doubt, InputError
 from ...grid import Grid, intervals, pieces
 from ...parallel.collective import together
 from ...parallel.decomposition import Decomposition
@@ -80,6 +81,14 @@ class StoredArray:
             return values
 
         return resample(read, source, target, shift)
+
+    def doubts(self, grid: Grid, comm: MPI.Comm) -> list[str]:
+        with together(comm), self._opened() as array:
+            points = array.shape[-grid.dimension :]
+            is_placed = self.box or self._box_from_coordinates(array, grid.axis_names, points)
+        if is_placed or points == grid.points or points != grid.points[::-1]:
+            return []
+        return [Doubt(f"{self.path} has the grid's shape in reverse, so its axes may be swapped.")]
 
     def digest(self) -> str:
         """A hash of the values and their coordinates, whatever else the file holds."""
@@ -176,6 +185,10 @@ class ArrayFile:
         with together(decomposition.comm):
             source = self._stored.source_grid(decomposition.grid, is_real=True)
         return np.ascontiguousarray(self._stored.sample(source, decomposition).real)
+
+    def doubts(self, grid: Grid, comm: MPI.Comm) -> list[str]:
+        """What the file leaves open, and what is lost on `grid`. Collective."""
+        return self._stored.doubts(grid, comm)
 
     def digest(self) -> str:
         """A hash of the content, by which a resumed run notices a changed potential."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from mpi4py import MPI
+
 from ... import validation as check
 from ...grid import Grid
 from ...parallel.collective import together
@@ -44,6 +46,10 @@ class FieldFile(State):
     def check(self, equation: Equation, grid: Grid) -> None:
         check_per_axis(self, grid, "box", "shift")
         self._stored.source_grid(grid, (equation.components or 0,))
+
+    def doubts(self, grid: Grid, comm: MPI.Comm) -> list[str]:
+        """What the file leaves open, and what is lost on `grid`. Collective."""
+        return self._stored.doubts(grid, comm)
 
     def _fill(self, field: Field, equation: Equation) -> None:
         with together(field.comm):
