@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from ...simulation import Callback
-from ..style import picture
+from nlde_mpi.analysis.style import picture
+from nlde_mpi.simulation import Callback
+
 from .journal import Journal, command_line
 from .problem import problem
 from .tables import all_runs, sections

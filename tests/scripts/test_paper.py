@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-
-from nlde_mpi.analysis.paper import costs, published, reproduce, tables
-from nlde_mpi.analysis.paper.journal import Journal
+from paper import costs, published, reproduce, tables
+from paper.journal import Journal
 
 
 def test_the_journal_computes_once_and_survives_a_cut_line(tmp_path):

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
-from ...errors import RunError
-from ..convergence.errors import errors_against, solve
+from nlde_mpi.analysis.convergence.errors import errors_against, solve
+from nlde_mpi.errors import RunError
+
 from .journal import markdown_table
 from .problem import END, FINE_MESH, exact_step, problem, reference
 from .published import CNFD_TIME, EWI_TIME, TABLES, TSFP_TIME, Table
