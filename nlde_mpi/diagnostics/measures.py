@@ -47,43 +47,42 @@ class Diagnostics:
         grid, epsilon = field.grid, equation.epsilon
 
         # Fourier space first: a spectral stepper leaves the field halfway there.
-        spectral = np.zeros(6)
-        field.in_fourier(
-            sums.in_fourier, self._modes, self._stepper.symbols, self._high, epsilon, spectral, changes=False
-        )
-        *momentum, kinetic, polarisation, high = total(field.comm, spectral) * grid.size * grid.cell_volume
+        spectral = np.zeros(sum(sums.IN_FOURIER.values()))
+        constants = self._modes, self._stepper.symbols, self._high, epsilon, equation.rest_mass
+        field.in_fourier(sums.in_fourier, *constants, spectral, changes=False)
+        of_modes = sums.named(sums.IN_FOURIER, total(field.comm, spectral) * grid.size * grid.cell_volume)
         potentials = self._stepper.potentials.at(time)
         # A row per sum, because NumPy adds along rows pairwise, which keeps large grids accurate.
-        *by_tile, peaks = np.array(field.read_points(sums.in_space, self._points, self._edge, *potentials)).T
+        *by_tile, peaks = np.array(
+            field.read_points(sums.in_space, self._points, self._edge, potentials.scalar, potentials.vector)
+        ).T
         by_tile += [field.read_points(sums.weighted_mass, weights) for weights in self._regions.at(time)]
         integrals = total(field.comm, np.sum(by_tile, axis=1)) * grid.cell_volume
-        masses, position, current, spin, others, in_regions = np.split(integrals, [4, 7, 10, 13, 18])
-        scalar, vector, edge, soler, quartic = others
+        of_points = sums.named(sums.IN_SPACE | dict.fromkeys(self._region_names, 1), integrals)
+        masses, spin, polarisation = of_points["masses"], of_points["spin"], of_modes["polarisation"]
 
         mass = masses.sum()
         per_mass = 1 / mass if mass else 0.0
         energies = {
-            "energy_kinetic": kinetic / epsilon,
-            "energy_rest": (masses[:2].sum() - masses[2:].sum()) / epsilon**2,
-            "energy_scalar_potential": scalar,
-            "energy_vector_potential": vector,
-            "energy_nonlinear": (equation.lambda1 * soler + equation.lambda2 * quartic) / 2,
+            "energy_kinetic": of_modes["kinetic"] / epsilon,
+            "energy_rest": equation.rest_mass * (masses[:2].sum() - masses[2:].sum()) / epsilon**2,
+            **self._stepper.local.energies(field, potentials, of_points),
         }
         row = {"mass": mass, "energy": sum(energies.values()), **energies}
         components = masses if field.components == 4 else masses[[0, 3]]
         row |= {f"mass_{number}": value for number, value in enumerate(components, 1)}
         row |= {"mass_positive": (mass + polarisation) / 2, "mass_negative": (mass - polarisation) / 2}
-        row |= _vector("position", position * per_mass, grid.axis_names)
-        row |= _vector("current", current / epsilon, grid.axis_names)
-        row |= _vector("momentum", np.array(momentum), grid.axis_names)
+        row |= _vector("position", of_points["position"] * per_mass, grid.axis_names)
+        row |= _vector("current", of_points["current"] / epsilon, grid.axis_names)
+        row |= _vector("momentum", of_modes["momentum"], grid.axis_names)
         row |= _vector("spin", spin / 2, "xyz" if field.components == 4 else "z")
         if self._with_angular_momentum:
             row |= _vector(
                 "angular_momentum", self._orbital() + spin / 2, "xyz" if grid.dimension == 3 else "z"
             )
         row["peak_density"] = largest(field.comm, peaks.max())
-        row |= {"high_mode_share": high * per_mass, "edge_share": edge * per_mass}
-        row |= dict(zip(self._region_names, in_regions, strict=True))
+        row |= {"high_mode_share": of_modes["high"] * per_mass, "edge_share": of_points["edge"] * per_mass}
+        row |= {name: of_points[name] for name in self._region_names}
         return {name: float(value) for name, value in (row | self._stepper.counters).items()}
 
     def _orbital(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Functions of the free operator H0 = Γ/ε², mode by mode; kernels for `Field.in_fourier`.
 
-With Γ = ε k·α + β and Γ² = δ² = 1 + ε²|k|², each is a·I + b·Γ with scalars a and b.
+With Γ = ε k·α + mβ and Γ² = δ² = m² + ε²|k|², each is a·I + b·Γ with scalars a and b.
 """
 
 import math
@@ -16,13 +16,16 @@ from .pointwise import (
     Vector,
     axes_at,
     cos_sin,
+    diagonal,
     dirac,
     dot,
     in_block,
     minus_i,
     plus,
+    reciprocal,
     scaled,
     series,
+    times,
 )
 
 _REMAINDER_3 = tuple((-1) ** n / math.factorial(2 * n + 3) for n in range(11))
@@ -30,51 +33,98 @@ _REMAINDER_2 = tuple((-1) ** n / math.factorial(2 * n + 2) for n in range(11))
 
 
 @inline
-def _dispersion(k: Vector, epsilon: float) -> tuple[float, float]:
-    """1/δ, and (δ − 1)/ε² in a form that does not cancel."""
-    squared = dot(k, k)
-    delta = math.sqrt(1 + epsilon * epsilon * squared)
-    both = 1 / (delta * (1 + delta))
-    return both * (1 + delta), both * delta * squared
+def gap(mass: float) -> float:
+    """|m|, but never quite 0, so that δ can divide."""
+    return max(abs(mass), 1e-100)
 
 
 @inline
-def _combine(even: Spinor, odd: Spinor, weight: float, k: Vector, epsilon: float) -> Spinor:
+def _dispersion(k: Vector, epsilon: float, size: float, size_squared: float) -> tuple[float, float]:
+    """1/δ, and (δ − |m|)/ε² in a form that does not cancel."""
+    squared = dot(k, k)
+    delta = math.sqrt(size_squared + epsilon * epsilon * squared)
+    both = 1 / (delta * (size + delta))
+    return both * (size + delta), both * delta * squared
+
+
+@inline
+def _combine(even: Spinor, odd: Spinor, weight: float, k: Vector, epsilon: float, mass: float) -> Spinor:
     """even − i·weight·Γ odd"""
-    return plus(even, minus_i(dirac(weight * epsilon, k, weight, odd)))
+    return plus(even, minus_i(dirac(weight * epsilon, k, weight * mass, odd)))
 
 
 @kernel
 def propagate(
-    tile: np.ndarray, window: Window, scale: float, modes: Arrays, epsilon: float, angle: float, time: float
+    tile: np.ndarray,
+    window: Window,
+    scale: float,
+    modes: Arrays,
+    epsilon: float,
+    mass: float,
+    angle: float,
+    time: float,
 ) -> None:
-    """exp(−iθΓ/δ) with θ = angle + time·(δ − 1)/ε². For angle = time/ε² this is exp(−i·time·H0)."""
+    """exp(−iθΓ/δ) with θ = angle + time·(δ − |m|)/ε². For angle = time·|m|/ε² this is exp(−i·time·H0)."""
     use_widest_vectors()
+    size = gap(mass)
+    size_squared = size * size
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
             for n in range(window.width):
                 k = axes_at(modes, window, i, j, n)
-                inverse_delta, kinetic = _dispersion(k, epsilon)
+                inverse_delta, kinetic = _dispersion(k, epsilon, size, size_squared)
                 cos, sin = cos_sin(angle + time * kinetic)
                 psi = load(tile, window, i, j, n)
-                psi = _combine(scaled(scale * cos, psi), psi, scale * sin * inverse_delta, k, epsilon)
+                psi = _combine(scaled(scale * cos, psi), psi, scale * sin * inverse_delta, k, epsilon, mass)
                 store(tile, window, i, j, n, psi)
 
 
 @kernel
 def solve_shifted(
-    tile: np.ndarray, window: Window, scale: float, modes: Arrays, epsilon: float, time: float
+    tile: np.ndarray, window: Window, scale: float, modes: Arrays, epsilon: float, mass: float, time: float
 ) -> None:
     """(I + i·time·H0)⁻¹"""
     use_widest_vectors()
-    rate = time / epsilon**2
+    rate, mass_squared = time / epsilon**2, mass * mass
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
             for n in range(window.width):
                 k = axes_at(modes, window, i, j, n)
-                weight = scale / (1 + rate * rate * (1 + epsilon * epsilon * dot(k, k)))
+                weight = scale / (1 + rate * rate * (mass_squared + epsilon * epsilon * dot(k, k)))
                 psi = load(tile, window, i, j, n)
-                store(tile, window, i, j, n, _combine(scaled(weight, psi), psi, weight * rate, k, epsilon))
+                store(
+                    tile, window, i, j, n, _combine(scaled(weight, psi), psi, weight * rate, k, epsilon, mass)
+                )
+
+
+@kernel
+def multiply(
+    tile: np.ndarray, window: Window, scale: float, modes: Arrays, epsilon: float, mass: float
+) -> None:
+    """H0"""
+    use_widest_vectors()
+    for i in range(tile.shape[0]):
+        for j in range(tile.shape[1]):
+            for n in range(window.width):
+                k, psi = axes_at(modes, window, i, j, n), load(tile, window, i, j, n)
+                store(tile, window, i, j, n, dirac(scale / epsilon, k, scale * mass / epsilon**2, psi))
+
+
+@kernel
+def resolve(
+    tile: np.ndarray, window: Window, scale: float, modes: Arrays, epsilon: float, mass: float, z: complex
+) -> None:
+    """(H0 − z)⁻¹ = (H0 + z)/(H0² − z²)"""
+    use_widest_vectors()
+    rest = mass / epsilon**2
+    at_rest = (rest - z) * (rest + z)
+    for i in range(tile.shape[0]):
+        for j in range(tile.shape[1]):
+            for n in range(window.width):
+                k, psi = axes_at(modes, window, i, j, n), load(tile, window, i, j, n)
+                weight = times(scale, reciprocal(at_rest + dot(k, k) / epsilon**2))
+                psi = plus(dirac(1 / epsilon, k, 0.0, psi), diagonal(z + rest, z - rest, psi))
+                store(tile, window, i, j, n, diagonal(weight, weight, psi))
 
 
 @kernel
@@ -93,6 +143,7 @@ def exponential_step(
     scale: float,
     modes: Arrays,
     epsilon: float,
+    mass: float,
     step: float,
     step_ratio: float,
     coefficients: np.ndarray,
@@ -104,13 +155,14 @@ def exponential_step(
     φ1 = sin θ/θ + z (1 − cos θ)/θ² and φ2 = (1 − cos θ)/θ² + z (θ − sin θ)/θ³.
     """
     use_widest_vectors()
-    rate = step / epsilon**2
+    rate, size = step / epsilon**2, gap(mass)
+    rest_angle, size_squared = rate * size, size * size
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
             for n in range(window.width):
                 k = axes_at(modes, window, i, j, n)
-                inverse_delta, kinetic = _dispersion(k, epsilon)
-                theta = rate + step * kinetic
+                inverse_delta, kinetic = _dispersion(k, epsilon, size, size_squared)
+                theta = rest_angle + step * kinetic
                 cos, sin = cos_sin(theta)
                 inverse = inverse_delta / rate
                 sinc = sin * inverse
@@ -126,6 +178,6 @@ def exponential_step(
                 force, change = minus_i(scaled(step, force)), minus_i(scaled(step * step_ratio, change))
                 even = plus(scaled(cos, psi), plus(scaled(sinc, force), scaled(second, change)))
                 odd = plus(scaled(sinc, psi), plus(scaled(second, force), scaled(third, change)))
-                psi = _combine(even, odd, rate, k, epsilon)
+                psi = _combine(even, odd, rate, k, epsilon, mass)
                 store(coefficients, window, outer, middle, inner, psi)
                 store(tile, window, i, j, n, psi)

@@ -15,6 +15,9 @@ from .access import read
 Spinor = tuple[complex, complex, complex, complex]
 Vector = tuple[float, float, float]
 Arrays = tuple[np.ndarray, ...]
+# (shift, mass, a, rest) stands for shift + mass·β − a·α + rest[0]·σ2⊗I + diag(rest[1]·σ3, rest[2]·σ3).
+Matrix = tuple[float, float, Vector, Vector]
+ZERO = (0.0, 0.0, 0.0)
 
 # Taylor series to 11 terms, exact to rounding on [−π/2, π/2].
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
@@ -97,6 +100,11 @@ def square(z: complex) -> float:
 
 
 @inline
+def reciprocal(z: complex) -> complex:
+    return times(1 / square(z), z.conjugate())
+
+
+@inline
 def scaled(factor: float, psi: Spinor) -> Spinor:
     return times(factor, psi[0]), times(factor, psi[1]), times(factor, psi[2]), times(factor, psi[3])
 
@@ -141,6 +149,20 @@ def alpha(weight: float, v: Vector, psi: Spinor) -> Spinor:
         lowering * psi[1] + times(along, psi[0]),
         raising * psi[0] - times(along, psi[1]),
     )
+
+
+@inline
+def hamiltonian(shift: float, mass: float, a: Vector, psi: Spinor) -> Spinor:
+    """(shift + mass·β − a·α) ψ"""
+    return plus(scaled(shift, psi), dirac(-1.0, a, mass, psi))
+
+
+@inline
+def phases(shift: float, mass: float, time: float, psi: Spinor) -> Spinor:
+    """exp(−i·time·(shift + mass·β)) ψ"""
+    upper_cos, upper_sin = cos_sin(-time * (shift + mass))
+    lower_cos, lower_sin = cos_sin(-time * (shift - mass))
+    return diagonal(complex(upper_cos, upper_sin), complex(lower_cos, lower_sin), psi)
 
 
 @inline

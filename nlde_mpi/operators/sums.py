@@ -1,13 +1,17 @@
 """The sums over a tile from which the diagnostics are made. None includes the cell volume."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..parallel.block import Window
 from ..runtime.compiled import inline, summing_kernel
 from .access import load, use_widest_vectors
+from .free import gap
 from .pointwise import (
+    ZERO,
     Arrays,
     Vector,
     alpha_density,
@@ -20,7 +24,17 @@ from .pointwise import (
     stored_at,
 )
 
-_ZERO = (0.0, 0.0, 0.0)
+# The names and lengths of what `in_space` returns and of what `in_fourier` adds up, in their order.
+IN_SPACE = {
+    **{"masses": 4, "position": 3, "current": 3, "spin": 3},
+    **dict.fromkeys(("scalar", "vector", "edge", "s_squared", "rho_squared"), 1),
+}
+IN_FOURIER = {"momentum": 3, "kinetic": 1, "polarisation": 1, "high": 1}
+
+
+def named(layout: Mapping[str, int], sums: np.ndarray) -> dict[str, Any]:
+    parts = np.split(sums, np.cumsum(list(layout.values()))[:-1])
+    return {name: part if len(part) > 1 else part[0] for name, part in zip(layout, parts, strict=True)}
 
 
 @inline
@@ -46,7 +60,7 @@ def in_space(
     """Σ of: each |ψ_c|²; ρ·x; ψ*αψ; ψ*Σψ; (ρV, −A·ψ*αψ, ρ at the edge); ((ψ*βψ)², ρ²). Then max ρ."""
     use_widest_vectors()
     first = second = third = fourth = soler = quartic = peak = 0.0
-    position = current = spin = weighted = _ZERO
+    position = current = spin = weighted = ZERO
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
             for n in range(window.width):
@@ -80,11 +94,13 @@ def in_fourier(
     symbols: Arrays,
     high: Arrays,
     epsilon: float,
+    mass: float,
     sums: np.ndarray,
 ) -> None:
     """Add to `sums` Σ of: ρ·k (three); ψ*(symbol·α)ψ; ψ*(Γ/δ)ψ; ρ in the high modes."""
     use_widest_vectors()
-    momentum = others = _ZERO
+    momentum = others = ZERO
+    mass_squared = gap(mass) ** 2
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
             for n in range(window.width):
@@ -95,7 +111,8 @@ def in_fourier(
                 momentum = _add(momentum, density, k)
                 terms = (
                     dot(axes_at(symbols, window, i, j, n), flux),
-                    (epsilon * dot(k, flux) + scalar_density) / math.sqrt(1 + epsilon * epsilon * dot(k, k)),
+                    (epsilon * dot(k, flux) + mass * scalar_density)
+                    / math.sqrt(mass_squared + epsilon * epsilon * dot(k, k)),
                     density * _is_marked(high, window, i, j, n),
                 )
                 others = _add(others, 1.0, terms)
@@ -108,7 +125,7 @@ def in_fourier(
 def cross_moments(tile: np.ndarray, window: Window, axes: Arrays, sums: np.ndarray) -> None:
     """Add to `sums` Σ ρ·(yz, zx, xy), where `axes` say what x, y and z stand for."""
     use_widest_vectors()
-    moments = _ZERO
+    moments = ZERO
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
             for n in range(window.width):

@@ -1,12 +1,16 @@
-"""The nonlinear Dirac equation."""
+"""The nonlinear Dirac equation: the free operator, and a list of terms that act at each point alone."""
 
+import dataclasses
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from .. import validation as check
 from ..errors import InputError
 from ..grid import Grid
-from .functions import real_function
+from .functions import Function
+from .terms import TERMS, Peak, Role, Term
 
 
 @dataclass(frozen=True)
@@ -24,17 +28,15 @@ class Equation:
     components: int | None = None
     V: Any = 0.0
     A: Any = None
+    rest_mass: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
         check.settle(
             self,
             "equation",
             epsilon=lambda name, value: check.within(name, check.positive(name, value), 1e-12, 1e6),
-            lambda1=check.real,
-            lambda2=check.real,
             components=check.optional(check.whole),
-            V=real_function,
-            A=_vector_potential,
+            **{key: kind.read for key, kind in TERMS.items()},
         )
         if self.components not in (None, 2, 4):
             raise InputError(f"equation.components must be 2 or 4, not {self.components}.")
@@ -42,12 +44,38 @@ class Equation:
     def check(self, grid: Grid) -> None:
         if self.components == 2 and grid.dimension == 3:
             raise InputError("A 3D field has 4 components, not 2: see equation.components and initial.psi.")
-        if self.A:
-            check.one_per_axis("equation.A", self.A, grid.dimension)
-        for function in (self.V, *self.A):
-            function.check(grid)
+        for term in self.terms:
+            term.check(grid, self.components)
 
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Those that are not zero."""
+        every = (kind(getattr(self, key)) for key, kind in TERMS.items())
+        return tuple(term for term in every if term.is_present)
 
-def _vector_potential(name: str, value: Any) -> tuple:
-    entries = () if value is None else check.each(name, value, real_function)
-    return () if all(entry.constant == 0 for entry in entries) else entries
+    @property
+    def functions(self) -> tuple[Function, ...]:
+        return tuple(function for term in self.terms for function in term.functions)
+
+    @property
+    def conserves_mass(self) -> bool:
+        return all(term.role is not Role.GAIN for term in self.terms)
+
+    @property
+    def rest_energy(self) -> float:
+        return self.rest_mass / self.epsilon**2
+
+    def group_velocity(self, wavenumber: float) -> float:
+        """The speed of a free wave."""
+        return wavenumber / math.hypot(self.rest_mass, self.epsilon * wavenumber) if wavenumber else 0.0
+
+    def sizes(self, peak: Peak, density: float) -> dict[str, float]:
+        """Each term's `size`, by its key."""
+        return {term.key: term.size(peak, density) for term in self.terms}
+
+    def without(self, *keys: str) -> "Equation":
+        return dataclasses.replace(self, **{key: TERMS[key].absent for key in keys})
+
+    def with_functions(self, replace: Callable[[Function], Any]) -> "Equation":
+        """A copy in which each function is `replace(function)`: anything that V may be."""
+        return dataclasses.replace(self, **{term.key: term.replaced(replace) for term in self.terms})

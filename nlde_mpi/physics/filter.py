@@ -27,8 +27,8 @@ class Filter:
             self, "filter", rate=check.optional(check.positive), order=lambda n, v: check.whole(n, v, 2)
         )
 
-    def rates(self, grid: Grid, epsilon: float, axis: int) -> np.ndarray:
+    def rates(self, grid: Grid, epsilon: float, axis: int, rest_mass: float = 1.0) -> np.ndarray:
         """One axis's term, for each of its modes."""
         highest = math.pi / grid.spacing[axis]
-        rate = self.rate or _DEFAULT_SHARE * highest**2 / math.hypot(1, epsilon * highest)
+        rate = self.rate or _DEFAULT_SHARE * highest**2 / math.hypot(rest_mass, epsilon * highest)
         return rate * np.minimum(1, np.abs(grid.wavenumbers(axis)) / highest) ** self.order

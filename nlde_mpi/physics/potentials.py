@@ -1,15 +1,19 @@
 """Real functions sampled on one rank's block, in the form that kernels take."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import NldeError
 from ..parallel.collective import largest, together
 from ..parallel.decomposition import Decomposition
 from .arrays import ArrayFile
 from .equation import Equation
 from .functions import Function
+from .terms import Peak, Role
 
 
 class Samples:
@@ -22,6 +26,8 @@ class Samples:
         self._block = block = decomposition.physical
         self._varying: dict[int, Callable[[float], np.ndarray]] = {}
         self._latest: dict[int, tuple[float, np.ndarray]] = {}
+        self._is_deferring, self._updates = False, 0
+        self._failure: tuple[float, NldeError] | None = None
         self._arrays = []
         for index, function in enumerate(functions):
             if isinstance(function.source, ArrayFile):
@@ -51,38 +57,94 @@ class Samples:
             self._latest[index] = time, self._varying[index](time)
         return self._latest[index][1]
 
+    @contextmanager
+    def deferring_errors(self) -> Iterator[None]:
+        """Within the block the ranks do not communicate about bad values. One that meets any goes on with
+        its last sound values, and all raise at the end, so the caller must discard what the block computed.
+        """
+        comm = self._decomposition.comm
+        if not self._varying or comm.size == 1 or self._is_deferring:
+            yield
+            return
+        self._is_deferring = True
+        try:
+            yield
+        except NldeError as error:
+            # Stale values may have caused it.
+            if error.on_every_rank:
+                self._raise_deferred()
+            raise
+        else:
+            self._raise_deferred()
+        finally:
+            self._is_deferring = False
+
+    def _raise_deferred(self) -> None:
+        """The earliest failure, so that the message is the same on any number of ranks."""
+        comm, (when, failure) = self._decomposition.comm, self._failure or (math.inf, None)
+        self._failure = None
+        if (first := -largest(comm, -when)) < math.inf:
+            with together(comm):
+                if failure and when == first:
+                    raise failure
+
     def _update(self, values: Callable[[int], np.ndarray]) -> list[np.ndarray]:
-        with self._decomposition.stopwatch.timing("potentials"), together(self._decomposition.comm):
+        self._updates += 1
+        guard = self._remembering() if self._is_deferring else together(self._decomposition.comm)
+        with self._decomposition.stopwatch.timing("potentials"), guard:
             for index in self._varying:
                 self._arrays[index] = self._block.kernel_array(values(index))
         return self._arrays
 
+    @contextmanager
+    def _remembering(self) -> Iterator[None]:
+        try:
+            yield
+        except NldeError as error:
+            self._failure = self._failure or (self._updates, error)
+
 
 class PotentialValues(NamedTuple):
+    """The samples by their role. Those that the equation lacks are None."""
+
     scalar: np.ndarray
     vector: tuple[np.ndarray, ...] | None
 
 
 class Potentials:
-    """V and A. `time` is when they are first checked."""
+    """The functions of all terms. `time` is when they are first checked."""
 
     def __init__(self, equation: Equation, decomposition: Decomposition, time: float = 0.0) -> None:
-        self._comm = decomposition.comm
-        self.are_static = not any(function.depends_on_time for function in (equation.V, *equation.A))
-        self._samples = Samples([equation.V, *equation.A], decomposition, time)
-        zero = np.zeros((1, 1, decomposition.physical.shape[-1]))
-        self._missing_axes = [zero] * (3 - len(equation.A))
+        self._comm, self._functions = decomposition.comm, equation.functions
+        self._roles = [term.role for term in equation.terms for _ in term.functions]
+        self.are_static = not any(function.depends_on_time for function in self._functions)
+        self._samples = Samples(self._functions, decomposition, time)
+        self.deferring_errors = self._samples.deferring_errors
+        self._zero = np.zeros((1, 1, decomposition.physical.shape[-1]))
+        self._static = self._by_role(self._samples.at(time)) if self.are_static else None
 
     def at(self, time: float) -> PotentialValues:
-        return self._split(self._samples.at(time))
+        return self._static or self._by_role(self._samples.at(time))
 
     def mean(self, start: float, end: float) -> PotentialValues:
-        return self._split(self._samples.mean(start, end))
+        return self._static or self._by_role(self._samples.mean(start, end))
+
+    def peak(self, time: float) -> Peak:
+        """For `Equation.sizes`: the largest magnitude on the grid of each of the equation's functions."""
+        peaks = largest(self._comm, [max(values.max(), -values.min()) for values in self._samples.at(time)])
+        return dict(zip(self._functions, peaks.tolist(), strict=True)).__getitem__
 
     def sizes(self, time: float) -> tuple[float, float]:
-        """Bounds of |V| and of |A| over the grid."""
-        peaks = largest(self._comm, [max(values.max(), -values.min()) for values in self._samples.at(time)])
-        return float(peaks[0]), float(np.hypot.reduce(peaks[1:], initial=0))
+        """Bounds of the scalar and of the vector potential over the grid."""
+        peaks = list(zip(self._roles, map(self.peak(time), self._functions), strict=True))
+        scalar, vector = ([p for r, p in peaks if r is role] for role in (Role.SCALAR, Role.VECTOR))
+        return math.hypot(*scalar), math.hypot(*vector)
 
-    def _split(self, arrays: list[np.ndarray]) -> PotentialValues:
-        return PotentialValues(arrays[0], (*arrays[1:], *self._missing_axes) if len(arrays) > 1 else None)
+    def _by_role(self, arrays: list[np.ndarray]) -> PotentialValues:
+        found: dict[Role, list[np.ndarray]] = {}
+        for role, values in zip(self._roles, arrays, strict=True):
+            found.setdefault(role, []).append(values)
+        zero, vector = self._zero, found.get(Role.VECTOR)
+        return PotentialValues(
+            found.get(Role.SCALAR, [zero])[0], (*vector, zero, zero)[:3] if vector else None
+        )

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -12,14 +12,16 @@ import numpy as np
 from .. import validation as check
 from ..errors import InputError
 from ..grid import Grid
-from ..operators import free, local
+from ..operators import free
+from ..operators.hamiltonian import LocalTerms
 from ..operators.stencil import difference_symbol
 from ..parallel.block import Distributed
 from ..parallel.field import Field
 from ..physics.absorber import Absorber
 from ..physics.equation import Equation
 from ..physics.filter import Filter
-from ..physics.potentials import Potentials, PotentialValues
+from ..physics.potentials import Potentials
+from ..physics.terms import Role
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,13 @@ class Sizes(NamedTuple):
         return (abs(equation.lambda1) + abs(equation.lambda2)) * self.density
 
 
+def total_size(equation: Equation, sizes: "Mapping[str, float] | Sizes", *roles: Role) -> float:
+    """The sum of `Equation.sizes` over the terms with these roles."""
+    if isinstance(sizes, Sizes):
+        sizes = equation.sizes(lambda _: 0.0, sizes.density) | {"V": sizes.scalar, "A": sizes.vector}
+    return sum(sizes[term.key] for term in equation.terms if term.role in roles)
+
+
 class Stepper(ABC):
     """Advances a field that is filled before the first `advance` and only read afterwards.
 
@@ -95,6 +104,7 @@ class Stepper(ABC):
     ) -> None:
         self.field, self.equation, self.options = field, equation, options or Options()
         self.potentials = Potentials(equation, field.decomposition, time)
+        self.local = LocalTerms(equation)
         self.symbols = field.decomposition.spectral.kernel_axes(
             field.grid.wavenumbers if self.is_spectral else partial(difference_symbol, field.grid)
         )
@@ -110,17 +120,21 @@ class Stepper(ABC):
         """Raise InputError if an optional library is missing."""
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Sizes) -> float:
-        """The step past which the scheme may blow up."""
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
+        """The step past which the scheme may blow up, given `Equation.sizes`."""
         return math.inf
 
     @abstractmethod
     def _prepare(self) -> None:
         """Allocate what the method needs."""
 
-    @abstractmethod
     def advance(self, times: Sequence[float], step: float) -> None:
         """Go from times[0] to times[-1]; neighbours are `step` apart up to round-off."""
+        with self.potentials.deferring_errors():
+            self._advance(times, step)
+
+    @abstractmethod
+    def _advance(self, times: Sequence[float], step: float) -> None: ...
 
     @abstractmethod
     def synchronise(self) -> None:
@@ -130,6 +144,10 @@ class Stepper(ABC):
         """The solution's mass, at any moment."""
         return self.field.mass()
 
+    def gained_mass(self) -> float:
+        """What gain has added to the mass since t = 0, at any moment."""
+        return self.counters.get("gained_mass", 0.0)
+
     def close(self) -> None:  # noqa: B027
         """Release what garbage collection does not."""
 
@@ -138,8 +156,9 @@ class Stepper(ABC):
 
     def _free_flow(self, time: float, angle: float) -> tuple:
         """For `in_fourier`: the flow of H0 for `time`, but with the rest energy turning by `angle`."""
-        return free.propagate, self.symbols, self.equation.epsilon, math.remainder(angle, math.tau), time
+        epsilon, mass = self.equation.epsilon, self.equation.rest_mass
+        turn = math.remainder(angle if mass >= 0 else -angle, math.tau)
+        return free.propagate, self.symbols, epsilon, mass, turn, time
 
-    def _local_flow(self, potentials: PotentialValues, time: float, before: float | None = None) -> tuple:
-        """For `in_space`: the flows of the potentials and of the nonlinearity."""
-        return local.flow, *potentials, self.equation.lambda1, self.equation.lambda2, time, before
+    def _rest_angle(self, time: float) -> float:
+        return self.equation.rest_mass * time / self.equation.epsilon**2

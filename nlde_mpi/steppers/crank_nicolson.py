@@ -44,7 +44,7 @@ class Cnfd(FiniteDifferences):
         )
 
     def _apply(self, target: np.ndarray, source: np.ndarray) -> None:
-        self._add_local(target, source, source, self._half_step)
+        self._matrix.add(target, source, source, self._half_step)
         self._derivative.add(target, source, self._half_step)
 
     def _precondition(self, target: np.ndarray, source: np.ndarray) -> None:
@@ -56,7 +56,7 @@ class Cnfd(FiniteDifferences):
     def _step(self, start: float, end: float, step: float) -> None:
         solver, epsilon, grid = self.options.solver, self.equation.epsilon, self.field.grid
         self._half_step = step / 2
-        stiffness = abs(step) / 2 * math.hypot(epsilon**-2, derivative_size(epsilon, grid))
+        stiffness = abs(step) / 2 * math.hypot(self.equation.rest_energy, derivative_size(epsilon, grid))
         self._uses_fft = solver.preconditioner == "fft" or (
             solver.preconditioner == "auto" and stiffness > _STIFF
         )

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..grid import Grid
-from ..operators import free, local
+from ..operators import free
+from ..operators.hamiltonian import FrozenTerms
 from ..operators.stencil import Derivative
 from ..parallel.field import mass_of
 from .base import Stepper
@@ -26,7 +27,7 @@ def reflect(old: np.ndarray, midpoint: np.ndarray) -> None:
 
 
 class FiniteDifferences(Stepper):
-    """H = D + M, with D the central differences and M = β/ε² + V − A·α + F, which acts point by point.
+    """H = D + M, with D the central differences and M = mβ/ε² + V − A·α + F, which acts point by point.
 
     The solution is kept in `_current`, which leaves the field free as work space.
     """
@@ -38,10 +39,9 @@ class FiniteDifferences(Stepper):
         self._current = self._new_spinor()
         self._has_started = False
         self._derivative = Derivative(self.field, self.equation.epsilon)
-        self._shifts, self._masses = np.zeros((2, *self._current[:, :, 0].shape))
-        self._vector: tuple[np.ndarray, ...] | None = None
+        self._matrix = FrozenTerms(self.local, self.field)
 
-    def advance(self, times: Sequence[float], step: float) -> None:
+    def _advance(self, times: Sequence[float], step: float) -> None:
         if not self._has_started:
             self._current[...] = self.field.values
             self._has_started = True
@@ -60,20 +60,12 @@ class FiniteDifferences(Stepper):
 
     def _freeze(self, time: float, midpoint: np.ndarray, *, with_rest_energy: bool = True) -> None:
         """Fix M, with F the mean over the current level and its reflection in `midpoint`."""
-        equation = self.equation
-        scalar, self._vector = self.potentials.at(time)
-        constants = equation.lambda1, equation.lambda2, with_rest_energy / equation.epsilon**2
-        local.freeze(
-            self._shifts, self._masses, self.field.window, self._current, midpoint, scalar, *constants
-        )
-
-    def _add_local(self, target: np.ndarray, base: np.ndarray, source: np.ndarray, time: float) -> None:
-        """target = base + i·time·M source"""
-        local.apply_frozen(
-            target, self.field.window, base, source, self._shifts, self._masses, self._vector, time
-        )
+        rest_energy = self.equation.rest_energy if with_rest_energy else 0.0
+        self._matrix.freeze(self.potentials.at(time), self._current, midpoint, rest_energy)
 
     def _solve_free(self, time: float) -> np.ndarray:
-        """Apply (I + i·time·(D + β/ε²))⁻¹ to the field, which one FFT round trip does exactly."""
-        self.field.in_fourier(free.solve_shifted, self.symbols, self.equation.epsilon, time)
+        """Apply (I + i·time·(D + mβ/ε²))⁻¹ to the field, which one FFT round trip does exactly."""
+        self.field.in_fourier(
+            free.solve_shifted, self.symbols, self.equation.epsilon, self.equation.rest_mass, time
+        )
         return self.field.values

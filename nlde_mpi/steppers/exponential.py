@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..operators import free, local
+from ..operators import free
 from ..parallel.block import Distributed
 from .base import Stepper
 
@@ -27,18 +27,19 @@ class EwiFp(Stepper):
         self._has_coefficients = False
         self.history["force_modes"] = Distributed(block.by_component(self._force), block)
 
-    def advance(self, times: Sequence[float], step: float) -> None:
+    def _advance(self, times: Sequence[float], step: float) -> None:
         field, equation = self.field, self.equation
         if not self._has_coefficients:
             field.in_fourier(free.keep_coefficients, self._coefficients, changes=False)
             self._has_coefficients = True
         for time in times[:-1]:
-            field.in_space(local.force, *self.potentials.at(time), equation.lambda1, equation.lambda2)
+            field.in_space(*self.local.force(self.potentials.at(time)))
             ratio = step / self.history_step if self.history_step else 0.0
             field.in_fourier(
                 free.exponential_step,
                 self.symbols,
                 equation.epsilon,
+                equation.rest_mass,
                 step,
                 ratio,
                 self._coefficients,

@@ -2,12 +2,14 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
+from functools import partial
 
 from ..grid import Grid
-from ..operators import local
 from ..parallel.block import Distributed
 from ..physics.equation import Equation
-from .base import Sizes
+from ..physics.terms import Role
+from .base import Sizes, total_size
 from .differences import FiniteDifferences, derivative_size, reflect
 
 
@@ -37,9 +39,9 @@ class Leapfrog(FiniteDifferences):
             self._leap(start, step)
         else:
             self.field.values[...] = self._current
-            half = step / 2, step / (2 * self.equation.epsilon**2)
+            half = step / 2, self._rest_angle(step / 2)
             self.field.in_fourier(*self._free_flow(*half))
-            self.field.in_space(*self._local_flow(self.potentials.mean(start, end), step))
+            self.field.in_space(*self.local.flow(self.potentials.mean(start, end), step))
             self.field.in_fourier(*self._free_flow(*half))
             self._previous[...] = self.field.values
         self._previous, self._current = self._current, self._previous
@@ -56,13 +58,19 @@ class Lffd(Leapfrog):
     name = "lffd"
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Sizes) -> float:
-        free = math.hypot(equation.epsilon**-2, derivative_size(equation.epsilon, grid) + sizes.vector)
-        return 1 / (free + sizes.scalar + sizes.nonlinearity(equation))
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
+        size = partial(total_size, equation, sizes)
+        # The matrices of these three parts anticommute.
+        anticommuting = math.hypot(
+            abs(equation.rest_energy) + size(Role.MASS),
+            derivative_size(equation.epsilon, grid) + size(Role.VECTOR),
+            size(Role.PSEUDOSCALAR),
+        )
+        return 1 / (anticommuting + size(Role.SCALAR, Role.NONLINEAR, Role.GAIN))
 
     def _leap(self, time: float, step: float) -> None:
         self._freeze(time, self._current)
-        self._add_local(self._previous, self._previous, self._current, -2 * step)
+        self._matrix.add(self._previous, self._previous, self._current, -2 * step)
         self._derivative.add(self._previous, self._current, -2 * step)
 
 
@@ -72,7 +80,7 @@ class Sifd1(Leapfrog):
     name = "sifd1"
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Sizes) -> float:
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
         return 1 / derivative_size(equation.epsilon, grid)
 
     def _leap(self, time: float, step: float) -> None:
@@ -80,7 +88,7 @@ class Sifd1(Leapfrog):
         mean = self.field.values
         mean[...] = self._previous
         self._derivative.add(mean, self._current, -step)
-        local.solve_frozen(mean, self.field.window, self._shifts, self._masses, self._vector, step)
+        self._matrix.solve(mean, step)
         reflect(self._previous, mean)
 
 
@@ -90,11 +98,11 @@ class Sifd2(Leapfrog):
     name = "sifd2"
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Sizes) -> float:
-        explicit = sizes.scalar + sizes.vector + sizes.nonlinearity(equation)
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
+        explicit = total_size(equation, sizes, *Role)
         return 1 / explicit if explicit else math.inf
 
     def _leap(self, time: float, step: float) -> None:
         self._freeze(time, self._current, with_rest_energy=False)
-        self._add_local(self.field.values, self._previous, self._current, -step)
+        self._matrix.add(self.field.values, self._previous, self._current, -step)
         reflect(self._previous, self._solve_free(step))

@@ -14,7 +14,7 @@ _SUBSTEP = 0.4
 
 
 class Mrc(Splitting):
-    """The rest energy's flow has the period P = 2πε². N periods are replaced by one revolution backwards
+    """The rest energy's flow has the period P = 2πε²/|m|. N periods are replaced by one revolution backwards
     while (N − 1)P/2 passes and one forwards while (N + 1)P/2 passes. What is left of the step is plain
     splitting, so every step ends at the true solution's time. Potentials must vary slowly over P.
     """
@@ -23,8 +23,11 @@ class Mrc(Splitting):
     epsilon_power = 0
 
     def _step(self, start: float, end: float, step: float) -> None:
-        epsilon = self.equation.epsilon
-        period = math.tau * epsilon**2
+        epsilon, mass = self.equation.epsilon, self.equation.rest_mass
+        if mass == 0:
+            self._strang(start, step, 0.0, 1)
+            return
+        period = math.tau * epsilon**2 / abs(mass)
         per_revolution = self.options.inner_steps or max(
             _FEWEST_INNER_STEPS, period / (_SUBSTEP * epsilon * abs(step))
         )
@@ -37,7 +40,8 @@ class Mrc(Splitting):
         if step < 0:
             legs = [(-time, -revolutions) for time, revolutions in reversed(legs)]
         for time, revolutions in legs:
-            self._strang(start, time, math.tau * revolutions, math.ceil(per_revolution * abs(revolutions)))
+            angle = math.copysign(math.tau, mass) * revolutions
+            self._strang(start, time, angle, math.ceil(per_revolution * abs(revolutions)))
             start += time
 
     def _strang(self, start: float, time: float, angle: float, count: int) -> None:

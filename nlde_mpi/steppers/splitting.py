@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..operators import local
+from ..operators import damping
 from ..parallel.block import Window
 from ..parallel.collective import total
 from ..physics.potentials import PotentialValues
@@ -27,17 +27,17 @@ class Splitting(Stepper):
         self._rates = self._filter_rates = None
         # What this rank has yet to add to the counters.
         self._removed: dict[str, float] = {}
-        grid, epsilon = self.field.grid, self.equation.epsilon
+        grid, epsilon, mass = self.field.grid, self.equation.epsilon, self.equation.rest_mass
         if absorber := self.options.absorber:
             self._removed["absorbed_mass"] = 0.0
-            self._rates = self.field.block.kernel_axes(partial(absorber.rates, grid, epsilon))
+            self._rates = self.field.block.kernel_axes(partial(absorber.rates, grid, epsilon, rest_mass=mass))
         if filter_ := self.options.filter:
             self._removed["filtered_mass"] = 0.0
             modes = self.field.decomposition.spectral
-            self._filter_rates = modes.kernel_axes(partial(filter_.rates, grid, epsilon))
+            self._filter_rates = modes.kernel_axes(partial(filter_.rates, grid, epsilon, rest_mass=mass))
         self.counters.update(self._removed)
 
-    def advance(self, times: Sequence[float], step: float) -> None:
+    def _advance(self, times: Sequence[float], step: float) -> None:
         for start, end in itertools.pairwise(times):
             self._owed_filtering += step / 2
             self._step(start, end, step)
@@ -53,8 +53,9 @@ class Splitting(Stepper):
             self._removed[name] = 0.0
 
     def _drift(self, time: float, angle: float | None = None) -> None:
+        """angle: that of the rest energy, where it is not rest_mass·time/ε²."""
         self._owed_time += time
-        self._owed_angle += time / self.equation.epsilon**2 if angle is None else angle
+        self._owed_angle += self._rest_angle(time) if angle is None else angle
 
     def _pay_drift(self) -> None:
         if not (self._owed_time or self._owed_angle):
@@ -71,7 +72,7 @@ class Splitting(Stepper):
         self, tile: np.ndarray, window: Window, scale: float, factors: tuple, flow: Any, *arguments: Any
     ) -> None:
         flow(tile, window, scale, *arguments)
-        self._removed["filtered_mass"] += math.prod(self.field.grid.lengths) * local.damp(
+        self._removed["filtered_mass"] += math.prod(self.field.grid.lengths) * damping.damp(
             tile, window, factors
         )
 
@@ -88,18 +89,18 @@ class Splitting(Stepper):
         """
         self._pay_drift()
         if self._rates is None:
-            self.field.in_space(*self._local_flow(potentials, time, before))
+            self.field.in_space(*self.local.flow(potentials, time, before))
             return
         first = time / 2 if before is None else before
         parts = (first, time - first) if absorb is None else (absorb / 2, absorb / 2)
-        damping = [tuple(np.exp(-part * rate) for rate in self._rates) for part in parts]
-        flow, *arguments = self._local_flow(potentials, time, before)
+        factors = [tuple(np.exp(-part * rate) for rate in self._rates) for part in parts]
+        flow, *arguments = self.local.flow(potentials, time, before)
         volume = self.field.grid.cell_volume
 
         def damped_flow(tile: np.ndarray, window: Window) -> None:
-            removed = local.damp(tile, window, damping[0])
+            removed = damping.damp(tile, window, factors[0])
             flow(tile, window, *arguments)
-            self._removed["absorbed_mass"] += volume * (removed + local.damp(tile, window, damping[1]))
+            self._removed["absorbed_mass"] += volume * (removed + damping.damp(tile, window, factors[1]))
 
         self.field.in_space(damped_flow)
 
@@ -109,14 +110,14 @@ class Tsfp(Splitting):
 
     name = "tsfp"
 
-    def advance(self, times: Sequence[float], step: float) -> None:
+    def _advance(self, times: Sequence[float], step: float) -> None:
         if not self.potentials.are_static or self._removed:
-            super().advance(times, step)
+            super()._advance(times, step)
             return
         # After the first, all steps are the same two passes.
         self._step(times[0], times[1], step)
         drift = self._free_flow(2 * self._owed_time, 2 * self._owed_angle)
-        self.field.alternate(len(times) - 2, drift, self._local_flow(self.potentials.at(times[0]), step))
+        self.field.alternate(len(times) - 2, drift, self.local.flow(self.potentials.at(times[0]), step))
 
     def _step(self, start: float, end: float, step: float) -> None:
         self._drift(step / 2)
@@ -149,9 +150,11 @@ class Tsfp4(Splitting):
 
     def _prepare(self) -> None:
         super()._prepare()
-        absorber, grid = self.options.absorber, self.field.grid
-        axes = range(grid.dimension)
-        self._peak_rate = absorber and max(absorber.rates(grid, self.equation.epsilon, a).max() for a in axes)
+        absorber, grid, equation = self.options.absorber, self.field.grid, self.equation
+        self._peak_rate = absorber and max(
+            absorber.rates(grid, equation.epsilon, axis, equation.rest_mass).max()
+            for axis in range(grid.dimension)
+        )
 
     def _step(self, start: float, end: float, step: float) -> None:
         drifted = kicked = 0.0

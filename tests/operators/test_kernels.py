@@ -4,6 +4,7 @@ import pytest
 from scipy.linalg import expm
 
 from nlde_mpi.operators import free, local
+from nlde_mpi.operators.nonlinearity import CUBIC
 from nlde_mpi.operators.pointwise import cos_sin
 from nlde_mpi.parallel.block import Window
 from nlde_mpi.physics.dirac import matrices
@@ -44,7 +45,7 @@ def test_local_flow_is_the_product_of_matrix_exponentials(components, before):
         shift = scalar[0, 0, n] + 0.7 * np.vdot(psi, psi)
         psi = expm(-0.3j * (shift * np.eye(components) - 1.1 * np.vdot(psi, beta @ psi) * beta)) @ psi
         expected.append(expm(1j * (0.3 - (before or 0.15)) * coupling) @ psi)
-    local.flow(tile, window, scalar, tuple(vector), -1.1, 0.7, 0.3, before)
+    local.flowing(CUBIC)(tile, window, scalar, tuple(vector), (-1.1, 0.7), 0.3, before)
     np.testing.assert_allclose(tile[0, 0].T, expected, atol=3e-14, rtol=0)
 
 
@@ -62,5 +63,5 @@ def test_exponential_weights_hold_for_small_and_large_steps(step):
         blocks[:4, :4] = -1j * step * (wave / 0.5 + beta / 0.25)
         force, change = tile[0, 0, :, n], tile[0, 0, :, n] - previous[0, 0, :, n]
         expected.append(expm(blocks)[:4, 4:] @ np.concatenate([force, 0.6 * change]))
-    free.exponential_step(tile, window, 1.0, modes, 0.5, step, 0.6, np.zeros_like(tile), previous)
+    free.exponential_step(tile, window, 1.0, modes, 0.5, 1.0, step, 0.6, np.zeros_like(tile), previous)
     np.testing.assert_allclose(tile[0, 0].T / (-1j * step), expected, atol=1e-14, rtol=0)

@@ -1,0 +1,52 @@
+"""What kernels need from a nonlinearity, and that of the λ terms."""
+
+from typing import Any, NamedTuple
+
+from ..parallel.block import Window
+from ..runtime.compiled import inline
+from .pointwise import ZERO, Matrix, Spinor, densities, phases
+
+
+class Nonlinearity(NamedTuple):
+    """Formulas for one point, from which kernels are built. `c` is what `gather` returns.
+
+    gather(parameters, window, i, j, n): the coefficients at a point.
+    flow(psi, c, shift, time, before): the flow of F + shift. If it is made of several, they turn back at
+        the time `before`, or halfway if that is None.
+    matrix(psi, c): F(ψ).
+    mean_matrix(old, new, c): the mean of F between two spinors that makes the energy's difference exact.
+    is_diagonal: whether F is always a sum of I and β.
+    """
+
+    gather: Any
+    flow: Any
+    matrix: Any
+    mean_matrix: Any
+    is_diagonal: bool
+
+
+@inline
+def _gather(lambdas: tuple[float, float], window: Window, i: int, j: int, n: int) -> tuple[float, float]:
+    return lambdas
+
+
+@inline
+def _matrix(psi: Spinor, lambdas: tuple[float, float]) -> Matrix:
+    density, scalar_density = densities(psi)
+    return lambdas[1] * density, lambdas[0] * scalar_density, ZERO, ZERO
+
+
+@inline
+def _flow(psi: Spinor, lambdas: tuple[float, float], shift: float, time: float, before: Any) -> Spinor:
+    own_shift, mass, _, _ = _matrix(psi, lambdas)
+    return phases(own_shift + shift, mass, time, psi)
+
+
+@inline
+def _mean_matrix(old: Spinor, new: Spinor, lambdas: tuple[float, float]) -> Matrix:
+    first, second = _matrix(old, lambdas), _matrix(new, lambdas)
+    return 0.5 * (first[0] + second[0]), 0.5 * (first[1] + second[1]), ZERO, ZERO
+
+
+# F = λ1 (ψ*βψ) β + λ2 |ψ|², with the parameters (λ1, λ2).
+CUBIC = Nonlinearity(_gather, _flow, _matrix, _mean_matrix, is_diagonal=True)

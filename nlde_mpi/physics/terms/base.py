@@ -1,0 +1,101 @@
+"""What the rest of the program may ask of a term."""
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ... import validation as check
+from ...grid import Grid
+from ..functions import Function, real_function
+
+# The largest magnitude that a function takes.
+Peak = Callable[[Function], float]
+
+
+class Role(enum.Enum):
+    """What a term's functions multiply. This decides its flow, its force and its energy."""
+
+    SCALAR = "I"
+    MASS = "β"
+    PSEUDOSCALAR = "σ2, or σ2⊗I"
+    VECTOR = "−α, one function per axis"
+    GAIN = "i, one function per component or one for all"
+    NONLINEAR = "parts of an energy density"
+
+
+@dataclass(frozen=True)
+class Term(ABC):
+    """value: the equation's field `key`, as `read` returned it."""
+
+    key: ClassVar[str]
+    role: ClassVar[Role]
+    # The diagnostic that its energy adds to.
+    energy_name: ClassVar[str | None] = None
+    # The value that leaves the term out.
+    absent: ClassVar[Any] = None
+    value: Any
+
+    @classmethod
+    @abstractmethod
+    def read(cls, name: str, value: Any) -> Any:
+        """The checked form of what a user gave. Reading that again changes nothing."""
+
+    @property
+    def is_present(self) -> bool:
+        return bool(self.value)
+
+    @property
+    def functions(self) -> tuple[Function, ...]:
+        """Its real functions of time and place."""
+        return ()
+
+    def replaced(self, replace: Callable[[Function], Any]) -> Any:
+        """The value with other functions."""
+        return self.value
+
+    @abstractmethod
+    def size(self, peak: Peak, density: float) -> float:
+        """A bound of the rate at which it turns or scales a field whose ψ*ψ is at most `density`."""
+
+    def check(self, grid: Grid, components: int | None) -> None:
+        for function in self.functions:
+            function.check(grid)
+
+
+class SingleFunction(Term):
+    """One function times a matrix of norm one."""
+
+    @classmethod
+    def read(cls, name: str, value: Any) -> Function | None:
+        function = real_function(name, 0.0 if value is None else value)
+        return None if function.constant == 0 else function
+
+    @property
+    def is_present(self) -> bool:
+        return self.value is not None and self.value.constant != 0
+
+    @property
+    def functions(self) -> tuple[Function, ...]:
+        return (self.value,)
+
+    def replaced(self, replace: Callable[[Function], Any]) -> Any:
+        return replace(self.value)
+
+    def size(self, peak: Peak, density: float) -> float:
+        return peak(self.value)
+
+
+class SeveralFunctions(Term):
+    @classmethod
+    def read(cls, name: str, value: Any) -> Any:
+        entries = () if value is None else check.each(name, value, real_function)
+        return cls.absent if all(entry.constant == 0 for entry in entries) else entries
+
+    @property
+    def functions(self) -> tuple[Function, ...]:
+        return tuple(self.value)
+
+    def replaced(self, replace: Callable[[Function], Any]) -> Any:
+        return [replace(function) for function in self.value]
