@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from .. import validation as check
 from ..errors import InputError
+from . import interruption
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Frame:
 class Result(Frame):
     """The last frame of a run. In 1D, rank 0 has the whole field and the other ranks' blocks are empty.
 
-    finished: False if a signal or the wall time stopped the run early.
+    finished: False if a signal or the wall time stopped the run early. After a signal, no further run starts
+        unless this has been read.
     diagnostics: every series from t = 0, the same on all ranks.
     timings: rank 0's seconds by activity.
     round_trips: the FFT round trips of this call.
@@ -44,6 +47,11 @@ class Result(Frame):
     timings: dict[str, float]
     round_trips: int
     warnings: tuple[str, ...]
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "finished":
+            interruption.note_reading(self)
+        return super().__getattribute__(name)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from .. import validation as check
 from ..errors import InputError
 from ..parallel import collective
 from ..runtime import signals
-from . import loop
+from . import interruption, loop
 from .problem import Problem
 from .reporter import Reporter
 from .results import Callback, Frame, Result
@@ -55,6 +55,7 @@ class Simulation(Problem):
         """
         comm = collective.world() if comm is None else comm
         with collective.abort_if_alone(comm), signals.catching():
+            interruption.require_heeded(comm, resume=resume)
             with collective.together(comm):
                 if resume and overwrite:
                     raise InputError("Give resume or overwrite, not both.")
@@ -67,8 +68,11 @@ class Simulation(Problem):
             request = loop.Request(path, resume, overwrite, change_physics, deadline, wrapped)
             reporter = Reporter(speaks=comm.rank == 0 and not quiet)
             if self.grid.dimension == 1 and comm.size > 1:
-                return self._run_on_first_rank(request, comm, reporter)
-            return loop.run(self, request, comm, reporter)
+                result = self._run_on_first_rank(request, comm, reporter)
+            else:
+                result = loop.run(self, request, comm, reporter)
+            interruption.remember(result, signals.received())
+            return result
 
     def _run_on_first_rank(self, request: loop.Request, comm: MPI.Intracomm, reporter: Reporter) -> Result:
         reporter.say(f"note: a 1D problem runs on one rank; the other {comm.size - 1} will be idle.")
