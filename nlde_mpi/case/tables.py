@@ -98,7 +98,7 @@ class _Builder:
                     raise InputError(f"{key} is missing.")
             elif field.name in _FUNCTION_KEYS:
                 values[field.name] = self._functions(key, table[field.name])
-            elif isinstance(table[field.name], str) and _takes_text(field):
+            elif isinstance(table[field.name], str | list) and _takes_text(field):
                 values[field.name] = table[field.name]
             else:
                 values[field.name] = self._numbers(key, table[field.name])

@@ -1,10 +1,14 @@
-"""Arrays that users keep in HDF5 or .npy files, read a block at a time."""
+"""Arrays in users' files, read a block at a time where the format allows it."""
 
 import hashlib
 import os
+import re
+import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +18,19 @@ from mpi4py import MPI
 from ... import validation as check
 from ...errors import Doubt, InputError
 from ...grid import Grid, intervals, pieces
-from ...parallel.collective import together
+from ...parallel.collective import on_root, together
 from ...parallel.decomposition import Decomposition
 from ...parallel.resample import resample
+from . import formats
+from .columns import array_of
+from .coordinates import coordinate_names, coordinates_of
+from .entry import Box, Entry
+from .layout import Keys, Layout, lay_out
+from .losses import losses
+from .names import chosen
 
 _VALUES_AT_ONCE = 2**20
+_DAMAGE = (OSError, ValueError, KeyError, RuntimeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error)
 
 
 def _file_path(name: str, value: Any) -> Path:
@@ -27,164 +39,170 @@ def _file_path(name: str, value: Any) -> Path:
     return Path(os.path.expanduser(value)).absolute()  # noqa: PTH111 (Path's version raises on ~typo)
 
 
-def _dataset_name(name: str, value: Any) -> str:
+def _name(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
-        raise InputError(f"{name} must be the name of an HDF5 dataset, not {check.show(value)}.")
+        raise InputError(f"{name} must be the name of an array or a column, not {check.show(value)}.")
     return value
+
+
+def _dataset(name: str, value: Any) -> str | tuple[str, ...]:
+    return check.each(name, value, _name) if check.is_list(value) and len(value) else _name(name, value)
+
+
+def _columns(name: str, value: Any) -> tuple[str, ...]:
+    return check.each(name, re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value, _name)
+
+
+def _axes(name: str, value: Any) -> str:
+    letters = re.sub(r"[,\s]", "", "".join(check.each(name, value, lambda _, each: str(each)))).lower()
+    if not re.fullmatch("[xyzcr]+", letters) or len(set(letters)) < len(letters):
+        raise InputError(
+            f'{name} must have a letter for each axis of the array, as "yx" or "xyc" has, not '
+            f"{check.show(value)}."
+        )
+    return letters
 
 
 FILE_CHECKS: dict[str, Any] = {
     "path": _file_path,
-    "dataset": check.optional(_dataset_name),
+    "dataset": check.optional(_dataset),
     "box": check.optional(intervals),
+    "axes": check.optional(_axes),
+    "endpoint": check.optional(check.flag),
+    "columns": check.optional(_columns),
 }
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """An array whose last axes are (x[, y[, z]]) on a periodic grid.
-
-    dataset: by default "psi" if the file has it, or else its only dataset besides x, y and z.
-    box: by default what the datasets x, y and z beside it imply, or else the box of the run.
-    """
+    """A field of so many `components` in a file, or a potential if that is None."""
 
     path: Path
-    dataset: str | None
-    box: Sequence[Sequence[float]] | None
+    dataset: str | Sequence[str] | None
+    columns: Sequence[str] | None
+    keys: Keys
+    components: int | None = None
 
-    def source_grid(self, grid: Grid, components: tuple[int, ...] = (), *, is_real: bool = False) -> Grid:
-        """The array's own grid, after checking that it can be sampled on `grid`. Reads no field values."""
-        with self._opened() as array:
-            if array.dtype.kind not in ("biuf" if is_real else "biufc"):
-                kind = "real numbers" if is_real else "numbers"
-                raise InputError(f"{self.path} must hold {kind}, not values of type {array.dtype}.")
-            shape = array.shape or ()
-            leading, points = shape[: len(components)], shape[len(components) :]
-            if leading != components or len(points) != grid.dimension or min(points) < 2:
-                wanted = ", ".join([*map(str, components), *(f"N{name}" for name in grid.axis_names)])
-                raise InputError(f"{self.path} must hold an array of shape ({wanted}), not {shape}.")
-            box = self.box or self._box_from_coordinates(array, grid.axis_names, points) or grid.box
-        check.one_per_axis(f"The box of {self.path}", tuple(box), grid.dimension)
-        return Grid(box, points)
+    def settled_keys(self, grid: Grid) -> dict[str, Any]:
+        """Keys that keep the array where it lies on `grid`, on whatever other grid. Raises if it is unfit."""
+        with self._laid_out(grid) as layout:
+            endpoints = {own.endpoint for own in layout.extents}
+            endpoint = endpoints.pop() if len(endpoints) == 1 else None
+            return {"box": layout.grid.box, "axes": layout.axes, "endpoint": endpoint}
 
-    def sample(
-        self, source: Grid, target: Decomposition, index: tuple[int, ...] = (), shift: Sequence[float] = ()
-    ) -> np.ndarray:
-        """array[index], which lies on `source`, at the points of `target.physical`. Collective."""
+    def samples(self, target: Decomposition, shift: Sequence[float] = ()) -> Iterator[np.ndarray]:
+        """Each component at the points of `target.physical`. Collective."""
 
-        def read(box: tuple[slice, ...]) -> np.ndarray:
-            with together(target.comm), self._opened() as array:
-                values = np.array(array[index + box], complex if array.dtype.kind == "c" else float)
+        def read(layout: Layout, component: int, box: Box) -> np.ndarray:
+            with together(target.comm), self._naming_the_file():
+                values = layout.read(component, box)
                 if not np.isfinite(values).all():
                     first = np.argwhere(~np.isfinite(values))[0] + [part.start for part in box]
-                    raise InputError(f"{self.path} is not finite at index {[*index, *first.tolist()]}.")
+                    index = [component] * bool(self.components) + first.tolist()
+                    raise InputError(f"It is not finite at index {index}.")
             return values
 
-        return resample(read, source, target, shift)
+        with ExitStack() as stack:
+            with together(target.comm), self._naming_the_file():
+                layout = self._layout(stack.enter_context(formats.opened(self.path)), target.grid)
+            for component in range(self.components or 1):
+                yield resample(partial(read, layout, component), layout.grid, target, shift)
 
-    def doubts(self, grid: Grid, comm: MPI.Comm) -> list[str]:
-        with together(comm), self._opened() as array:
-            points = array.shape[-grid.dimension :]
-            is_placed = self.box or self._box_from_coordinates(array, grid.axis_names, points)
-        if is_placed or points == grid.points or points != grid.points[::-1]:
-            return []
-        return [Doubt(f"{self.path} has the grid's shape in reverse, so its axes may be swapped.")]
+    def doubts(self, grid: Grid, comm: MPI.Comm, shift: Sequence[float] = ()) -> list[str]:
+        def find() -> list[tuple[str, str]]:
+            with self._laid_out(grid) as layout:
+                found = [*map(Doubt, layout.hints), *losses(layout, grid, self.components, shift)]
+            return [(str(doubt), doubt.topic) for doubt in found]
+
+        return [Doubt(f"{self.path}: {text}", topic) for text, topic in on_root(comm, find)]
 
     def digest(self) -> str:
         """A hash of the values and their coordinates, whatever else the file holds."""
-        with self._opened() as array:
-            digest = hashlib.sha256(repr(array.shape).encode())
-            for values in (array, *_coordinates(array, "xyz")):
-                for piece in pieces(values.shape, _VALUES_AT_ONCE):
-                    digest.update(np.ascontiguousarray(values[piece], "<c16").tobytes())
+        with self._naming_the_file(), formats.opened(self.path) as contents:
+            if isinstance(contents, formats.Table):
+                arrays = [Entry.of(contents.numbers)]
+            else:
+                name, array = chosen(contents, self.dataset)
+                arrays = [array, *(contents[each] for each in coordinate_names(contents, name).values())]
+            digest = hashlib.sha256(repr(arrays[0].shape).encode())
+            for array in arrays:
+                for piece in pieces(array.shape, _VALUES_AT_ONCE):
+                    digest.update(np.ascontiguousarray(array.read(piece), "<c16").tobytes())
         return digest.hexdigest()
 
     @contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _naming_the_file(self) -> Iterator[None]:
+        if not self.path.is_file():
+            raise InputError(f"There is no file {self.path}.")
         try:
-            if not self.path.is_file():
-                raise InputError(f"There is no file {self.path}.")
-            with self.path.open("rb") as file:
-                is_numpy = file.read(6) == b"\x93NUMPY"
-            if is_numpy:
-                if self.dataset is not None:
-                    raise InputError(f"{self.path} is a .npy file, which has no datasets. Remove 'dataset'.")
-                yield np.load(self.path, mmap_mode="r", allow_pickle=False)
-                return
-            import h5py
-
-            if not h5py.is_hdf5(self.path):
-                raise InputError(f"{self.path} is neither an HDF5 file nor a .npy file.")
-            with h5py.File(self.path, "r") as file:
-                yield self._find_dataset(file)
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        except _DAMAGE as error:
             raise InputError(f"Cannot read {self.path}: {error}") from error
 
-    def _find_dataset(self, file: Any) -> Any:
-        name = self.dataset or "psi"
-        if hasattr(file.get(name), "dtype"):
-            return file[name]
-        paths: list[str] = []
-        file.visit(paths.append)
-        arrays = [p for p in paths if hasattr(file[p], "dtype") and p.split("/")[-1] not in ("x", "y", "z")]
-        if self.dataset is None and len(arrays) == 1:
-            return file[arrays[0]]
-        if self.dataset is None:
-            found = ", ".join(arrays[:10]) or "nothing"
-            raise InputError(f"{self.path} holds no 'psi' but {found}. Name an array with 'dataset'.")
-        raise InputError(f"{self.path} has no dataset '{name}'. {check.suggestion(name, arrays)}")
+    @contextmanager
+    def _laid_out(self, grid: Grid) -> Iterator[Layout]:
+        with self._naming_the_file(), formats.opened(self.path) as contents:
+            yield self._layout(contents, grid)
 
-    def _box_from_coordinates(self, array: Any, names: str, points: tuple[int, ...]) -> list | None:
-        axes = _coordinates(array, names)
-        if tuple(map(len, axes)) != points:
-            return None
-        box = []
-        for name, axis in zip(names, axes, strict=True):
-            places = np.array(axis, float)
-            spacing = (places[-1] - places[0]) / (len(places) - 1)
-            # Loose enough for coordinates in single precision.
-            if not (spacing > 0 and np.allclose(np.diff(places), spacing, rtol=1e-3, atol=0)):
-                raise InputError(f"The coordinates '{name}' in {self.path} must rise in equal steps.")
-            box.append((places[0], places[0] + len(places) * spacing))
-        return box
-
-
-def _coordinates(array: Any, names: str) -> list[Any]:
-    """Those of the one-dimensional datasets `names` that lie beside an HDF5 dataset."""
-    group: Any = getattr(array, "parent", {})
-    found = [group.get(name) for name in names]
-    return [axis for axis in found if getattr(axis, "ndim", 0) == 1 and axis.dtype.kind in "iuf"]
+    def _layout(self, contents: dict[str, Entry] | formats.Table, grid: Grid) -> Layout:
+        keys, coordinates = self.keys, {}
+        if isinstance(contents, formats.Table):
+            array = array_of(contents, grid.dimension, self.components, self.columns, self.dataset)
+        elif self.columns is not None:
+            raise InputError("It is no text table. Remove 'columns'.")
+        else:
+            name, array = chosen(contents, self.dataset)
+            if self.components and self.dataset is None and name == "density":
+                raise InputError("It holds densities, and no field. Of a run, take a checkpoint.")
+            try:
+                coordinates = coordinates_of(contents, name, grid.dimension)
+            except InputError:
+                if keys.box is None:
+                    raise
+        if array.dtype.kind not in ("biufc" if self.components else "biuf"):
+            kind = "numbers" if self.components else "real numbers"
+            raise InputError(f"It must hold {kind}, not values of type {array.dtype}.")
+        return lay_out(array, coordinates, grid, self.components, keys)
 
 
 @dataclass(frozen=True)
 class ArrayFile:
-    """A real, static potential of shape (Nx[, Ny[, Nz]]) in an HDF5 or .npy file, resampled if need be.
+    """A real, static potential in an HDF5, NumPy, MATLAB or text file, resampled if need be.
 
-    dataset: its name in an HDF5 file that holds several.
+    dataset: its name in a file that holds several arrays or columns.
     box: the periodic box that it covers, if the file has no coordinates and it is not the run's.
+    axes: the order of its axes, such as "yx", if the file does not tell.
+    endpoint: whether its last point lies at the box's end, if the file does not tell.
+    columns: names for the columns of a table, such as "x y V".
     """
 
     path: Path
     dataset: str | None = None
     box: Sequence[Sequence[float]] | None = None
+    axes: str | None = None
+    endpoint: bool | None = None
+    columns: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         check.settle(self, "array", **FILE_CHECKS)
 
     @property
     def _stored(self) -> StoredArray:
-        return StoredArray(self.path, self.dataset, self.box)
+        return StoredArray(self.path, self.dataset, self.columns, Keys(self.box, self.axes, self.endpoint))
 
     def check(self, grid: Grid) -> None:
-        self._stored.source_grid(grid, is_real=True)
+        self._stored.settled_keys(grid)
+
+    def pinned(self, grid: Grid) -> "ArrayFile":
+        """The same potential as on `grid`, whatever grid it is then used on."""
+        return replace(self, **self._stored.settled_keys(grid))
 
     def sample(self, decomposition: Decomposition) -> np.ndarray:
         """The values on `decomposition.physical`. Collective."""
-        with together(decomposition.comm):
-            source = self._stored.source_grid(decomposition.grid, is_real=True)
-        return np.ascontiguousarray(self._stored.sample(source, decomposition).real)
+        (values,) = self._stored.samples(decomposition)
+        return np.ascontiguousarray(values.real)
 
     def doubts(self, grid: Grid, comm: MPI.Comm) -> list[str]:
         """What the file leaves open, and what is lost on `grid`. Collective."""

@@ -81,7 +81,7 @@ def test_unfit_arrays_are_refused(tmp_path, values, message):
 
 
 def test_unfit_files_are_refused(tmp_path):
-    (tmp_path / "v.csv").write_text("1, 2\n")
+    (tmp_path / "v.csv").write_bytes(bytes(range(256)))
     np.save(tmp_path / "v.npy", ripples(FINE))
     (tmp_path / "cut.npy").write_bytes((tmp_path / "v.npy").read_bytes()[:-9])
     two = write_hdf5(tmp_path / "two.h5", well=ripples(FINE), wall=ripples(FINE))

@@ -59,7 +59,7 @@ def test_a_run_resumes_after_its_source_was_deleted(tmp_path):
         longer.run(quiet=True)
 
 
-def test_components_on_the_last_axis_are_refused_before_the_run(tmp_path):
-    np.save(tmp_path / "psi.npy", np.moveaxis(gaussians(GRID), 0, -1))
-    with pytest.raises(InputError, match=r"shape \(2, Nx, Ny\), not \(54, 60, 2\)"):
+def test_too_many_components_are_refused_before_the_run(tmp_path):
+    np.save(tmp_path / "psi.npy", np.ones((54, 60, 4)))
+    with pytest.raises(InputError, match=r"shape \(2, Nx, Ny\), not \(54, 60, 4\)"):
         FieldFile(tmp_path / "psi.npy").check(EQUATION, GRID)

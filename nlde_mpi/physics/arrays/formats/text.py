@@ -1,0 +1,221 @@
+"""Tables of numbers in text, as programs and spreadsheets write them."""
+
+import codecs
+import csv
+import hashlib
+import io
+import re
+import statistics
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from ....validation import show
+from ..entry import require_small
+
+MOST_TEXT_BYTES = 2**26
+_LINES_SAMPLED = 200
+# In the order in which they are tried. None stands for any run of blanks.
+_SEPARATORS = (";", "\t", "|", ",", None)
+# A spreadsheet's #N/A or #DIV/0! is a faulty cell.
+_COMMENT = r"(?:#(?!N/[AV]|[A-Z/0]{3,}[!?])|%|!|//)"
+_SPELLINGS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\x1a": "", "\ufeff": ""}
+)
+
+
+class Table(NamedTuple):
+    """headings: the cells of each line above the numbers."""
+
+    numbers: np.ndarray
+    headings: list[list[str]]
+
+
+# A run checks, reads and examines a file in turn, and a large table takes seconds to parse.
+_latest: dict[bytes, Table] = {}
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Table]:
+    with path.open("rb") as file:
+        _decoded(file.read(4096))
+    require_small(path.stat().st_size, "A text file", MOST_TEXT_BYTES)
+    raw = path.read_bytes()
+    digest = hashlib.sha256(raw).digest()
+    try:
+        table = _latest.get(digest) or _table(_decoded(raw))
+    except csv.Error as error:
+        raise InputError(f"It is no table: {error}.") from None
+    _latest.clear()
+    _latest[digest] = table
+    yield table
+
+
+def _decoded(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 3 * raw[:4096].count(0) > len(raw[:4096]):
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    if re.search("[\x00-\x08\x0e-\x19]", text):
+        raise InputError("It is neither an HDF5 file nor a NumPy, MATLAB or text file.")
+    return re.sub("\r+\n?", "\n", unicodedata.normalize("NFKC", text).translate(_SPELLINGS))
+
+
+def _table(text: str) -> Table:
+    lines = text.split("\n")
+    count = len(lines)
+    picks = sorted({*range(0, count, max(1, count // _LINES_SAMPLED)), *range(min(count, 50))})
+    sample = [line for line in (_uncommented(lines[pick]) for pick in picks) if re.search("[0-9]", line)]
+    separator = max(_SEPARATORS, key=lambda each: _fit(sample, each))
+    widths = [len(cells) for line in sample if _are_numbers(cells := _cells(line, separator))]
+    if 2 * len(widths) < len(sample) and (numeric := _without_text_columns(text)):
+        return _table(numeric)
+    if not widths:
+        raise InputError(
+            "It holds no rows of numbers" + (f", but lines such as {show(sample[-1])}." if sample else ".")
+        )
+    width = statistics.median_high(widths)
+
+    first = next(n for n, line in enumerate(lines) if _is_row(_cells(line, separator), width))
+    headings = [_heading(line, separator) for line in lines[:first]]
+    above = next((n for n in reversed(range(first)) if _heading(lines[n], separator)), None)
+    if above is not None and _is_damaged_row(lines[above], separator, width):
+        raise _fault(lines, above, separator, width)
+    while not re.search("[0-9]|nan|inf", _uncommented(lines[-1]), re.IGNORECASE):
+        lines.pop()
+
+    body = _uncommented("\n".join(lines[first:]))
+    if separator != "," and "." in body and (mixed := re.search(r"[-+]?[0-9.]+,[0-9.]+", _paired(body))):
+        raise InputError(
+            f"Line {first + body.count(chr(10), 0, mixed.start()) + 1} has "
+            f"{show(mixed[0])}, and the table has "
+            "points too, so its decimal mark is in doubt. Write all numbers alike, with no thousands' marks."
+        )
+    body = _normalised(body, separator)
+    try:
+        numbers = np.loadtxt(io.StringIO(body), complex if "j" in body else float, None, separator, ndmin=2)
+    except ValueError:
+        rows = ((n, _cells(lines[n], separator)) for n in range(first, len(lines)))
+        bad = next((n for n, cells in rows if cells and not _is_row(cells, width)), first)
+        raise _fault(lines, bad, separator, width) from None
+    return Table(numbers, [cells for cells in headings if cells])
+
+
+def _uncommented(text: str) -> str:
+    return re.sub(rf"(?m)(?:^[ \t\"]*|[ \t]){_COMMENT}.*", "", text)
+
+
+def _paired(text: str) -> str:
+    """(a, b), as Fortran and C++ print a complex number, becomes a+bj."""
+    if "(" not in text:
+        return text
+    return re.sub(r"\( *([-+.0-9eEdD]+) *, *\+?([-+.0-9eEdD]+) *\)", r"\1+\2j", text)
+
+
+def _normalised(text: str, separator: str | None) -> str:
+    """In the spelling that NumPy reads."""
+    text = _paired(text).lower().replace("*^", "e")
+    if separator != ",":
+        text = text.replace(",", ".")
+    elif '"' in text:
+        text = re.sub(r'" *([-+]?[0-9]+),([0-9][-+0-9e]*) *"', r"\1.\2", text)
+    text = text.translate(str.maketrans("d", "e", "\"'"))
+    if "i" in text or "j" in text:
+        text = re.sub(r"(?<=[0-9.])\*? ?(?:im|i|j)\b", "j", text)
+        text = re.sub(r"(?<=[0-9.]) ([-+]) (?=[-+.0-9e]+j)", r"\1", text).replace("+-", "-")
+        text = re.sub(r"\(([^()]*j)\)", r"\1", text)
+    edge = f"[ \t{re.escape(separator or '')}]+"
+    return re.sub(f"(?m)^{edge}|{edge}$", "", text)
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    line = _normalised(_uncommented(line), separator)
+    return line.split(separator) if line else []
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        complex(cell)
+    except ValueError:
+        return False
+    return cell.strip() != "j" and not {"_", "("} & set(cell)
+
+
+def _are_numbers(cells: list[str]) -> bool:
+    return bool(cells) and all(map(_is_number, cells))
+
+
+def _is_row(cells: list[str], width: int) -> bool:
+    return len(cells) == width and _are_numbers(cells)
+
+
+def _fit(sample: list[str], separator: str | None) -> tuple[int, int]:
+    """How many of the lines are rows of several numbers, and how many are numbers at all."""
+    rows = [cells for line in sample if _are_numbers(cells := _cells(line, separator))]
+    several = sum(len(cells) > 1 for cells in rows)
+    return several * (2 * several > len(rows)), len(rows)
+
+
+def _is_damaged_row(line: str, separator: str | None, width: int) -> bool:
+    """Of the line above the first row. It may be a header, sizes, or the coordinates of a matrix."""
+    cells, labels = _cells(line, separator), _heading(line, separator)
+    numbers = [complex(cell).real for cell in cells if _is_number(cell)]
+    if (
+        abs(len(cells) - width) > 1
+        or 2 * len(numbers) < width
+        or all(cell.strip().isdecimal() for cell in cells)
+    ):
+        return False
+    steps = np.diff(numbers)
+    is_border = len(labels) == width == len(numbers) + 1 > 3 and np.abs(
+        steps - steps.mean()
+    ).max() < 0.1 * abs(steps.mean())
+    return not is_border
+
+
+def _without_text_columns(text: str) -> str:
+    """Such as remarks. Nothing, if there are none."""
+    for separator in ";\t,":
+        rows = list(csv.reader(io.StringIO(text), delimiter=separator))
+        middle = rows[len(rows) // 2 :][:_LINES_SAMPLED]
+        width = max(map(len, middle), default=0)
+        counts = [
+            sum(_are_numbers(_cells("".join(row[n : n + 1]), ";")) for row in middle) for n in range(width)
+        ]
+        kept = [n for n, count in enumerate(counts) if 2 * count > len(middle)]
+        if 1 < len(kept) < width:
+            return "\n".join(";".join(row[n] for n in kept if n < len(row)) for row in rows)
+    return ""
+
+
+def _heading(line: str, separator: str | None) -> list[str]:
+    line = re.sub(rf"^\s*{_COMMENT}+", "", line).replace('"', "")
+    # Units in brackets are no columns.
+    line = re.sub(r"(?i)(?<=\S) +[(\[](?![^)\]]*(?:psi|ψ))[^)\]]*[)\]]", "", line)
+    separator = next((each for each in (separator, ";", "\t") if each and each in line), None)
+    cells = line.split(separator) if separator else re.split(r",? +|,(?![0-9])", line.strip())
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _fault(lines: list[str], number: int, separator: str | None, width: int) -> InputError:
+    cells = _cells(lines[number], separator)
+    fault = f"has {len(cells)} numbers, where the other rows have {width}"
+    if not _are_numbers(cells):
+        fault = "has a cell that is empty or no number"
+    return InputError(f"Line {number + 1}, {show(lines[number])}, {fault}.")

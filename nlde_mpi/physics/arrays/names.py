@@ -1,0 +1,103 @@
+"""What the name of an array or of a column says about it, and which of a file's arrays is meant."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...validation import suggestion
+from .entry import Entry, joined, stacked
+
+_WORDS = "grid|mesh|coords?|coordinates?|axis|pos|position|vec|values|vals|points|[123]d"
+_AXIS = re.compile(rf"(?:(?:{_WORDS})[_ ]?)?([xyz])(?:\1{{1,2}}|s)?(?:[_ ]?(?:{_WORDS}))?")
+_PART = re.compile(
+    r"(?<![a-z])(?:real|re|imaginary|imag|im)(?:[ _]?part)?(?![a-z])|^(?:real|re|imag|im)(?=psi)"
+    r"|(?<=psi)(?:real|re|imag|im|r|i)(?![a-z])|(?<=[0-9_])[ri]$"
+)
+
+
+def axis_of(path: str) -> str | None:
+    match = _AXIS.fullmatch(path.rpartition("/")[2].lower())
+    return match[1] if match else None
+
+
+class Part(NamedTuple):
+    """Re(psi_2) has the stem "psi", the number 2 and the side "r"."""
+
+    stem: str
+    number: int | None
+    side: str
+
+    @classmethod
+    def of(cls, name: str) -> "Part":
+        name = name.lower().replace("ψ", "psi").translate(str.maketrans("₀₁₂₃₄", "01234"))
+        side = _PART.search(name)
+        name = _PART.sub("", name)
+        number = re.search(r"([0-9]{1,3})[\W_]*$", name)
+        stem = re.sub(r"[^\w/]|_", "", name[: number.start()] if number else name).strip("/")
+        return cls(stem, int(number[1]) if number else None, side[0][0] if side else "")
+
+
+def assembled(entries: Mapping[str, Entry], names: Iterable[str], *, by_number: bool = True) -> list[Entry]:
+    """One array per component, from arrays that may be real and imaginary parts."""
+    sides: dict[tuple[str, int | None], dict[str, str]] = {}
+    for name in names:
+        stem, number, side = Part.of(name)
+        if side in sides.setdefault((stem, number), {}):
+            raise InputError(f"'{name}' and '{sides[stem, number][side]}' name the same thing.")
+        sides[stem, number][side] = name
+    keys = list(sides)
+    if by_number and all(number is not None for _, number in keys):
+        keys.sort(key=lambda key: key[1] or 0)
+    components = []
+    for found in map(sides.__getitem__, keys):
+        if set(found) == {"r", "i"}:
+            components.append(joined(entries[found["r"]], entries[found["i"]]))
+        elif set(found) == {""} or (set(found) == {"r"} and not any("i" in each for each in sides.values())):
+            components.append(entries[next(iter(found.values()))])
+        else:
+            raise InputError(f"'{found.get('i') or found['r']}' has no other part to make a complex number.")
+    return components
+
+
+def chosen(entries: Mapping[str, Entry], dataset: str | Sequence[str] | None) -> tuple[str, Entry]:
+    """The array that `dataset` names, or else the obvious one, and the name of its first part."""
+    if "" in entries:
+        if dataset is not None:
+            raise InputError("A .npy file has no datasets. Remove 'dataset'.")
+        return "", entries[""]
+    if dataset is None or isinstance(dataset, str):
+        names = _obvious(entries) if dataset is None else _named(entries, dataset)
+    else:
+        names = [name for each in dataset for name in _named(entries, each)]
+    if len(names) == 1:
+        return names[0], entries[names[0]]
+    components = assembled(entries, names, by_number=dataset is None or isinstance(dataset, str))
+    return names[0], components[0] if len(components) == 1 else stacked(components)
+
+
+def _named(entries: Mapping[str, Entry], dataset: str) -> list[str]:
+    name = dataset.strip("/")
+    if name in entries:
+        return [name]
+    stem, number, _ = Part.of(name)
+    parts = {each: Part.of(each) for each in entries}
+    names = [each for each, part in parts.items() if part.stem == stem and number in (None, part.number)]
+    if len(names) < 2:
+        raise InputError(f"It has no dataset '{dataset}'. {suggestion(name, entries)}")
+    return names
+
+
+def _obvious(entries: Mapping[str, Entry]) -> list[str]:
+    if "psi" in entries:
+        return ["psi"]
+    arrays = sorted(
+        name for name, entry in entries.items() if entry.is_numeric and max(entry.shape, default=0) > 1
+    )
+    others = [name for name in arrays if not axis_of(name)] or arrays[1:][-1:]
+    fields = [name for name in others if Part.of(name).stem.rpartition("/")[2] == "psi"] or others
+    parts = [Part.of(name) for name in fields]
+    if len({part.stem for part in parts}) == 1 and len(set(parts)) == len(parts):
+        return fields
+    found = ", ".join(others[:10]) or "no array of numbers"
+    raise InputError(f"It holds no 'psi' but {found}. Name an array with 'dataset'.")
