@@ -15,6 +15,7 @@ from ..storage.datasets import has_parallel_hdf5
 from ..storage.folder import Folder, nothing_sound, resumable
 from ..storage.series import Series
 from ..storage.snapshot import write_snapshot
+from ..wording import option
 from .reporter import Reporter
 from .settings import Output
 
@@ -49,7 +50,8 @@ class Archive:
         if not resume:
             if self._ask(Folder.holds_run):
                 message = (
-                    f"{self.directory} already holds a run. Add --resume to continue it, or --overwrite."
+                    f"{self.directory} already holds a run. Add {option('--resume', 'resume=True')} to "
+                    f"continue it, or {option('--overwrite', 'overwrite=True')}."
                 )
                 raise raised_everywhere(InputError(message))
             return []

@@ -16,6 +16,8 @@ class Clock:
 
     def resumed(self, time: float, number: int, step: float, end: float) -> "Clock":
         """The clock for going on from a checkpoint. It keeps the old origin if it can, to round alike."""
+        # Another processor may compute the same step with another last bit.
+        step = self.step if math.isclose(step, self.step, rel_tol=1e-14) else step
         if step == self.step and abs(self.lattice_time(number) - time) <= self._slack(time):
             return Clock(step, end, self.origin_time, self.origin_step)
         return Clock(step, end, time, number)

@@ -1,8 +1,7 @@
-"""A problem as plain tables with the case file's keys, for storing it and for comparing it on resume."""
+"""A problem as plain tables with the case file's keys, for storing it."""
 
 import dataclasses
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,6 @@ from ..grid import Grid
 from ..physics.arrays import ArrayFile
 from ..physics.functions import Function
 from ..physics.states import State, Sum
-from ..validation import show
 from .problem import Problem
 
 # Keys that stand for what a file cannot hold.
@@ -22,27 +20,68 @@ PYTHON_OBJECT = "python"
 FINGERPRINT = "fingerprint"
 
 
+class _Table(dict[str, Any]):
+    """The keys of a dataclass, which can tell what a missing one would stand for."""
+
+    def __init__(self, origin: Any) -> None:
+        entries = ((each.name, getattr(origin, each.name)) for each in dataclasses.fields(origin))
+        super().__init__({name: _plain(entry) for name, entry in entries if entry is not None})
+        self._origin = origin
+
+    def __reduce__(self) -> tuple:
+        return dict, (dict(self),)
+
+    def default(self, name: str) -> Any:
+        """As it would be described; None if there is none."""
+        field = next((each for each in dataclasses.fields(self._origin) if each.name == name), None)
+        if field is None or field.default is field.default_factory:  # Both are MISSING.
+            return None
+        value = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        try:
+            return _plain(getattr(dataclasses.replace(self._origin, **{name: value}), name))
+        except InputError:
+            return None
+
+
 def describe(problem: Problem) -> dict[str, Any]:
-    parts = {each.name: getattr(problem, each.name) for each in dataclasses.fields(problem) if each.init}
-    tables = {name: _plain(part) for name, part in parts.items() if part is not None}
-    tables["initial"] = _initial(problem.initial)
-    equation = tables["equation"]
-    for function, entry in zip(
-        (problem.equation.V, *problem.equation.A), (equation["V"], *equation["A"]), strict=True
-    ):
-        if isinstance(entry, dict):
-            entry[FINGERPRINT] = _fingerprint(function, problem.grid)
+    tables = _tables(problem)
+    for key, entries in tables["equation"].items():
+        given = getattr(problem.equation, key)
+        pairs = zip(given, entries, strict=True) if isinstance(entries, list) else [(given, entries)]
+        for function, entry in pairs:
+            if isinstance(entry, dict):
+                entry[FINGERPRINT] = _fingerprint(function, problem.grid)
     return tables
 
 
+def with_defaults(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """A stored description, and the defaults of the problem's keys that its release did not have."""
+    return _completed(stored, _tables(problem))
+
+
+def _completed(old: Any, new: Any) -> Any:
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [_completed(*pair) for pair in zip(old, new, strict=True)]
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return old
+    defaults = {name: new.default(name) for name in new if name not in old} if isinstance(new, _Table) else {}
+    present = {name: _completed(entry, new.get(name)) for name, entry in old.items()}
+    return present | {name: entry for name, entry in defaults.items() if entry is not None}
+
+
+def _tables(problem: Problem) -> dict[str, Any]:
+    parts = {each.name: getattr(problem, each.name) for each in dataclasses.fields(problem) if each.init}
+    tables = {name: _plain(part) for name, part in parts.items() if part is not None}
+    return tables | {"initial": _initial(problem.initial)}
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, Formula):
+        return value.canonical
     if isinstance(value, Function):
-        if isinstance(value.source, Formula):
-            return value.source.canonical
         return {PYTHON_OBJECT: "callable"} if callable(value.source) else _plain(value.source)
     if dataclasses.is_dataclass(value):
-        entries = ((each.name, getattr(value, each.name)) for each in dataclasses.fields(value))
-        return {name: _plain(entry) for name, entry in entries if entry is not None}
+        return _Table(value)
     if isinstance(value, Mapping):
         return {name: _plain(entry) for name, entry in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -55,7 +94,8 @@ def _plain(value: Any) -> Any:
 def _initial(state: State) -> dict[str, Any]:
     if not isinstance(state, Sum):
         return _initial(Sum([state])) if state.key else _plain(state)
-    table = {name: entry for name, entry in _plain(state).items() if name != "terms"}
+    table = _Table(state)
+    del table["terms"]
     for term in state.terms:
         table.setdefault(term.key or "term", []).append(_plain(term) if term.key else _initial(term))
     return table
@@ -74,43 +114,3 @@ def _fingerprint(function: Function, grid: Grid) -> Any:
         except (ValueError, LookupError):  # It need not be defined at times that the run never reaches.
             samples.append(None)  # type: ignore[arg-type]
     return samples
-
-
-def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        # A file may move with its folder; a potential's content is compared through its fingerprint.
-        for name in (name for name in old | new if name != "path"):
-            inner = list(_differences(f"{key}.{name}", old.get(name), new.get(name)))
-            yield from [f"{key} has other values"] if inner and name == FINGERPRINT else inner
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for index, pair in enumerate(zip(old, new, strict=True)):
-            yield from _differences(f"{key}[{index}]", *pair)
-    elif old != new and not (
-        isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=1e-13)
-    ):
-        yield f"{key} was {_shown(old)} and is now {_shown(new)}"
-
-
-def _shown(value: Any) -> str:
-    return "not set" if value is None else show(value)
-
-
-def physics_changes(old: dict[str, Any], new: dict[str, Any], *, are_wanted: bool) -> list[str]:
-    """How the equation differs from a checkpoint's. Raises if the run cannot or must not go on so."""
-
-    def compare(*tables: str) -> list[str]:
-        return [change for name in tables for change in _differences(name, old.get(name), new.get(name))]
-
-    components = (case["equation"]["components"] for case in (old, new))
-    if fixed := [*compare("grid"), *_differences("equation.components", *components)]:
-        raise InputError(
-            f"Cannot resume: {'; '.join(fixed)}. A run keeps its grid. To go on with another, start a new "
-            "run whose [[initial.file]] is this one."
-        )
-    changes = compare("equation", "absorber", "filter")
-    if not are_wanted and (unwanted := changes or compare("initial")):
-        raise InputError(
-            f"Cannot resume, because the physics differs from the checkpoint's: {'; '.join(unwanted)}. Use "
-            "another folder, or --overwrite. To change it in mid-run, use `nlde resume DIR --set …`."
-        )
-    return changes

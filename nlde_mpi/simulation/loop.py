@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -20,8 +21,9 @@ from ..steppers.base import Stepper
 from ..storage.checkpoint import Header, read_arrays
 from ..storage.series import Series
 from .archive import Archive
+from .changes import changes_since
 from .clock import Clock
-from .description import describe, physics_changes
+from .description import describe
 from .problem import Problem
 from .reporter import Reporter
 from .resources import require_memory
@@ -97,6 +99,7 @@ class _Run:
         self.clock = Clock(problem.time.step, problem.time.end)
         self.step = 0
         self.series = Series()
+        self.resumes: list[dict[str, Any]] = []
         self.archive: Archive | None = None
         self.watch = Watch(problem, reporter)
 
@@ -180,7 +183,7 @@ class _Run:
     def _load(self, path: Path, header: Header) -> None:
         time = self.problem.time
         with together(self.comm):
-            changes = physics_changes(header.case, self.case, are_wanted=self.request.change_physics)
+            changes = changes_since(header, self.problem, self.case, are_wanted=self.request.change_physics)
             self.clock = Clock(**header.state["clock"]).resumed(header.time, header.step, time.step, time.end)
             if time.end < header.time and not math.isclose(time.end, header.time, rel_tol=1e-14):
                 raise InputError(f"time.end = {time.end:g} is before the checkpoint's time, {header.time:g}.")
@@ -188,14 +191,16 @@ class _Run:
         if not hasattr(self, "stepper"):
             self._make_stepper()
         stepper = self.stepper
-        keeps_history = not changes and header.case["time"]["method"] == time.method
+        keeps_history = not changes.physics and header.case["time"]["method"] == time.method
         # Reading stands in for writing until a checkpoint has been timed.
         with self.timing("I/O"), self.pacer.measuring("checkpoint"):
             read_arrays(self.comm, path, self.field.distributed(), stepper.history if keeps_history else {})
         stepper.history_step = header.state["history_step"] if keeps_history else 0.0
         stepper.counters.update({name: header.state["counters"].get(name, 0) for name in stepper.counters})
         self.watch.restore(header.state)
-        for change in changes:
+        resume = {"time": header.time, "step": header.step, "ranks": self.comm.size}
+        self.resumes = [*header.state.get("resumes", ()), resume | {"changes": changes.everything}]
+        for change in changes.physics:
             self.reporter.warn(f"From t = {header.time:g} on, the physics differs: {change}.")
 
     def _march(self) -> str | None:
@@ -271,6 +276,7 @@ class _Run:
             "clock": asdict(self.clock),
             "history_step": stepper.history_step,
             "counters": stepper.counters,
+            "resumes": self.resumes,
             **self.watch.state(),
         }
         header = Header(self.time, self.step, self.case, self.problem.source, state, self.series.columns())

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from ..errors import InputError
+from ..wording import option
 from . import layout
 from .checkpoint import DamagedError, Header, read_header
 from .lock import Lock
@@ -24,7 +25,7 @@ def resumable(directory: Path) -> list[Path]:
 def nothing_sound(directory: Path, faults: list[str]) -> InputError:
     return InputError(
         f"No checkpoint in {directory} is sound ({'; '.join(faults)}). Nothing was changed. "
-        "Restore one from a backup, or start again with --overwrite."
+        f"Restore one from a backup, or start again with {option('--overwrite', 'overwrite=True')}."
     )
 
 
