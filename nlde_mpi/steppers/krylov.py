@@ -1,18 +1,20 @@
 """PETSc's Krylov solvers for an operator that is given as a function on spinor arrays."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError
+from ..errors import InputError, NldeError
 from ..parallel.collective import raised_everywhere
 
 # Each basis vector is a whole field, and a solve needs few iterations.
 _DEFAULT_OPTIONS = {"ksp_type": "gmres", "ksp_gmres_restart": 4}
+_OVERRULED_OPTIONS = ("ksp_atol", "ksp_divtol", "ksp_convergence_test")
 Operator = Callable[[np.ndarray, np.ndarray], None]
 
 
@@ -34,11 +36,22 @@ def load_petsc() -> Any:
     return PETSc
 
 
+def require_indices(complex_numbers: int) -> None:
+    petsc = load_petsc()
+    unknowns = complex_numbers * 16 // np.dtype(petsc.ScalarType).itemsize
+    if unknowns > np.iinfo(petsc.IntType).max:
+        message = (
+            f"With {unknowns:.3g} unknowns, cnfd needs a PETSc that was built with --with-64-bit-indices. "
+            "Load one, or use fewer grid.points or another method."
+        )
+        raise raised_everywhere(InputError(message))
+
+
 class Krylov:
     """Improves `solution` of A·solution = rhs in place. `apply` and `precondition` take (target, source).
 
     A real PETSc sees each complex number as two real ones. PETSc's `-ksp_rtol` is the factor by which one
-    call of `improve` reduces the residual.
+    call of `improve` reduces the residual, and `-ksp_max_it` limits the iterations of that call.
     """
 
     def __init__(
@@ -51,7 +64,9 @@ class Krylov:
         options: str,
     ) -> None:
         self._petsc = petsc = load_petsc()
-        self._shape = rhs.shape
+        require_indices(comm.allreduce(rhs.size))
+        self._shape, self._options = rhs.shape, options
+        self._given = f"{os.environ.get('PETSC_OPTIONS', '')} {options}".strip()
         self._rhs, self._solution = (
             petsc.Vec().createWithArray(array.reshape(-1).view(petsc.ScalarType), comm=comm)
             for array in (rhs, solution)
@@ -63,20 +78,22 @@ class Krylov:
         ksp.setOperators(self._matrix)
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(SimpleNamespace(apply=self._on_vectors(precondition)))
-        ksp.setTolerances(rtol=0.03)
+        ksp.setTolerances(rtol=0.03, max_it=2**31 - 1)
         try:
-            self._configure(options)
-        except petsc.Error as error:
+            with self._options_in_force():
+                ksp.setFromOptions()
+                self._require_usable_options()
+                ksp.setUp()
+        except InputError:
             self.close()
-            given = f"{os.environ.get('PETSC_OPTIONS', '')} {options}".strip()
-            cause = [line.partition("] ")[2] for line in str(error).splitlines() if "() " not in line]
-            message = f"PETSc refuses solver.petsc_options = '{given}': {' '.join(cause).strip()}"
-            raise raised_everywhere(InputError(message)) from None
+            raise
+        self._most_per_solve = ksp.max_it
         ksp.setInitialGuessNonzero(True)
         ksp.setConvergenceTest(self._test)
         self._goal = self._first_residual = 0.0
 
-    def _configure(self, options: str) -> None:
+    @contextmanager
+    def _options_in_force(self) -> Iterator[None]:
         """PETSc's options are global, so this solver's are taken back afterwards."""
         database = self._petsc.Options()
         before = database.getAll()
@@ -84,14 +101,27 @@ class Krylov:
             for name, value in _DEFAULT_OPTIONS.items():
                 if name not in before:
                     database[name] = value
-            database.insertString(options)
-            self._ksp.setFromOptions()
-            self._ksp.setUp()
+            database.insertString(self._options)
+            yield
+        except self._petsc.Error as error:
+            lines = (line.partition("] ")[2] for line in str(error).splitlines() if "() at " not in line)
+            raise self._refusal(" ".join(lines).strip()) from None
         finally:
             for name in database.getAll().keys() - before.keys():
                 del database[name]
             for name, value in before.items():
                 database[name] = value
+
+    def _require_usable_options(self) -> None:
+        ksp = self._ksp
+        if ksp.getType() in ("preonly", "none") or ksp.getNormType() == self._petsc.KSP.NormType.NONE:
+            raise self._refusal("cnfd needs a method that iterates and measures its residual, such as gmres.")
+        for name in _OVERRULED_OPTIONS:
+            if self._petsc.Options().hasName(name):
+                raise self._refusal(f"-{name} would have no effect. Use solver.tolerance.")
+
+    def _refusal(self, cause: str) -> NldeError:
+        return raised_everywhere(InputError(f"Cannot use solver.petsc_options = '{self._given}': {cause}"))
 
     def _on_vectors(self, operator: Operator) -> Callable[[Any, Any, Any], None]:
         def call(_: Any, source: Any, target: Any) -> None:
@@ -115,11 +145,13 @@ class Krylov:
     def improve(self, goal: float, most_iterations: int) -> tuple[float, int]:
         """Returns the residual's norm beforehand, and the iterations spent: none if it was below `goal`."""
         self._goal, self._first_residual = goal, np.nan
-        self._ksp.setTolerances(max_it=min(most_iterations, 2**31 - 1))
+        self._ksp.setTolerances(max_it=min(most_iterations, self._most_per_solve))
         # The arrays were changed behind PETSc's back; asking for them discards its cached norms.
         _ = self._rhs.array_w, self._solution.array_w
         del _
-        self._ksp.solve(self._rhs, self._solution)
+        # Some options, such as -ksp_converged_reason, are looked up in each solve.
+        with self._options_in_force() if self._given else nullcontext():
+            self._ksp.solve(self._rhs, self._solution)
         return self._first_residual, self._ksp.getIterationNumber()
 
     def close(self) -> None:

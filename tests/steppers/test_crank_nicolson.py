@@ -9,7 +9,7 @@ from reference import PAPER, every_term, paper_error
 from support import nlde, stored, write_case
 
 from nlde_mpi import Callback, InputError, Output, RunError, Solver
-from nlde_mpi.steppers import METHODS
+from nlde_mpi.steppers import METHODS, krylov
 
 
 def resident_bytes():
@@ -83,6 +83,31 @@ def test_petsc_options_reach_petsc_and_only_that_run(capfd):
     assert not capfd.readouterr().out
     with pytest.raises(InputError, match=r"solver\.petsc_options.*nonsense"):
         problem.run("cnfd", 0.05, 0.05, solver=Solver(petsc_options="-ksp_type nonsense"))
+
+
+def test_petsc_options_that_are_read_during_a_solve_act(capfd):
+    options = "-ksp_converged_reason -ksp_rtol 1e-9 -ksp_max_it 2"
+    every_term(1, 2).run("cnfd", 0.05, 0.05, solver=Solver(petsc_options=options))
+    counts = [int(line.split()[-1]) for line in capfd.readouterr().out.splitlines() if "Linear solve" in line]
+    assert max(counts) == 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["-ksp_type preonly", "-ksp_type lsqr", "-ksp_atol 1", "-ksp_type richardson -ksp_norm_type none"],
+)
+def test_petsc_options_that_cannot_work_get_a_message(options):
+    with pytest.raises((InputError, RunError), match=r"Cannot use solver\.petsc_options"):
+        every_term(1, 2).run("cnfd", 0.05, 0.05, solver=Solver(petsc_options=options))
+
+
+def test_more_unknowns_than_petsc_can_count_are_refused(monkeypatch):
+    petsc = krylov.load_petsc()
+    monkeypatch.setattr(petsc, "IntType", np.int32)
+    monkeypatch.setattr(petsc, "ScalarType", np.complex128)
+    krylov.require_indices(4 * 812**3)
+    with pytest.raises(InputError, match="64-bit-indices"):
+        krylov.require_indices(4 * 813**3)
 
 
 def test_steps_far_past_the_explicit_limit_are_stable():
