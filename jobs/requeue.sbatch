@@ -1,8 +1,7 @@
 #!/bin/bash
-# One run in as many jobs as it takes: requeues itself at each time limit, until the run ends or fails.
+# One run in as many jobs as it takes: comes back after time limits, preemption and lost nodes.
 #   sbatch --ntasks=64 --time=4:00:00 jobs/requeue.sbatch CASE DIR [options of nlde run]
 #SBATCH --job-name=nlde
-#SBATCH --ntasks=2
 #SBATCH --time=1:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append

@@ -4,7 +4,6 @@
 #   sbatch --ntasks=64 jobs/scaling.sbatch strong|weak CASE TABLE.csv [--steps N] [--set KEY=VALUE]...
 # A grid too large for one rank starts from $NLDE_FEWEST_RANKS.
 #SBATCH --job-name=nlde-scaling
-#SBATCH --ntasks=2
 #SBATCH --time=0:30:00
 #SBATCH --exclusive
 #SBATCH --no-requeue
@@ -14,8 +13,8 @@ source "${NLDE_JOBS:-jobs}/common.sh" || exit 2
 [[ ! -e $3 ]] || refuse "$3 exists: name a new table"
 
 measure() { launch "$1" "$NLDE_VENV/bin/python" "$NLDE_JOBS/scaling.py" "${@:2}"; }
-for ((ranks = ${NLDE_FEWEST_RANKS:-1}; ranks < SLURM_NTASKS; ranks *= 2)); do
+for ((ranks = ${NLDE_FEWEST_RANKS:-1}; ranks < RANKS; ranks *= 2)); do
     measure "$ranks" "$@"
 done
-measure "$SLURM_NTASKS" "$@"
+measure "$RANKS" "$@"
 cat "$3"

@@ -1,8 +1,7 @@
 #!/bin/bash
 # One self-requeuing run per value of a key, in DIR/<index>_<value>. Task 0 takes the first value.
-#   sbatch --array=0-2 jobs/sweep.sbatch CASE DIR equation.epsilon 1 0.5 0.25 [options of nlde run]
+#   sbatch --array=0-2 --ntasks=32 jobs/sweep.sbatch CASE DIR equation.epsilon 1 0.5 0.25 [options of nlde run]
 #SBATCH --job-name=nlde-sweep
-#SBATCH --ntasks=2
 #SBATCH --time=1:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append

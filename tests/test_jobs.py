@@ -18,7 +18,11 @@ LAUNCHER = """
 printf '%s\\n' "$@" >launched
 mkdir -p "$7"
 [ -z "$CHECKPOINT" ] || ln -sfn "$CHECKPOINT" "$7/latest.h5"
+[ -z "$STOP" ] || touch "$7/.stop"
 exit "$STATUS"
+"""
+SRUN = """
+[ -z "$NODE_DIES" ] || [ ! -e launched ]
 """
 RUNNING = "JobState=RUNNING Reason=None"
 
@@ -26,7 +30,7 @@ RUNNING = "JobState=RUNNING Reason=None"
 class Cluster:
     def __init__(self, folder):
         self.folder = folder
-        for name, text in {"scontrol": SCONTROL, "launcher": LAUNCHER}.items():
+        for name, text in {"scontrol": SCONTROL, "launcher": LAUNCHER, "srun": SRUN}.items():
             (folder / name).write_text(f"#!/bin/sh{text}")
             (folder / name).chmod(0o755)
 
@@ -76,6 +80,12 @@ def test_a_run_that_is_always_out_of_time_is_requeued_to_its_end(cluster, tmp_pa
         ({"CHECKPOINT": ""}, 1, 0),
         ({"JOB_RECORD": "JobState=COMPLETING Reason=None"}, 75, 0),
         ({"SLURM_RESTART_COUNT": 3, "NLDE_MAX_REQUEUES": 3}, 75, 0),
+        ({"SLURM_RESTART_COUNT": 4, "NLDE_MAX_REQUEUES": 3, "STATUS": 0}, 75, 0),
+        ({"STATUS": 1, "CHECKPOINT": "", "JOB_RECORD": f"{RUNNING} PreemptTime=2026-01-01T00:00:00"}, 0, 1),
+        ({"STATUS": 205}, 0, 1),
+        ({"STATUS": 1, "SLURM_JOB_NUM_NODES": 2, "NODE_DIES": 1}, 0, 1),
+        ({"STATUS": 1, "SLURM_JOB_NUM_NODES": 2}, 1, 0),
+        ({"STOP": 1}, 75, 0),
     ],
     ids=[
         "stopped",
@@ -87,9 +97,15 @@ def test_a_run_that_is_always_out_of_time_is_requeued_to_its_end(cluster, tmp_pa
         "no progress",
         "cancelled",
         "too many",
+        "too many by SLURM",
+        "preempted",
+        "launcher lost a daemon",
+        "node lost",
+        "failed on live nodes",
+        "nlde stop",
     ],
 )
-def test_a_job_is_requeued_only_for_time_and_after_progress(cluster, tmp_path, outcome, status, requeues):
+def test_a_job_is_requeued_only_when_it_was_interrupted(cluster, tmp_path, outcome, status, requeues):
     (tmp_path / "run").mkdir()
     (tmp_path / "run" / "latest.h5").symlink_to("old")
     variables = {"NLDE_LAUNCHER": "launcher", "STATUS": 75, "CHECKPOINT": "new"} | outcome
@@ -102,6 +118,14 @@ def test_a_single_job_passes_on_the_options_and_the_status(cluster):
     assert result.returncode == 75
     assert cluster.lines("launched")[3:] == ["run", "case.toml", "--output", "run", "--overwrite"]
     assert not cluster.lines("requeued")
+
+
+@pytest.mark.parametrize(("by_node", "ranks"), [("2(x2)", "4"), ("64(x3),32", "224"), ("3", "3")])
+def test_ranks_are_counted_when_sbatch_had_no_ntasks(cluster, by_node, ranks):
+    request = {"SLURM_NTASKS": "", "SLURM_TASKS_PER_NODE": by_node}
+    cluster.run("single", "case.toml", "run", NLDE_LAUNCHER="launcher", STATUS=0, **request)
+    assert cluster.lines("launched")[:2] == ["-n", ranks]
+    assert not any("#SBATCH --ntasks" in path.read_text() for path in ROOT.glob("jobs/*.sbatch"))
 
 
 def test_an_array_task_takes_its_own_value_and_requeues_only_itself(cluster):
