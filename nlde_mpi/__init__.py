@@ -13,6 +13,7 @@ _launch.drop_hdf5_locks()
 if _launch.launched_size() > 1:
     _launch.use_one_thread()
     _launch.prefer_parallel_hdf5()
+    _launch.forbid_sieved_writes()
 
 _NAMES_BY_MODULE = {
     "case": ("load_case",),

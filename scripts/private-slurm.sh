@@ -63,6 +63,7 @@ SlurmUser=root
 AuthInfo=socket=$PWD/munge.socket,cred_expire=10
 StateSaveLocation=$PWD/state
 SlurmdSpoolDir=$PWD/spool/%n
+TmpFS=$PWD/spool/%n
 SlurmctldPidFile=$PWD/slurmctld.pid
 SlurmdPidFile=$PWD/%n.pid
 SlurmctldLogFile=$PWD/slurmctld.log

@@ -12,12 +12,14 @@ from typing import NoReturn
 
 from ..errors import InputError, NldeError
 from ..runtime import launch, signals
+from ..runtime.log import log
 from ..version import VERSION
 from ..wording import command_line
 
 COMMANDS = {
     "run": "run a case file",
     "resume": "continue a run from its newest sound checkpoint",
+    "stop": "make a run write a checkpoint and end",
     "sweep": "run a case for every combination of some values, and tabulate the results",
     "check": "validate a case, and estimate its memory, disk use and resolution",
     "converge": "measure errors and orders over step, mesh, epsilon and method",
@@ -61,6 +63,7 @@ def main(words: Sequence[str] | None = None) -> int:
     if words[:1] in (["run"], ["resume"], ["sweep"]):
         signals.catch_from_now_on()
     launch.use_one_thread()
+    launch.ask_for_no_mpi_threads()
     # Python's last garbage collection would spend half a second on numba's objects.
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
@@ -86,7 +89,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _report(error: NldeError) -> None:
     if launch.launched_rank() == 0:
-        print(f"error: {error}", file=sys.stderr, flush=True)
+        log(f"error: {error}", sys.stderr)
     elif "mpi4py.MPI" not in sys.modules or sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
         # No MPI_Finalize holds this rank back, and its exit would make the launcher kill rank 0 unheard.
         time.sleep(2)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import STOPPED_EARLY
+from ..runtime.log import log
 from .options import add_case, add_max_walltime, add_set
 
 
@@ -37,8 +38,8 @@ def execute(simulation: Any, directory: Path, arguments: Namespace, **options: b
     limit = arguments.max_walltime
     if limit is not None:
         limit = parse_duration(limit) - (time.monotonic() - arguments.began)
-    result = simulation.run(directory, max_walltime=limit, **options)
+    result = simulation.run(directory, max_walltime=limit, share_diagnostics=False, **options)
     if result.comm.rank == 0:
         command = "plot" if result.finished else "resume"
-        print(f"  next       nlde {command} {shlex.quote(str(directory))}", flush=True)
+        log(f"  next       nlde {command} {shlex.quote(str(directory))}")
     return 0 if result.finished else STOPPED_EARLY

@@ -76,7 +76,7 @@ def rest_until_all_arrive(comm: MPI.Comm) -> None:
         time.sleep(0.01)
 
 
-def _abort(error: BaseException) -> None:
+def abort(error: BaseException) -> None:
     if isinstance(error, NldeError):
         print(f"error: {error}", file=sys.stderr)
     else:
@@ -94,7 +94,7 @@ def abort_if_alone(comm: MPI.Comm) -> Iterator[None]:
         yield
     except BaseException as error:
         if comm.size > 1 and not getattr(error, "on_every_rank", False):
-            _abort(error)
+            abort(error)
         raise
 
 
@@ -104,7 +104,7 @@ def abort_on_uncaught_exceptions() -> None:
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         if getattr(error, "on_every_rank", False) and MPI.COMM_WORLD.rank != 0:
             time.sleep(1)  # Rank 0 most likely has the same message; let it speak alone.
-        _abort(error)
+        abort(error)
 
     if MPI.COMM_WORLD.size > 1 and sys.excepthook is sys.__excepthook__:
         sys.excepthook = hook

@@ -33,6 +33,22 @@ def use_one_thread() -> None:
         os.environ.setdefault(name, "1")
 
 
+def forbid_sieved_writes() -> bool:
+    """Open MPI may rewrite the gaps between a rank's rows, and with them what other ranks have put there."""
+    return os.environ.setdefault("OMPI_MCA_fbtl_posix_write_datasieving", "0") == "0"
+
+
+def ask_for_no_mpi_threads() -> None:
+    """mpi4py's default, THREAD_MULTIPLE, rules out some fast transports. Acts only before MPI starts."""
+    if forbid_sieved_writes():
+        os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
+
+
+def launcher_kills_on_signals() -> bool:
+    """Open MPI's mpiexec answers Ctrl-C and TERM by killing the ranks. MPICH's passes them on."""
+    return "OMPI_COMM_WORLD_SIZE" in os.environ and "NLDE_SIGNALS_RELAYED" not in os.environ
+
+
 def prefer_parallel_hdf5() -> None:
     """Debian's h5py loads its serial build unless it knows the launcher, which it does not for srun."""
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")

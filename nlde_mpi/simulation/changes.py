@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..storage.checkpoint import Header
 from ..validation import show
 from ..wording import option
-from .description import FINGERPRINT, with_defaults
+from .description import FINGERPRINT, modernised
 from .problem import Problem
 
 _PHYSICS = ("equation", "absorber", "filter")
@@ -31,7 +31,7 @@ class Changes(NamedTuple):
 
 def changes_since(header: Header, problem: Problem, case: dict[str, Any], *, are_wanted: bool) -> Changes:
     """`case` describes `problem`. Raises if the run cannot or must not go on so."""
-    old = with_defaults(header.case, problem)
+    old = modernised(header.case, problem)
 
     def compare(*tables: str) -> list[str]:
         return [

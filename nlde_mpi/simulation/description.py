@@ -1,11 +1,12 @@
 """A problem as plain tables with the case file's keys, for storing it."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from ..errors import InputError
 from ..formulas.formula import Formula
@@ -43,20 +44,30 @@ class _Table(dict[str, Any]):
             return None
 
 
-def describe(problem: Problem) -> dict[str, Any]:
+def describe(problem: Problem, comm: MPI.Comm = MPI.COMM_SELF) -> dict[str, Any]:
+    """Collective, so that the ranks share the reading of files."""
     tables = _tables(problem)
-    for key, entries in tables["equation"].items():
-        given = getattr(problem.equation, key)
-        pairs = zip(given, entries, strict=True) if isinstance(entries, list) else [(given, entries)]
-        for function, entry in pairs:
-            if isinstance(entry, dict):
-                entry[FINGERPRINT] = _fingerprint(function, problem.grid)
+    for function, entry in _files_and_callables(problem, tables):
+        entry[FINGERPRINT] = _fingerprint(function, problem.grid, comm)
     return tables
 
 
-def with_defaults(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
-    """A stored description, and the defaults of the problem's keys that its release did not have."""
-    return _completed(stored, _tables(problem))
+def _files_and_callables(problem: Problem, tables: dict[str, Any]) -> Iterator[tuple[Function, dict]]:
+    for key, entries in tables["equation"].items():
+        given = getattr(problem.equation, key, None)
+        are_lists = isinstance(entries, list) and isinstance(given, list | tuple)
+        for function, entry in zip(given, entries, strict=False) if are_lists else [(given, entries)]:  # type: ignore[arg-type]
+            if isinstance(function, Function) and isinstance(entry, dict):
+                yield function, entry
+
+
+def modernised(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """A stored description as this release would have written it: with later keys, and today's digests."""
+    tables = _completed(stored, _tables(problem))
+    for function, entry in _files_and_callables(problem, tables):
+        if isinstance(function.source, ArrayFile) and isinstance(entry.get(FINGERPRINT), str):
+            entry[FINGERPRINT] = function.source.modernised_digest(entry[FINGERPRINT])
+    return tables
 
 
 def _completed(old: Any, new: Any) -> Any:
@@ -101,10 +112,10 @@ def _initial(state: State) -> dict[str, Any]:
     return table
 
 
-def _fingerprint(function: Function, grid: Grid) -> Any:
+def _fingerprint(function: Function, grid: Grid, comm: MPI.Comm) -> Any:
     """Enough of a file or a callable to notice that it has changed."""
     if isinstance(function.source, ArrayFile):
-        return function.source.digest()
+        return function.source.digest(comm)
     picks = [(np.array([0.13, 0.37, 0.46, 0.53, 0.71]) * count).astype(int) for count in grid.points]
     mesh = np.ix_(*(grid.coordinates(axis)[pick] for axis, pick in enumerate(picks)))
     samples = []

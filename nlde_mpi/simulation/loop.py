@@ -1,6 +1,7 @@
 """The time loop."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
@@ -16,6 +17,7 @@ from ..parallel.collective import on_root, raised_everywhere, together
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..runtime.compiled import timing_compiles
+from ..runtime.launch import launcher_kills_on_signals
 from ..steppers import METHODS
 from ..steppers.base import Stepper
 from ..storage.checkpoint import Header, read_arrays
@@ -41,6 +43,7 @@ _ACTIVITIES = (
     "callbacks",
     "set-up",
     "compiling",
+    "loading kernels",
 )
 
 
@@ -54,6 +57,7 @@ class Request:
     change_physics: bool
     deadline: float
     callbacks: Sequence[Callback]
+    share_diagnostics: bool = True
 
 
 def run(problem: Problem, request: Request, comm: MPI.Intracomm, reporter: Reporter) -> Result:
@@ -92,13 +96,13 @@ class _Run:
             closing(Decomposition(problem.grid, comm, problem.parallel))
         )
         self.timing = self.decomposition.stopwatch.timing
-        resources.enter_context(timing_compiles(self.decomposition.stopwatch))
+        resources.enter_context(timing_compiles(self.decomposition.stopwatch, reporter.say))
         self.pacer = Pacer(
             comm, self.decomposition.stopwatch, request.deadline, 60 * problem.output.checkpoint_minutes
         )
         self.clock = Clock(problem.time.step, problem.time.end)
         self.step = 0
-        self.series = Series()
+        self.series = Series(is_whole=comm.rank == 0)
         self.resumes: list[dict[str, Any]] = []
         self.archive: Archive | None = None
         self.watch = Watch(problem, reporter)
@@ -122,10 +126,11 @@ class _Run:
         self.reporter.end()
 
         seconds = self.decomposition.stopwatch.seconds
+        columns = self.series.columns()
         result = Result(
             **vars(self._frame(writeable=True)),
             finished=self.step == last,
-            diagnostics=self.series.columns(),
+            diagnostics=self.comm.bcast(columns) if self.request.share_diagnostics else columns,
             timings=self.comm.bcast({name: seconds[name] for name in _ACTIVITIES if name in seconds}),
             round_trips=self.field.round_trips,
             warnings=tuple(self.reporter.warnings.values()),
@@ -142,7 +147,7 @@ class _Run:
             self.archive = Archive(self.comm, request.directory, problem.output, self.reporter)
             self.resources.callback(self.archive.close)
             checkpoints = self.archive.checkpoints_to_try(resume=request.resume, overwrite=request.overwrite)
-            self.case = on_root(self.comm, lambda: describe(problem))
+            self.case = describe(problem, self.comm)
         self.field = self.resources.enter_context(closing(Field(self.decomposition, problem.components)))
         if self.archive and checkpoints:
             self.archive.restore(checkpoints, self._load)
@@ -155,6 +160,11 @@ class _Run:
             f"{'resuming at' if checkpoints else 'from'} t = {self.time:g} to {self.clock.end:g} "
             f"in {self.clock.last - self.step} steps"
         )
+        if self.archive and launcher_kills_on_signals():
+            self.reporter.say(
+                f"To stop with a checkpoint: nlde stop {shlex.quote(str(self.archive.directory))} "
+                "(this mpiexec answers Ctrl-C by killing the ranks)"
+            )
         self.watch.begin(self.stepper, self.clock, self.step, self.series.first("mass"))
         if self.archive and not checkpoints:
             # Only now, when the input has proved usable. The checkpoint comes first, so that whatever
@@ -182,12 +192,15 @@ class _Run:
 
     def _load(self, path: Path, header: Header) -> None:
         time = self.problem.time
+        wanted = self.request.change_physics
+        changes = on_root(
+            self.comm, lambda: changes_since(header, self.problem, self.case, are_wanted=wanted)
+        )
         with together(self.comm):
-            changes = changes_since(header, self.problem, self.case, are_wanted=self.request.change_physics)
             self.clock = Clock(**header.state["clock"]).resumed(header.time, header.step, time.step, time.end)
             if time.end < header.time and not math.isclose(time.end, header.time, rel_tol=1e-14):
                 raise InputError(f"time.end = {time.end:g} is before the checkpoint's time, {header.time:g}.")
-        self.step, self.series = header.step, Series(header.diagnostics)
+        self.step, self.series = header.step, Series(header.diagnostics, is_whole=self.comm.rank == 0)
         if not hasattr(self, "stepper"):
             self._make_stepper()
         stepper = self.stepper
@@ -213,7 +226,9 @@ class _Run:
                 self.watch.advance(self.step, times, length)
             self.step += len(times) - 1
             with self.timing("communication"):
-                verdict = self.pacer.confer(len(times) - 1)
+                verdict = self.pacer.confer(
+                    len(times) - 1, bool(self.archive and self.archive.is_asked_to_stop())
+                )
             due = [task for step, task in schedule if step == self.step]
             wants_checkpoint = self.archive is not None and (verdict.wants_checkpoint or "checkpoint" in due)
             has_output = bool(due or wants_checkpoint or verdict.stop)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import Doubt
 from ..runtime.launch import is_launched
+from ..runtime.log import log
 
 
 def duration(seconds: float) -> str:
@@ -49,7 +50,7 @@ class Reporter:
             return
         if self._bar is not None:
             self._bar.clear()
-        print(text, file=stream or sys.stdout, flush=True)
+        log(text, stream)
 
     def warn(self, text: str) -> None:
         """Once per key, if it is a `Doubt`."""

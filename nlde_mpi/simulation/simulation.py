@@ -43,6 +43,7 @@ class Simulation(Problem):
         callbacks: Iterable[Callback | Callable[[Frame], object]] = (),
         comm: MPI.Intracomm | None = None,
         quiet: bool = False,
+        share_diagnostics: bool = True,
     ) -> Result:
         """Run to `time.end` on all ranks of `comm`, by default MPI.COMM_WORLD.
 
@@ -50,6 +51,7 @@ class Simulation(Problem):
         resume, overwrite: what to do if it holds a run.
         change_physics: resume although the equation or the absorber differs from the checkpoint's.
         max_walltime: seconds from now, or text as in SLURM; by default what is left of the SLURM job.
+        share_diagnostics: False leaves ranks other than 0 with just the first and last row, to save memory.
 
         InputError and RunError are raised on all ranks. Any other exception on one rank aborts the job.
         """
@@ -65,7 +67,9 @@ class Simulation(Problem):
             began = wall_clock.monotonic()
             deadline = began + collective.on_root(comm, lambda: _seconds(max_walltime))
             path = None if directory is None else Path(directory)
-            request = loop.Request(path, resume, overwrite, change_physics, deadline, wrapped)
+            request = loop.Request(
+                path, resume, overwrite, change_physics, deadline, wrapped, share_diagnostics
+            )
             reporter = Reporter(speaks=comm.rank == 0 and not quiet)
             if self.grid.dimension == 1 and comm.size > 1:
                 result = self._run_on_first_rank(request, comm, reporter)

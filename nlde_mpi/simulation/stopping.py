@@ -92,11 +92,12 @@ class Pacer:
         if task == "checkpoint":
             self._last_checkpoint = now
 
-    def confer(self, steps: int) -> Verdict:
+    def confer(self, steps: int, is_asked_to_stop: bool = False) -> Verdict:
         """Call after each batch of `steps` steps."""
         now = time.monotonic()
-        own = [received(), now - self._deadline, now - self._last_checkpoint, *self._latest.values()]
-        number, overdue, unsaved, checkpoint, outputs, batch = largest(self._comm, own).tolist()
+        own = [now - self._deadline, now - self._last_checkpoint, *self._latest.values()]
+        own += [received(), is_asked_to_stop]
+        overdue, unsaved, checkpoint, outputs, batch, number, is_asked = largest(self._comm, own).tolist()
         step = max(batch / steps, 1e-9)
         self.batch = max(1, min(4 * self.batch, int(_BATCH_SECONDS / step)))
         # One more batch and its outputs; the step that synchronises the field; the checkpoint.
@@ -104,6 +105,8 @@ class Pacer:
         stop = None
         if number:
             stop = f"on signal {signal.Signals(int(number)).name}"
+        elif is_asked:
+            stop = "by nlde stop"
         elif -overdue < margin:
             stop = "at the wall-time limit"
         return Verdict(stop, stop is not None or unsaved >= self._checkpoint_seconds)

@@ -15,7 +15,7 @@ from ..parallel.block import Distributed
 from ..parallel.collective import raised_everywhere, together
 from . import datasets
 from .datasets import Part
-from .layout import open_file, read_case, read_diagnostics
+from .layout import open_for_blocks, read_case, read_diagnostics
 from .writer import write_axes, write_file, write_json
 
 
@@ -74,7 +74,7 @@ def write_checkpoint(
             file[name].attrs["checksum"] = np.bytes_(checksum)
         file.attrs["checksum"] = np.bytes_(_header_checksum(file))
 
-    write_file(comm, path, parts, describe, verify=True)
+    write_file(comm, path, parts, describe)
 
 
 def _header_checksum(file: Any) -> str:
@@ -90,13 +90,13 @@ def _header_checksum(file: Any) -> str:
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     try:
-        with open_file(path) as file:
+        with open_for_blocks(path) as file:
             yield file
     except (InputError, DamagedError):
         raise
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied.") from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise DamagedError(f"{path} is damaged: {error}") from error
 
 

@@ -13,12 +13,13 @@ from mpi4py import MPI
 
 from ..grid import pieces, shifted
 from ..parallel.block import Distributed
-from ..parallel.collective import largest
 from ..parallel.hashing import mix
+from . import mpi_io
 
 # Far below the 2 GiB at which MPI-IO transfers fail, and small beside a rank's block.
 TRANSFER_BYTES = 2**25
 _CHECKSUM_POINTS = 2**14
+_COMPARED_POINTS = 2**19
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,11 @@ def read(dataset: Any, part: Part) -> None:
 
 
 def matches(dataset: Any, part: Part) -> bool:
-    return all(np.array_equal(dataset[place], values) for place, values in part.pieces())
+    """Byte for byte, so that a NaN equals itself."""
+    return all(
+        np.array_equal(dataset[place].view(np.uint32), part.convert(values).view(np.uint32))
+        for place, values in part.pieces(_COMPARED_POINTS)
+    )
 
 
 def has_parallel_hdf5() -> bool:
@@ -86,7 +91,7 @@ def has_parallel_hdf5() -> bool:
 def write(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
     """Fill datasets that exist already. Collective; a failure is raised only after all ranks are through."""
     if comm.size > 1 and has_parallel_hdf5():
-        _write_collectively(comm, path, parts)
+        mpi_io.write(comm, path, parts)
     elif comm.rank > 0:
         for piece in _converted(parts):
             comm.ssend(piece, dest=0)
@@ -107,29 +112,3 @@ def _converted(parts: Mapping[str, Part]) -> Iterator[tuple[str, tuple[slice, ..
     for name, part in parts.items():
         for place, values in part.pieces():
             yield name, place, part.convert(values)
-
-
-def _write_collectively(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
-    collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-    collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    failure = None
-    with h5py.File(path, "r+", driver="mpio", comm=comm) as file:
-        for name, part in parts.items():
-            dataset, own = file[name].id, part.pieces()
-            # Every rank must join every write. h5py's slicing would skip an empty one and hang the rest.
-            for turn in range(int(largest(comm, len(own)))):
-                place, view = own[turn] if turn < len(own) else (None, np.zeros(1, complex))
-                values = part.convert(view)
-                in_memory, in_file = h5py.h5s.create_simple(values.shape), dataset.get_space()
-                if place is None:
-                    in_memory.select_none()
-                    in_file.select_none()
-                else:
-                    in_file.select_hyperslab(tuple(each.start for each in place), values.shape)
-                try:
-                    dataset.write(in_memory, in_file, values, dxpl=collective)
-                except (OSError, RuntimeError) as error:
-                    failure = error
-        file.flush()
-    if failure is not None:
-        raise failure

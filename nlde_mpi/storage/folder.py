@@ -52,9 +52,13 @@ class Folder:
             self.lock = Lock(directory)
             # The lock file may be writable in a folder that is not.
             (directory / layout.PARTIAL).mkdir(exist_ok=True)
+            (directory / layout.STOP).unlink(missing_ok=True)
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"Cannot use {directory} as the output folder: {cause}.") from None
+
+    def is_asked_to_stop(self) -> bool:
+        return os.path.lexists(self.directory / layout.STOP)
 
     def holds_run(self) -> bool:
         return bool(self._run_files())
@@ -121,9 +125,11 @@ class Folder:
         shutil.rmtree(self.directory / layout.PARTIAL, ignore_errors=True)
 
     def close(self) -> None:
-        self._remove_drafts()
-        if self._is_new and not self.holds_run():
-            with contextlib.suppress(OSError):
-                (self.directory / layout.LOCK).unlink()
-                self.directory.rmdir()
+        if not self.lock.rival():
+            self._remove_drafts()
+            if self._is_new and not self.holds_run():
+                with contextlib.suppress(OSError):
+                    (self.directory / layout.LOCK).unlink()
+                    (self.directory / layout.RECORD_LOCK).unlink()
+                    self.directory.rmdir()
         self.lock.release()

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ FORMAT_VERSION = 1
 LATEST = "latest.h5"
 DIAGNOSTICS = "diagnostics.csv"
 LOCK = ".lock"
+RECORD_LOCK = ".lock-record"
+STOP = ".stop"
 PARTIAL = ".partial"
 DAMAGED = ".damaged"
 
@@ -41,9 +45,9 @@ def snapshots(directory: str | Path) -> list[Path]:
     return files(directory, "snapshot")
 
 
-def open_file(path: str | Path) -> Any:
-    """A checkpoint or snapshot as a read-only h5py.File."""
-    file = h5py.File(path, "r")
+def open_file(path: str | Path, source: Any = None) -> Any:
+    """A checkpoint or snapshot as a read-only h5py.File. source: the file, if Python has opened it."""
+    file = h5py.File(source or path, "r")
     try:
         version = file.attrs.get("format_version", 0)
         if version > FORMAT_VERSION:
@@ -55,6 +59,13 @@ def open_file(path: str | Path) -> Any:
         file.close()
         raise
     return file
+
+
+@contextmanager
+def open_for_blocks(path: Path) -> Iterator[Any]:
+    """Like `open_file`, but reads only what is asked for. HDF5's own driver reads 64 KiB for each row."""
+    with path.open("rb", buffering=0) as source, open_file(path, source) as file:
+        yield file
 
 
 def read_case(file: Any, name: str = "case") -> dict[str, Any]:

@@ -7,10 +7,18 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 
-class Series:
-    """A column that a resume adds or drops holds NaN where it was not measured."""
+def first_and_last(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: values[[0, -1]] if len(values) > 2 else values for name, values in columns.items()}
 
-    def __init__(self, columns: Mapping[str, np.ndarray] | None = None) -> None:
+
+class Series:
+    """A column that a resume adds or drops holds NaN where it was not measured.
+
+    is_whole: False keeps just the first and the last row, for the ranks that write no file.
+    """
+
+    def __init__(self, columns: Mapping[str, np.ndarray] | None = None, *, is_whole: bool = True) -> None:
+        self._is_whole = is_whole
         self._columns = {name: array("d", values.tolist()) for name, values in (columns or {}).items()}
 
     def __len__(self) -> int:
@@ -25,6 +33,8 @@ class Series:
             if name not in self._columns:
                 self._columns[name] = array("d", [math.nan]) * len(self)
         for name, column in self._columns.items():
+            if not self._is_whole:
+                del column[1:]
             column.append(row.get(name, math.nan))
 
     def first(self, name: str) -> float:

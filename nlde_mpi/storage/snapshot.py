@@ -43,4 +43,4 @@ def write_snapshot(
         write_axes(file, psi.block.grid, len(psi.values), thinning.stride)
 
     part = Part.of(psi, thinning.stride, thinning.convert)
-    write_file(comm, path, {"density" if thinning.is_density else "psi": part}, describe, verify=False)
+    write_file(comm, path, {"density" if thinning.is_density else "psi": part}, describe)

@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import io
 import json
 import os
 import shutil
@@ -16,11 +17,13 @@ from mpi4py import MPI
 
 from ..errors import RunError
 from ..grid import Grid
-from ..parallel.collective import on_root, together
+from ..parallel.collective import abort, on_root, together
 from ..version import VERSION
-from . import datasets
+from . import datasets, mpi_io
 from .datasets import Part
-from .layout import FORMAT_VERSION, PARTIAL, open_file
+from .layout import FORMAT_VERSION, PARTIAL, open_for_blocks
+
+_ZEROS_AT_ONCE = 2**22
 
 
 @contextmanager
@@ -31,11 +34,13 @@ def reporting(path: Path) -> Iterator[None]:
     except RunError:
         raise
     except (OSError, RuntimeError) as error:
-        number = getattr(error, "errno", None)
-        cause = os.strerror(number) if number else str(error)
-        raise RunError(
-            f"Cannot write {path}: {cause}. Earlier checkpoints are intact; mend this and resume."
-        ) from error
+        raise _failure(path, error) from error
+
+
+def _failure(path: Path, error: Exception) -> RunError:
+    number = getattr(error, "errno", None)
+    cause = os.strerror(number) if number else str(error)
+    return RunError(f"Cannot write {path}: {cause}. Earlier checkpoints are intact; mend this and resume.")
 
 
 def sync(path: Path) -> None:
@@ -67,26 +72,33 @@ def write_axes(file: Any, grid: Grid, components: int, stride: int = 1) -> None:
 
 
 def write_file(
-    comm: MPI.Comm, path: Path, parts: Mapping[str, Part], describe: Callable[[Any], None], *, verify: bool
+    comm: MPI.Comm, path: Path, parts: Mapping[str, Part], describe: Callable[[Any], None]
 ) -> None:
     """Collective. Rank 0 alone lays the file out and calls `describe(file)`; then all fill in their parts.
 
     So no metadata can differ between ranks, and a full disk is met before the collective writes, in which
-    MPI-IO may hang or drop the error. With `verify`, the values are read back before the file gets its name.
+    MPI-IO may hang or drop the error. The values are read back before the file gets its name.
     """
     # A new name each time: Open MPI keys semaphores by it, and a killed writer leaves them locked.
     draft = path.parent.parent / PARTIAL / comm.bcast(f"{os.urandom(8).hex()}.h5")
     try:
-        on_root(comm, lambda: _lay_out(draft, path, parts, describe, comm.size))
+        is_reserved = on_root(comm, lambda: _lay_out(draft, path, parts, describe, comm.size))
         with together(comm):
             if not draft.exists():
                 raise RunError(f"Rank {comm.rank} cannot see {path.parent.parent}. All nodes must share it.")
+        if not is_reserved and comm.size > 1 and datasets.has_parallel_hdf5():
+            with together(comm), reporting(path):
+                _write_zeros(comm, draft, parts)
         with together(comm), reporting(path):
-            datasets.write(comm, draft, parts)
-        if verify:
-            with together(comm), reporting(path), open_file(draft) as file:
-                if not all(datasets.matches(file[name], part) for name, part in parts.items()):
-                    raise OSError("what was written does not read back; the disk or the quota may be full")
+            try:
+                datasets.write(comm, draft, parts)
+            except mpi_io.StuckError as error:
+                with suppress(OSError):
+                    draft.unlink()
+                abort(_failure(path, error))
+        with together(comm), reporting(path), open_for_blocks(draft) as file:
+            if not all(datasets.matches(file[name], part) for name, part in parts.items()):
+                raise OSError("what was written does not read back; the disk or the quota may be full")
         on_root(comm, lambda: _publish(draft, path))
     finally:
         if comm.rank == 0:
@@ -94,17 +106,47 @@ def write_file(
                 draft.unlink()
 
 
+class _FailingLate(io.FileIO):
+    """Raises only when it is closed, because HDF5 crashes at exit once it has seen a write fail."""
+
+    _failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = memoryview(content).cast("B")
+        size = len(rest)
+        try:
+            while rest:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = error
+            return size or 0
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        if self._failure:
+            raise self._failure
+
+
 def _lay_out(
     draft: Path, path: Path, parts: Mapping[str, Part], describe: Callable[[Any], None], ranks: int
-) -> None:
+) -> bool:
+    """Returns whether the file's blocks could be reserved."""
     with reporting(path):
         draft.parent.mkdir(exist_ok=True)
         path.parent.mkdir(exist_ok=True)
         if shutil.disk_usage(draft.parent).free < sum(part.total_bytes for part in parts.values()):
             raise OSError(errno.ENOSPC, "")
-        # Through a Python file, because HDF5's own driver crashes at exit after a failed write.
+        if ranks > 1:
+            mpi_io.create(draft)
         # From format 1.8 on, HDF5 keeps checksums of its own structures.
-        with draft.open("w+b") as raw, h5py.File(raw, "w", libver=("v108", "v110")) as file:
+        with _FailingLate(draft, "w+") as raw, h5py.File(raw, "w", libver=("v108", "v110")) as file:
             file.attrs.update(format_version=FORMAT_VERSION, version=VERSION, ranks=ranks)
             for name, part in parts.items():
                 layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -112,17 +154,34 @@ def _lay_out(
                 layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
                 file.create_dataset(name, part.shape, part.dtype, dcpl=layout)
             describe(file)
-        _reserve_blocks(draft)
+        return _reserve_blocks(draft)
 
 
-def _reserve_blocks(path: Path) -> None:
+def _reserve_blocks(path: Path) -> bool:
     """Where the file system can do so at once. posix_fallocate would otherwise write the whole file."""
     fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
     with path.open("r+b") as file:
         extent = ctypes.c_int64(0), ctypes.c_int64(path.stat().st_size)
-        has_failed = fallocate is not None and fallocate(file.fileno(), 0, *extent) != 0
+        if fallocate is None:
+            return False
+        has_failed = fallocate(file.fileno(), 0, *extent) != 0
         if has_failed and (number := ctypes.get_errno()) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise OSError(number, "")
+    return not has_failed
+
+
+def _write_zeros(comm: MPI.Comm, path: Path, parts: Mapping[str, Part]) -> None:
+    """Claim the arrays' blocks with plain writes, which report a full quota. Each rank takes one stretch."""
+    with open_for_blocks(path) as file:
+        extents = [(file[name].id.get_offset(), part.total_bytes) for name, part in parts.items()]
+    with path.open("r+b") as file:
+        for offset, size in extents:
+            first, last = (offset + size * rank // comm.size for rank in (comm.rank, comm.rank + 1))
+            file.seek(first)
+            for start in range(first, last, _ZEROS_AT_ONCE):
+                file.write(bytes(min(_ZEROS_AT_ONCE, last - start)))
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _publish(draft: Path, path: Path) -> None:

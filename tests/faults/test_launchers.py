@@ -37,6 +37,19 @@ os.write(1, (" ".join(os.environ[name] for name in {THREAD_VARIABLES}) + "\\n").
     assert python("-c", script, ranks=2).stdout.splitlines() == ["1 1 3"] * 2
 
 
+def test_the_command_asks_for_no_mpi_threads_and_then_forbids_sieved_writes(tmp_path):
+    script = f"""
+import os
+from nlde_mpi.cli import main
+main(["check", "{write_case(tmp_path)}"])
+from mpi4py import MPI
+print(MPI.Query_thread() == MPI.THREAD_FUNNELED, os.environ["OMPI_MCA_fbtl_posix_write_datasieving"])
+"""
+    assert python("-c", script).stdout.splitlines()[-1] == "True 0"
+    sieving = {"OMPI_MCA_fbtl_posix_write_datasieving": "1"}
+    assert python("-c", script, env=sieving).stdout.splitlines()[-1] == "False 1"
+
+
 def test_a_run_has_no_more_threads_than_mpi_itself_starts(tmp_path):
     unset = ["env", *(f"--unset={name}" for name in THREAD_VARIABLES)]
     count = "from mpi4py import MPI; import os; os.write(1, b'%d ' % len(os.listdir('/proc/self/task')))"

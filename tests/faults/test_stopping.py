@@ -1,5 +1,6 @@
 """Signals, time limits and kills, as they reach real processes."""
 
+import itertools
 import os
 import signal
 import time
@@ -7,7 +8,7 @@ import time
 import numpy as np
 import pytest
 from processes import ENDLESS, STEP, ending, execute, latest_step, nlde_command, ranks_of, running
-from support import ROOT, nlde, stored, write_case
+from support import ROOT, mpiexec, nlde, stored, write_case
 
 from nlde_mpi import load_case
 from nlde_mpi.simulation.stopping import seconds_left_in_job
@@ -47,6 +48,32 @@ def test_a_signal_stops_all_ranks_with_a_checkpoint(case, folder, ranks, send, n
     assert status == 75, output
     assert output.count(f"Stopped on signal {name}") == 1
     assert_holds_the_unbroken_field(folder, case)
+
+
+def test_the_status_stays_75_under_a_hail_of_signals(case, folder):
+    with running(nlde_command("run", case, "--output", folder, *ENDLESS), folder) as run:
+        for number in itertools.cycle([signal.SIGTERM, signal.SIGUSR1, signal.SIGINT]):
+            if run.poll() is not None:
+                break
+            run.send_signal(number)
+            time.sleep(0.001)
+        status, output = ending(run)
+    assert status == 75, output
+    assert_holds_the_unbroken_field(folder, case)
+
+
+def test_nlde_stop_ends_a_run_but_not_the_next(case, folder):
+    with running(nlde_command("run", case, "--output", folder, *ENDLESS, ranks=2), folder) as run:
+        stop = nlde("stop", folder)
+        assert (stop.returncode, latest_step(folder) > 0) == (0, True), stop.stderr
+        status, output = ending(run)
+    assert status == 75, output
+    assert "Stopped by nlde stop" in output
+    assert (f"nlde stop {folder}" in output) == ("--oversubscribe" in mpiexec(2))
+    assert_holds_the_unbroken_field(folder, case)
+    later = [f"time.step={STEP}", f"time.end={(latest_step(folder) + 9) * STEP}"]
+    assert load_case(case, later).run(folder, resume=True, quiet=True).finished
+    assert nlde("stop", folder / "checkpoints").returncode == 2
 
 
 def test_the_run_script_turns_the_terminals_ctrl_c_into_a_checkpoint(case, tmp_path):

@@ -21,7 +21,9 @@ def problem(end=0.3, **parts):
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"}
+    return {
+        path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and ".lock" not in path.name
+    }
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,12 @@
 """Arrays in users' files, read a block at a time where the format allows it."""
 
 import hashlib
+import itertools
 import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,6 +31,7 @@ from .losses import losses
 from .names import chosen
 
 _VALUES_AT_ONCE = 2**20
+_SUM = "sum:"
 _DAMAGE = (OSError, ValueError, KeyError, RuntimeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error)
 
 
@@ -116,19 +118,39 @@ class StoredArray:
 
         return [Doubt(f"{self.path}: {text}", topic) for text, topic in on_root(comm, find)]
 
-    def digest(self) -> str:
-        """A hash of the values and their coordinates, whatever else the file holds."""
+    def digest(self, comm: MPI.Comm) -> str:
+        """A hash of the values and their coordinates, whatever else the file holds. Collective."""
+        share = 0
+        with together(comm), self._hashed() as (shape, parts):
+            for number, read in itertools.islice(enumerate(parts), comm.rank, None, comm.size):
+                share += int(hashlib.sha256(repr((shape, number)).encode() + read()).hexdigest(), 16)
+        return f"{_SUM}{comm.allreduce(share) % 2**256:064x}"
+
+    def serial_digest(self) -> str:
+        """The hash that release 0.1.0 stored."""
+        with self._hashed() as (shape, parts):
+            digest = hashlib.sha256(repr(shape).encode())
+            for read in parts:
+                digest.update(read())
+        return digest.hexdigest()
+
+    @contextmanager
+    def _hashed(self) -> Iterator[tuple[tuple[int, ...], Iterator[Callable[[], bytes]]]]:
+        """The array's shape, and a reader for each piece of it and of its coordinates."""
+
+        def read(array: Entry, piece: Box) -> bytes:
+            return np.ascontiguousarray(array.read(piece), "<c16").tobytes()
+
         with self._naming_the_file(), formats.opened(self.path) as contents:
             if isinstance(contents, formats.Table):
                 arrays = [Entry.of(contents.numbers)]
             else:
                 name, array = chosen(contents, self.dataset)
                 arrays = [array, *(contents[each] for each in coordinate_names(contents, name).values())]
-            digest = hashlib.sha256(repr(arrays[0].shape).encode())
-            for array in arrays:
-                for piece in pieces(array.shape, _VALUES_AT_ONCE):
-                    digest.update(np.ascontiguousarray(array.read(piece), "<c16").tobytes())
-        return digest.hexdigest()
+            parts = (
+                partial(read, each, box) for each in arrays for box in pieces(each.shape, _VALUES_AT_ONCE)
+            )
+            yield arrays[0].shape, parts
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -208,6 +230,11 @@ class ArrayFile:
         """What the file leaves open, and what is lost on `grid`. Collective."""
         return self._stored.doubts(grid, comm)
 
-    def digest(self) -> str:
-        """A hash of the content, by which a resumed run notices a changed potential."""
-        return self._stored.digest()
+    def digest(self, comm: MPI.Comm = MPI.COMM_SELF) -> str:
+        """A hash of the content, by which a resumed run notices a changed potential. Collective."""
+        return self._stored.digest(comm)
+
+    def modernised_digest(self, stored: str) -> str:
+        """Today's digest in place of one that release 0.1.0 made of the same content."""
+        is_current = not stored.startswith(_SUM) and stored == self._stored.serial_digest()
+        return self.digest() if is_current else stored
