@@ -40,6 +40,10 @@ class Samples:
                     self._varying[index] = at_time
             self._arrays.append(block.kernel_array(values))
 
+    @property
+    def last_used(self) -> list[np.ndarray]:
+        return self._arrays
+
     def at(self, time: float) -> list[np.ndarray]:
         return self._update(lambda index: self._value(index, time)) if self._varying else self._arrays
 
@@ -128,6 +132,11 @@ class Potentials:
 
     def mean(self, start: float, end: float) -> PotentialValues:
         return self._static or self._by_role(self._samples.mean(start, end))
+
+    def by_function(self, time: float | None = None) -> dict[Function, np.ndarray]:
+        """Each function's `Block.kernel_array`: at `time`, or else as last used."""
+        arrays = self._samples.last_used if time is None else self._samples.at(time)
+        return dict(zip(self._functions, arrays, strict=True))
 
     def peak(self, time: float) -> Peak:
         """For `Equation.sizes`: the largest magnitude on the grid of each of the equation's functions."""

@@ -59,6 +59,12 @@ class Options:
     solver: Solver = Solver()
     inner_steps: int | None = None
     filter: Filter | None = None
+    # Multiplies the fewest inner steps, so that a run with a shorter step is finer in every respect.
+    inner_refinement: int = 1
+
+
+# Times within a step and their weights, both as shares of the step.
+TimeRule = tuple[Sequence[float], Sequence[float]]
 
 
 class Sizes(NamedTuple):
@@ -113,6 +119,8 @@ class Stepper(ABC):
         self.counters: dict[str, float] = {}
         # The step that `history` belongs to; 0 while there is none.
         self.history_step = 0.0
+        # Lines for the user, such as what a fallback costs. The loop says each key's once.
+        self.notes: dict[str, str] = {}
         self._prepare()
 
     @classmethod  # noqa: B027
@@ -123,6 +131,16 @@ class Stepper(ABC):
     def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
         """The step past which the scheme may blow up, given `Equation.sizes`."""
         return math.inf
+
+    @classmethod
+    def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
+        """The quadrature by which a step sees a potential that changes in time."""
+        return [0.5], [1.0]
+
+    @classmethod
+    def averages_fast_phase(cls, equation: Equation, step: float) -> bool:
+        """Whether a step takes all terms to be constant over a period of the rest energy's flow."""
+        return False
 
     @abstractmethod
     def _prepare(self) -> None:

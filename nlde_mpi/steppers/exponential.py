@@ -6,7 +6,8 @@ import numpy as np
 
 from ..operators import free
 from ..parallel.block import Distributed
-from .base import Stepper
+from ..physics.equation import Equation
+from .base import Options, Stepper, TimeRule
 
 
 class EwiFp(Stepper):
@@ -19,6 +20,11 @@ class EwiFp(Stepper):
     name = "ewi-fp"
     work_arrays = 2
     history_arrays = 1
+
+    @classmethod
+    def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
+        # Over many steps, the extrapolation adds up to the trapezoidal rule.
+        return [0, 1], [0.5, 0.5]
 
     def _prepare(self) -> None:
         block = self.field.decomposition.spectral

@@ -9,7 +9,7 @@ from ..grid import Grid
 from ..parallel.block import Distributed
 from ..physics.equation import Equation
 from ..physics.terms import Role
-from .base import Sizes, total_size
+from .base import Options, Sizes, TimeRule, total_size
 from .differences import FiniteDifferences, derivative_size, reflect
 
 
@@ -20,6 +20,10 @@ class Leapfrog(FiniteDifferences):
 
     work_arrays = 2.5
     history_arrays = 1
+
+    @classmethod
+    def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
+        return [0, 1], [0.5, 0.5]
 
     def _prepare(self) -> None:
         super()._prepare()

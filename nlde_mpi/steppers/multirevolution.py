@@ -4,48 +4,137 @@ Chartier, Makazaga, Murua and Vilmart (2014); with splitting, Chartier, Méhats,
 """
 
 import math
+from collections.abc import Callable
 
+import numpy as np
+
+from ..operators import sums
+from ..parallel.collective import largest, total
+from ..physics.equation import Equation
+from ..physics.terms import Role
+from .base import Options, TimeRule
 from .splitting import Splitting
 
 # A cubic term has harmonics up to 4 of the fast angle, which fewer samples per revolution would alias.
 _FEWEST_INNER_STEPS = 8
+_FEWEST_FOURTH_ORDER_STEPS = 5
 # Strang's error is about (substep/ε)², so substeps of this many ε·step match the composition's own error.
 _SUBSTEP = 0.4
+# With this number over √step per revolution, the fourth-order scheme matches it.
+_FOURTH_ORDER_STEPS = 0.9
+# Terms that couple the upper components to the lower. Past this size they divide the step.
+_COUPLING = (Role.VECTOR, Role.PSEUDOSCALAR)
+_ORDINARY_SIZE = 8
+
+Scheme = Callable[[float, float, float], None]
+
+
+def _period(equation: Equation) -> float:
+    return math.tau * equation.epsilon**2 / abs(equation.rest_mass) if equation.rest_mass else math.inf
+
+
+def _per_revolution(equation: Equation, options: Options, step: float) -> float:
+    fewest = (options.inner_steps or _FEWEST_INNER_STEPS) * options.inner_refinement
+    matching = _period(equation) / (_SUBSTEP * equation.epsilon * abs(step))
+    return fewest if options.inner_steps else max(fewest, matching)
 
 
 class Mrc(Splitting):
     """The rest energy's flow has the period P = 2πε²/|m|. N periods are replaced by one revolution backwards
     while (N − 1)P/2 passes and one forwards while (N + 1)P/2 passes. What is left of the step is plain
     splitting, so every step ends at the true solution's time. Potentials must vary slowly over P.
+
+    The error grows as (step·|A|)². Where A is strong, the step is therefore divided, and the splitting
+    inside is of order four.
     """
 
     name = "mrc"
     epsilon_power = 0
 
-    def _step(self, start: float, end: float, step: float) -> None:
-        epsilon, mass = self.equation.epsilon, self.equation.rest_mass
-        if mass == 0:
-            self._strang(start, step, 0.0, 1)
-            return
-        period = math.tau * epsilon**2 / abs(mass)
-        per_revolution = self.options.inner_steps or max(
-            _FEWEST_INNER_STEPS, period / (_SUBSTEP * epsilon * abs(step))
+    @classmethod
+    def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
+        revolutions = min(2, step / _period(equation))
+        count = (
+            min(64, math.ceil(revolutions * _per_revolution(equation, options, step))) if revolutions else 1
         )
-        periods = math.floor(abs(step) / period)
+        return [(index + 0.5) / count for index in range(count)], [1 / count] * count
+
+    @classmethod
+    def averages_fast_phase(cls, equation: Equation, step: float) -> bool:
+        return step >= 3 * _period(equation)
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self._coupling = [
+            function for term in self.equation.terms if term.role in _COUPLING for function in term.functions
+        ]
+        self._is_always_ordinary = not self._coupling
+
+    def _step(self, start: float, end: float, step: float) -> None:
+        if self.equation.rest_mass == 0:
+            self._strang(start, step, 0.0)
+            return
+        if (strength := self._strength(start, end)) <= _ORDINARY_SIZE:
+            self._cover(start, step, self._strang, _per_revolution(self.equation, self.options, step))
+        else:
+            self._strong_step(start, step, strength)
+
+    def _strong_step(self, start: float, step: float, strength: float) -> None:
+        period, options, before = _period(self.equation), self.options, self.field.round_trips
+        fewest = (options.inner_steps or _FEWEST_FOURTH_ORDER_STEPS) * options.inner_refinement
+        count = fewest if options.inner_steps else max(fewest, _FOURTH_ORDER_STEPS / math.sqrt(abs(step)))
+        # Each part moves a little mass to the other branch. A quarter period more flips the sign of the next
+        # part's share; with whole periods they would add up.
+        periods = abs(step) * _ORDINARY_SIZE / strength // period
+        part = math.copysign((periods + 0.25) * period if periods > 2 else 2 * period, step)
+        parts = math.floor(step / part)
+        for index in range(parts):
+            self._cover(start + index * part, part, self._fourth_order, count)
+        self._cover(start + parts * part, step - parts * part, self._fourth_order, count)
+
+        if "strong" not in self.notes:
+            ordinary = _per_revolution(self.equation, options, step) * min(2.5, abs(step) / period)
+            cost, name = self.field.round_trips - before, self._coupling[0].name.partition("[")[0]
+            self.notes["strong"] = (
+                f"{name} is about {strength:.3g} where the field is, so {self.name} takes shorter inner "
+                f"steps: {cost} FFT round trips per step, {cost / math.ceil(ordinary):.0f} times its usual cost."
+            )
+
+    def _strength(self, start: float, end: float) -> float:
+        """The size of the coupling terms where the field is; 0 if it is nowhere out of the ordinary."""
+        if self._is_always_ordinary:
+            return 0.0
+        field, is_static = self.field, not any(function.depends_on_time for function in self._coupling)
+        squares = np.zeros((1, 1, 1))
+        for time in [start] if is_static else [start, (start + end) / 2, end]:
+            samples = self.potentials.by_function(time)
+            squares = np.maximum(squares, sum(samples[function] ** 2 for function in self._coupling))
+        if largest(field.comm, squares.max()) <= _ORDINARY_SIZE**2:
+            self._is_always_ordinary = is_static
+            return 0.0
+        self._pay_drift()
+        moment = sum(field.read_points(sums.weighted_mass, np.square(squares, out=squares)))
+        mean = total(field.comm, moment) * field.grid.cell_volume / (field.mass() or 1)
+        return float(mean) ** 0.25 if math.isfinite(mean) else 0.0
+
+    def _cover(self, start: float, span: float, scheme: Scheme, per_revolution: float) -> None:
+        period = _period(self.equation)
+        periods = math.floor(abs(span) / period)
         # Each leg is (time, revolutions). Up to two periods, plain splitting is no dearer.
-        legs = [(abs(step), abs(step) / period)]
+        legs = [(abs(span), abs(span) / period)]
         if periods > 2:
-            rest = abs(step) - periods * period
+            rest = abs(span) - periods * period
             legs = [((periods - 1) * period / 2, -1), ((periods + 1) * period / 2, 1), (rest, rest / period)]
-        if step < 0:
+        if span < 0:
             legs = [(-time, -revolutions) for time, revolutions in reversed(legs)]
         for time, revolutions in legs:
-            angle = math.copysign(math.tau, mass) * revolutions
-            self._strang(start, time, angle, math.ceil(per_revolution * abs(revolutions)))
+            angle = math.copysign(math.tau, self.equation.rest_mass) * revolutions
+            count = math.ceil(per_revolution * abs(revolutions))
+            for index in range(count):
+                scheme(start + index * time / count, time / count, angle / count)
             start += time
 
-    def _strang(self, start: float, time: float, angle: float, count: int) -> None:
-        for index in range(count):
-            self._drift(time / (2 * count), angle / (2 * count))
-            self._kick(self.potentials.at(start + (index + 0.5) * time / count), time / count)
-            self._drift(time / (2 * count), angle / (2 * count))
+    def _strang(self, start: float, time: float, angle: float) -> None:
+        self._drift(time / 2, angle / 2)
+        self._kick(self.potentials.at(start + time / 2), time)
+        self._drift(time / 2, angle / 2)

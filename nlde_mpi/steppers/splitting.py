@@ -12,8 +12,18 @@ import numpy as np
 from ..operators import damping
 from ..parallel.block import Window
 from ..parallel.collective import total
+from ..physics.equation import Equation
 from ..physics.potentials import PotentialValues
-from .base import Stepper
+from .base import Options, Stepper, TimeRule
+
+_DRIFTS = [0.0792036964311957, 0.353172906049774, -0.0420650803577195]
+_DRIFTS += [1 - 2 * sum(_DRIFTS), *reversed(_DRIFTS)]
+_KICKS = [0.209515106613362, -0.143851773179818]
+_KICKS += [0.5 - sum(_KICKS)]
+_KICKS += _KICKS[::-1]
+# Positive weights at the same six times, which integrate cubics.
+_ABSORBING = [share / 36 for share in (8, 5, 5, 5, 5, 8)]
+_STRONG_ABSORBER = 2
 
 
 class Splitting(Stepper):
@@ -25,12 +35,15 @@ class Splitting(Stepper):
     def _prepare(self) -> None:
         self._owed_time = self._owed_angle = self._owed_filtering = 0.0
         self._rates = self._filter_rates = None
+        self._peak_rate = 0.0
         # What this rank has yet to add to the counters.
         self._removed: dict[str, float] = {}
         grid, epsilon, mass = self.field.grid, self.equation.epsilon, self.equation.rest_mass
         if absorber := self.options.absorber:
             self._removed["absorbed_mass"] = 0.0
-            self._rates = self.field.block.kernel_axes(partial(absorber.rates, grid, epsilon, rest_mass=mass))
+            rates = partial(absorber.rates, grid, epsilon, rest_mass=mass)
+            self._rates = self.field.block.kernel_axes(rates)
+            self._peak_rate = max(rates(axis).max() for axis in range(grid.dimension))
         if filter_ := self.options.filter:
             self._removed["filtered_mass"] = 0.0
             modes = self.field.decomposition.spectral
@@ -104,11 +117,27 @@ class Splitting(Stepper):
 
         self.field.in_space(damped_flow)
 
+    def _fourth_order(self, start: float, time: float, angle: float | None = None) -> None:
+        """One step of `Tsfp4`'s scheme."""
+        drifted = kicked = 0.0
+        is_strong = self._peak_rate * time > _STRONG_ABSORBER
+        for drift, kick, absorbing in zip(_DRIFTS, _KICKS, _ABSORBING, strict=False):
+            self._drift(drift * time, angle and drift * angle)
+            drifted += drift
+            potentials, before = self.potentials.at(start + drifted * time), (drifted - kicked) * time
+            self._kick(potentials, kick * time, before, absorbing * time if is_strong else None)
+            kicked += kick
+        self._drift(_DRIFTS[-1] * time, angle and _DRIFTS[-1] * angle)
+
 
 class Tsfp(Splitting):
     """Strang's T/2 · W/2 · F · W/2 · T/2, with the potentials' means over the step by Simpson's rule."""
 
     name = "tsfp"
+
+    @classmethod
+    def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
+        return [0, 0.5, 1], [1 / 6, 4 / 6, 1 / 6]
 
     def _advance(self, times: Sequence[float], step: float) -> None:
         if not self.potentials.are_static or self._removed:
@@ -125,16 +154,6 @@ class Tsfp(Splitting):
         self._drift(step / 2)
 
 
-_DRIFTS = [0.0792036964311957, 0.353172906049774, -0.0420650803577195]
-_DRIFTS += [1 - 2 * sum(_DRIFTS), *reversed(_DRIFTS)]
-_KICKS = [0.209515106613362, -0.143851773179818]
-_KICKS += [0.5 - sum(_KICKS)]
-_KICKS += _KICKS[::-1]
-# Positive weights at the same six times, which integrate cubics.
-_ABSORBING = [share / 36 for share in (8, 5, 5, 5, 5, 8)]
-_STRONG_ABSORBER = 2
-
-
 class Tsfp4(Splitting):
     """Blanes and Moan's six-stage splitting of order four (J. Comput. Appl. Math. 142, 2002).
 
@@ -148,21 +167,9 @@ class Tsfp4(Splitting):
     name = "tsfp4"
     order = 4
 
-    def _prepare(self) -> None:
-        super()._prepare()
-        absorber, grid, equation = self.options.absorber, self.field.grid, self.equation
-        self._peak_rate = absorber and max(
-            absorber.rates(grid, equation.epsilon, axis, equation.rest_mass).max()
-            for axis in range(grid.dimension)
-        )
+    @classmethod
+    def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
+        return list(itertools.accumulate(_DRIFTS[:-1])), _KICKS
 
     def _step(self, start: float, end: float, step: float) -> None:
-        drifted = kicked = 0.0
-        is_strong = self._peak_rate and self._peak_rate * step > _STRONG_ABSORBER
-        for drift, kick, absorbing in zip(_DRIFTS, _KICKS, _ABSORBING, strict=False):
-            self._drift(drift * step)
-            drifted += drift
-            potentials, before = self.potentials.at(start + drifted * step), (drifted - kicked) * step
-            self._kick(potentials, kick * step, before, absorbing * step if is_strong else None)
-            kicked += kick
-        self._drift(_DRIFTS[-1] * step)
+        self._fourth_order(start, step)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from reference import PAPER, every_term, paper_run, paper_solution
 
-from nlde_mpi import Callback, Time
+from nlde_mpi import Callback, Equation, Grid, Simulation, Time
 
 EPSILONS = [2.0**-power for power in range(7)]
 
@@ -62,3 +62,20 @@ def test_inner_steps_override_the_choice():
     )
     assert many.round_trips == pytest.approx(4 * few.round_trips, rel=0.05)
     assert 0 < np.abs(many.psi - few.psi).max() < 1e-4
+
+
+def test_a_strong_vector_potential_keeps_the_error_and_the_order():
+    """The reference diagonalises the Hamiltonian, so it has no time step."""
+    epsilon, grid, end = 1 / 200, Grid([(-15, 17)], [75]), 0.2
+    x, transform = grid.coordinates(0), np.fft.fft(np.eye(75), axis=0)
+    momentum = np.linalg.solve(transform, 2 * np.pi * np.fft.fftfreq(75, 32 / 75)[:, None] * transform)
+    coupling, rest = (momentum - np.diag(1 + np.sin(np.pi * x / 8))) / epsilon, np.eye(75) / epsilon**2
+    energies, states = np.linalg.eigh(np.block([[rest, coupling], [coupling, -rest]]))
+    first = np.concatenate([np.exp(-(x**2) / 8), 0 * x])
+    exact = states @ (np.exp(-1j * energies * end) * (states.conj().T @ first))
+
+    equation, errors = Equation(epsilon, A=["200 * (1 + sin(pi * x / 8))"]), []
+    for step in (0.05, 0.025):
+        result = Simulation(equation, grid, ["exp(-x^2/8)", 0], Time("mrc", step, end)).run(quiet=True)
+        errors.append(np.linalg.norm(result.psi.ravel() - exact) / np.linalg.norm(first))
+    assert errors[1] < min(5e-4, errors[0] / 2.5)
