@@ -89,6 +89,46 @@ class Function:
 
         return call
 
+    def sample(self, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
+        values = self.on(mesh)(time)
+        self.refuse_pole(grid, mesh, time, values)
+        return values
+
+    def refuse_pole(self, grid: Grid, mesh: Mesh, time: float, values: np.ndarray) -> None:
+        """Refuse `values` on `mesh` if only round-off keeps the largest from being infinite."""
+        if not values.size or (not self.variables - {"t"} and isinstance(self.source, Formula)):
+            return
+        extremes = (
+            [np.abs(values).argmax()] if np.iscomplexobj(values) else [values.argmax(), values.argmin()]
+        )
+        for extreme in extremes:
+            index = np.unravel_index(extreme, values.shape)
+            size = abs(values[index])
+            # A callable may not expect other points than the grid's, so it is asked only on suspicion.
+            if size < (10 if isinstance(self.source, Formula) else 1e7):
+                continue
+            point = [float(axis.flat[n]) for axis, n in zip(mesh, index, strict=True)]
+            if self._rises_to(size, point, grid, time):
+                place = (
+                    f"{a} = {round(x / h, 9) * h + 0:g}"
+                    for a, x, h in zip(AXIS_NAMES, point, grid.spacing, strict=False)
+                )
+                raise InputError(
+                    f"{self.name} is infinite or undefined at {', '.join(place)}, up to round-off in that "
+                    "grid point. Shift grid.box by half a cell, or soften the pole."
+                )
+
+    def _rises_to(self, size: float, point: list[float], grid: Grid, time: float) -> bool:
+        """Whether the function climbs from all sides towards `point`, unlike at the corner of a wall."""
+        try:
+            near, far = (
+                np.abs(self.on(np.ix_(*(point + np.outer([-cells, 1.3 * cells], grid.spacing)).T))(time))
+                for cells in (1e-7, 1e-2)
+            )
+        except Exception:
+            return False
+        return bool(1.3 * far.max() < near.min() and near.max() < 0.75 * size)
+
     def _checked(self, values: Any, mesh: Mesh, time: float) -> np.ndarray:
         values = np.asarray(values)
         shape = tuple(axis.size for axis in mesh)

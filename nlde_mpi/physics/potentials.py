@@ -36,6 +36,7 @@ class Samples:
                 with together(decomposition.comm):
                     at_time = function.on(block.mesh())
                     values = at_time(time)
+                    function.refuse_pole(block.grid, block.mesh(), time, values)
                 if function.depends_on_time:
                     self._varying[index] = at_time
             self._arrays.append(block.kernel_array(values))

@@ -49,6 +49,7 @@ class Output:
     snapshot_stride, snapshot_precision ("double", "single"), snapshot_content ("psi", "density"): thinning.
     angular_momentum: also measure this, which takes FFTs of its own.
     regions: conditions by name, such as {"right": "x > 0"}; the mass in each is measured.
+    periodic_axes: those, such as "y" or "xz", along which waves are meant to wrap round without a warning.
     """
 
     diagnostics_every: float | None = None
@@ -61,6 +62,7 @@ class Output:
     snapshot_content: str = "psi"
     angular_momentum: bool = False
     regions: Mapping[str, Any] = field(default_factory=dict)
+    periodic_axes: str = ""
 
     def __post_init__(self) -> None:
         check.settle(
@@ -76,6 +78,7 @@ class Output:
             snapshot_content=check.one_of("psi", "density"),
             angular_momentum=check.flag,
             regions=_regions,
+            periodic_axes=_axes,
         )
 
     @property
@@ -83,6 +86,14 @@ class Output:
         return Thinning(
             self.snapshot_stride, self.snapshot_precision == "single", self.snapshot_content == "density"
         )
+
+
+def _axes(name: str, axes: Any) -> str:
+    if check.is_list(axes) and all(isinstance(axis, str) for axis in axes):
+        axes = "".join(axes)
+    if not isinstance(axes, str) or not re.fullmatch(r"[xyz, ]*", axes.lower()):
+        raise InputError(f'{name} must name axes, such as "y" or "xz", not {check.show(axes)}.')
+    return "".join(axis for axis in "xyz" if axis in axes.lower())
 
 
 def _regions(name: str, regions: Any) -> dict[str, Any]:

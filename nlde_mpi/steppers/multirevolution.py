@@ -97,7 +97,7 @@ class Mrc(Splitting):
             cost, name = self.field.round_trips - before, self._coupling[0].name.partition("[")[0]
             self.notes["strong"] = (
                 f"{name} is about {strength:.3g} where the field is, so {self.name} takes shorter inner "
-                f"steps: {cost} FFT round trips per step, {cost / math.ceil(ordinary):.0f} times its usual cost."
+                f"steps: {cost} FFT round trips per step, {cost / math.ceil(ordinary):.0f} times the usual."
             )
 
     def _strength(self, start: float, end: float) -> float:

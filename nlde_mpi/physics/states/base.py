@@ -45,6 +45,11 @@ class State(ABC):
         return [self]
 
     @property
+    def leaves(self) -> Sequence["State"]:
+        """The states that this one adds up."""
+        return [self]
+
+    @property
     def section(self) -> str:
         """The case-file table, for messages."""
         return f"initial.{self.key}".rstrip(".")
@@ -64,6 +69,10 @@ class State(ABC):
     def exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
         """The solution that starts from this state, shaped (components, …), where one is known."""
         raise InputError(f"No exact solution is known for this [{self.section}].")
+
+    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray | None:
+        """The components on any mesh, before amplitude, phase, mass and projection. None: no formula."""
+        return None
 
     def fill(self, field: Field, equation: Equation) -> None:
         """Overwrite the field with this state. Collective."""
@@ -117,8 +126,11 @@ class Spinor(State):
         for function in self.psi:
             function.check(grid)
 
+    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+        return np.array(np.broadcast_arrays(*mesh, *(f.on(mesh)(0.0) for f in self.psi))[len(mesh) :])
+
     def _fill(self, field: Field, equation: Equation) -> None:
-        fill_pointwise(field, lambda mesh: (function.on(mesh)(0.0) for function in self.psi))
+        fill_pointwise(field, lambda mesh: (function.sample(field.grid, mesh, 0.0) for function in self.psi))
 
 
 @dataclass(frozen=True)
@@ -134,6 +146,10 @@ class Sum(State):
 
     def _as_terms(self) -> Sequence[State]:
         return self.terms if self.factor == 1 and self.mass is None else [self]
+
+    @property
+    def leaves(self) -> Sequence[State]:
+        return [leaf for term in self.terms for leaf in term.leaves]
 
     @property
     def components(self) -> int | None:

@@ -65,19 +65,16 @@ class WavePacket(State):
         )
         check_resolved(self, grid)
 
+    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+        spinor = at_rest(equation, self.spin, ENERGY_SIGNS.get(self.energy, 1))
+        rates = np.broadcast_to(0.5 / np.square(self.width), grid.dimension)
+        offsets = displacements(grid, mesh, or_zero(self.center, grid))
+        along_axes = zip(offsets, or_zero(self.momentum, grid), rates, strict=True)
+        return np.multiply.outer(spinor, math.prod(np.exp((1j * k - a * r) * r) for r, k, a in along_axes))
+
     def _fill(self, field: Field, equation: Equation) -> None:
         grid, sign = field.grid, ENERGY_SIGNS.get(self.energy)
-        spinor = at_rest(equation, self.spin, sign or 1)
-        rates = np.broadcast_to(0.5 / np.square(self.width), grid.dimension)
-
-        def gaussian(mesh: Mesh) -> np.ndarray:
-            offsets = displacements(grid, mesh, or_zero(self.center, grid))
-            along_axes = zip(offsets, or_zero(self.momentum, grid), rates, strict=True)
-            return np.multiply.outer(
-                spinor, math.prod(np.exp((1j * k - a * r) * r) for r, k, a in along_axes)
-            )
-
-        fill_pointwise(field, gaussian)
+        fill_pointwise(field, lambda mesh: self.at_points(equation, grid, mesh))
         if sign is not None:
             modes = field.decomposition.spectral.kernel_axes(grid.wavenumbers)
             field.in_fourier(_project, modes, equation.epsilon, sign)

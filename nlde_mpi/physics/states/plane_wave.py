@@ -66,6 +66,9 @@ class PlaneWave(State):
         factor = self.factor if self.mass is None else self.factor / abs(self.factor) * self._size(grid)
         return self._wave(factor * np.exp(-1j * (frequency + potential) * time) * spinor, grid, mesh)
 
+    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+        return self._wave(self._eigenpair(equation, grid)[0], grid, mesh)
+
     def _fill(self, field: Field, equation: Equation) -> None:
         spinor, _ = self._eigenpair(equation, field.grid)
         fill_pointwise(field, lambda mesh: self._wave(spinor, field.grid, mesh))

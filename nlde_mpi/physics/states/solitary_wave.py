@@ -74,6 +74,9 @@ class SolitaryWave(State):
             raise InputError("A solitary wave is no exact solution once amplitude or mass has scaled it.")
         return self.factor * np.exp(-1j * potential * time) * self._wave(equation, grid, mesh, time)
 
+    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+        return self._wave(equation, grid, mesh, 0.0)
+
     def _fill(self, field: Field, equation: Equation) -> None:
         fill_pointwise(field, lambda mesh: self._wave(equation, field.grid, mesh, 0.0))
 
