@@ -16,6 +16,7 @@ from nlde_mpi import Equation, Grid, Simulation, Spinor, Time
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 ALPHAS = {2: PAULI[:2], 4: np.array([np.kron(PAULI[0], sigma) for sigma in PAULI])}
 BETA = {2: PAULI[2], 4: np.kron(PAULI[2], np.eye(2))}
+GAMMA = {2: PAULI[1], 4: np.kron(PAULI[1], np.eye(2))}
 
 
 def times(matrix, psi):
@@ -34,9 +35,15 @@ class Problem:
     epsilon: float = 0.8
     lambda1: float = -0.9
     lambda2: float = 0.6
+    rest_mass: float = 1.0
+    S: str = "0"
+    P: str = "0"
+    gain: tuple = ()
+    G: str = "0"
 
     def simulation(self, method, step, end, **sections):
-        equation = Equation(self.epsilon, self.lambda1, self.lambda2, V=self.V, A=self.A or None)
+        terms = {name: getattr(self, name) for name in ("V", "A", "rest_mass", "S", "P", "gain")}
+        equation = Equation(self.epsilon, self.lambda1, self.lambda2, nonlinear_energy=self.G, **terms)
         grid, time = Grid(self.box, self.points), Time(method, step, end)
         return Simulation(equation, grid, Spinor(psi=self.psi), time, **sections)
 
@@ -46,15 +53,16 @@ class Problem:
     def frozen(self):
         """The same problem with its potentials stopped at one instant."""
         stop = functools.partial(re.sub, r"\bt\b", "0.3")
-        return replace(self, V=stop(self.V), A=tuple(map(stop, self.A)))
+        single = {name: stop(getattr(self, name)) for name in "VSPG"}
+        return replace(self, A=tuple(map(stop, self.A)), gain=tuple(map(stop, self.gain)), **single)
 
     @property
     def spacing(self):
         return [(end - start) / count for (start, end), count in zip(self.box, self.points, strict=True)]
 
-    def evaluate(self, formula, time=0.0):
+    def evaluate(self, formula, time=0.0, **others):
         axes = [np.linspace(*ends, n, endpoint=False) for ends, n in zip(self.box, self.points, strict=True)]
-        names = {**vars(np), **dict(zip("xyz", np.ix_(*axes), strict=False)), "t": time}
+        names = {**vars(np), **dict(zip("xyz", np.ix_(*axes), strict=False)), "t": time, **others}
         return np.broadcast_to(eval(formula, names), self.points)
 
     def initial(self):
@@ -73,7 +81,12 @@ class Problem:
 
     def linear_part(self, psi, time, spectral):
         alphas, beta = ALPHAS[len(psi)], BETA[len(psi)]
-        result = times(beta, psi) / self.epsilon**2 + self.evaluate(self.V, time) * psi
+        mass = self.rest_mass / self.epsilon**2 + self.evaluate(self.S, time)
+        result = mass * times(beta, psi) + self.evaluate(self.V, time) * psi
+        if self.P != "0":
+            result += self.evaluate(self.P, time) * times(GAMMA[len(psi)], psi)
+        if self.gain:
+            result += 1j * np.array([self.evaluate(each, time) for each in self.gain]) * psi
         for axis in range(len(self.points)):
             momentum = -1j / self.epsilon * self.derivative(psi, axis, spectral)
             if self.A:
@@ -86,9 +99,24 @@ class Problem:
         scalar_density, density = (np.sum(psi.conj() * other, 0).real for other in (flipped, psi))
         return self.lambda1 * scalar_density * flipped + self.lambda2 * density * psi
 
+    def typed_part(self, psi, time):
+        """G, and ∂G/∂ψ* with the derivatives of G by complex steps."""
+        count = len(psi)
+        matrices = {"rho": np.eye(count), "s": BETA[count], "p": GAMMA[count]}
+        matrices |= dict(zip(("jx", "jy", "jz"), ALPHAS[count], strict=False))
+        matrices |= {f"n{c + 1}": np.diag(np.eye(count)[c]) for c in range(count)}
+        turned = {name: times(m, psi) for name, m in matrices.items() if re.search(rf"\b{name}\b", self.G)}
+        given = {name: np.sum(psi.conj() * other, 0).real for name, other in turned.items()}
+        given["abs"] = lambda value: value * np.sign(value.real)
+        force = sum(
+            self.evaluate(self.G, time, **given | {name: given[name] + 1e-90j}).imag * 1e90 * other
+            for name, other in turned.items()
+        )
+        return self.evaluate(self.G, time, **given), force
+
     def energy(self, psi, spectral):
         terms = self.linear_part(psi, 0.0, spectral) + self.nonlinear_part(psi) / 2
-        return np.prod(self.spacing) * np.vdot(psi, terms).real
+        return np.prod(self.spacing) * (np.vdot(psi, terms).real + self.typed_part(psi, 0.0)[0].sum())
 
 
 @functools.cache
@@ -98,7 +126,8 @@ def solution(problem, end, spectral=True, tolerance=1e-11):
 
     def rate(time, flat):
         psi = flat.reshape(initial.shape)
-        return -1j * (problem.linear_part(psi, time, spectral) + problem.nonlinear_part(psi)).ravel()
+        nonlinear = problem.nonlinear_part(psi) + problem.typed_part(psi, time)[1]
+        return -1j * (problem.linear_part(psi, time, spectral) + nonlinear).ravel()
 
     result = solve_ivp(rate, (0, end), initial.ravel(), "DOP853", [end], rtol=tolerance, atol=tolerance)
     return result.y[:, -1].reshape(initial.shape)
@@ -128,6 +157,21 @@ def every_term(dimension, components, points=None):
         psi=tuple(cut(f"{factor} * {bump}") for factor in factors[:components]),
         V=cut("0.8 * sin(0.6 * x - 0.7 * y + 1.7 * t) + 0.3 * cos(0.7 * z) * t"),
         A=tuple(map(cut, vector[:dimension])),
+    )
+
+
+def general(dimension, components, points=None):
+    """Also a rest mass, S, P, gain, and a G that is no polynomial and whose bilinears do not commute."""
+    last = "xyz"[dimension - 1]
+    gain = (f"0.3 * cos(x - 2 * t) + 0.05 * {last}", "-0.4 + 0.2 * t", f"0.2 * sin({last})", "0.1")
+    bilinears = "0.5 * p * jz + 0.4 * n2 * n3" if components == 4 else "0.4 * n1 * n2"
+    return replace(
+        every_term(dimension, components, points),
+        rest_mass=-0.7,
+        S=f"0.6 * sin(0.5 * x + 0.4 * {last} - t)",
+        P=f"0.5 * cos(0.6 * {last} + 1.4 * t)" if components == 2 * dimension or components == 4 else "0",
+        gain=gain[:components],
+        G=f"0.7 * cos(0.5 * x + t) * s * jx - 0.6 * jy**2 / (1 + rho) + {bilinears}",
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import validation as check
 from ..errors import InputError
-from ..formulas.formula import Formula
+from ..formulas.formula import VARIABLES, Formula
 from ..grid import Grid
 from ..parallel.process_grid import Parallel
 from ..physics.absorber import Absorber
@@ -15,6 +15,7 @@ from ..physics.arrays import ArrayFile
 from ..physics.equation import Equation
 from ..physics.filter import Filter
 from ..physics.states import KINDS, Spinor, State, Sum
+from ..physics.terms import TERMS, Cubic
 from ..simulation import Output, Simulation, Time
 from ..simulation.description import FINGERPRINT
 from ..steppers.base import Solver
@@ -31,7 +32,7 @@ TABLES: dict[str, Any] = {
     "parallel": Parallel,
 }
 _REQUIRED = ("equation", "grid", "initial", "time")
-_FUNCTION_KEYS = ("V", "A", "psi", "regions")
+_FUNCTION_KEYS = (*(key for key, kind in TERMS.items() if not issubclass(kind, Cubic)), "psi", "regions")
 
 
 def keys_of(kind: Any) -> list[str]:
@@ -116,7 +117,9 @@ class _Builder:
             return {name: self._functions(f"{key}.{name}", entry) for name, entry in value.items()}
         if isinstance(value, dict):
             return self.instance(ArrayFile, key, {k: entry for k, entry in value.items() if k != FINGERPRINT})
-        return Formula(key, value, self._constants) if isinstance(value, str) else value
+        term = TERMS.get(key.removeprefix("equation."))
+        variables = term.variables if term else VARIABLES
+        return Formula(key, value, self._constants, variables) if isinstance(value, str) else value
 
     def initial(self, name: str, table: Any) -> State:
         """The sum of psi and of every state listed. amplitude, phase and mass apply to that sum."""

@@ -87,3 +87,15 @@ def use_widest_vectors(typing_context: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(), generate
+
+
+@intrinsic
+def power_of_two(typing_context: Any, exponent: Any) -> Any:
+    """2^exponent, for a float that is a whole number from −1022 to 1023."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
+        integer, real = context.get_value_type(types.int64), arguments[0].type
+        biased = builder.bitcast(builder.fadd(arguments[0], real(2.0**52 + 1023)), integer)
+        return builder.bitcast(builder.shl(biased, integer(52)), real)
+
+    return types.float64(types.float64), generate

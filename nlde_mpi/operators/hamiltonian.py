@@ -1,46 +1,69 @@
 """An equation's terms bound to their kernels, so that methods and diagnostics need name none."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..parallel.collective import raised_everywhere, total
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..physics.equation import Equation
 from ..physics.potentials import Potentials, PotentialValues
-from . import free, frozen, local
+from ..physics.terms import Role
+from . import free, frozen, gain, local, sums
 from .nonlinearity import CUBIC
 
 
 class LocalTerms:
     """All terms but the free operator. `flow` and `force` give the arguments of `Field.in_space`."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, components: int) -> None:
+        self._roles = {term.role for term in equation.terms}
         self._lambdas = equation.lambda1, equation.lambda2
+        self._density = None if equation.is_cubic else equation.energy_density
         self.nonlinearity = CUBIC
+        if self._density:
+            from .typed_nonlinearity import typed_nonlinearity  # SymPy is slow to import.
+
+            self.nonlinearity = typed_nonlinearity(self._density, components)
         self._flow, self._force = local.flowing(self.nonlinearity), local.forcing(self.nonlinearity)
+        # Whether a Matrix's last two parts hold more than A.
+        self.is_wide = Role.PSEUDOSCALAR in self._roles or not self.nonlinearity.is_diagonal
 
-    def parameters(self, potentials: PotentialValues) -> tuple:
+    def parameters(self, values: PotentialValues) -> tuple:
         """For the nonlinearity's `gather`."""
-        return self._lambdas
+        return self._density.filled(values.coefficients) if self._density else self._lambdas
 
-    def flow(self, potentials: PotentialValues, time: float, before: float | None = None) -> tuple:
-        return self._flow, potentials.scalar, potentials.vector, self.parameters(potentials), time, before
+    def flow(self, values: PotentialValues, time: float, before: float | None = None) -> tuple:
+        """Without the gain, so it keeps the mass."""
+        return self._flow, values.scalar, values.vector, values.masses, self.parameters(values), time, before
 
-    def force(self, potentials: PotentialValues) -> tuple:
-        return self._force, potentials.scalar, potentials.vector, self.parameters(potentials)
+    def force(self, values: PotentialValues) -> tuple:
+        return self._force, values.scalar, values.vector, values.masses, values.gains, self.parameters(values)
 
-    def energies(
-        self, field: Field, potentials: PotentialValues, sums: Mapping[str, Any]
-    ) -> dict[str, float]:
+    def energies(self, field: Field, values: PotentialValues, known: Mapping[str, Any]) -> dict[str, float]:
         """By their names among the diagnostics, given the integrals `sums.IN_SPACE`. Collective."""
-        lambda1, lambda2 = self._lambdas
-        return {
-            "energy_scalar_potential": sums["scalar"],
-            "energy_vector_potential": sums["vector"],
-            "energy_nonlinear": (lambda1 * sums["s_squared"] + lambda2 * sums["rho_squared"]) / 2,
-        }
+
+        def integral(*call: Any) -> Any:
+            return total(field.comm, np.sum(field.read_points(*call), axis=0)) * field.grid.cell_volume
+
+        nonlinear = (self._lambdas[0] * known["s_squared"] + self._lambdas[1] * known["rho_squared"]) / 2
+        if self._density:
+            nonlinear = integral(local.summing_energy(self.nonlinearity), self.parameters(values))
+            if not math.isfinite(nonlinear) and math.isfinite(known["rho_squared"]):
+                message = (
+                    f"equation.nonlinear_energy = {self._density} is complex or infinite for this field."
+                )
+                raise raised_everywhere(InputError(message))
+        energies = {"scalar_potential": known["scalar"], "vector_potential": known["vector"]}
+        if values.masses:
+            of_s, of_p = integral(sums.mass_energies, values.masses)
+            energies |= {"scalar_mass": of_s} if Role.MASS in self._roles else {}
+            energies |= {"pseudoscalar_mass": of_p} if Role.PSEUDOSCALAR in self._roles else {}
+        return {f"energy_{name}": value for name, value in (energies | {"nonlinear": nonlinear}).items()}
 
 
 class FrozenTerms:
@@ -50,32 +73,41 @@ class FrozenTerms:
         self._terms, self._window = terms, field.window
         outer, middle, _, inner = field.block.spinor_shape(field.components)
         self._shifts, self._masses = np.zeros((2, outer, middle, inner))
-        self._vector: tuple[np.ndarray, ...] | None = None
+        self._others = np.zeros((6, outer, middle, inner)) if terms.is_wide else None
 
     def freeze(
-        self, potentials: PotentialValues, start: np.ndarray, midpoint: np.ndarray, rest_energy: float
+        self, values: PotentialValues, start: np.ndarray, midpoint: np.ndarray, rest_energy: float
     ) -> None:
         """Fix M, with the nonlinearity's mean between `start` and its reflection in `midpoint`."""
-        self._vector = potentials.vector
-        given = potentials.scalar, self._terms.parameters(potentials), rest_energy
+        others, self.gains = self._others, values.gains
+        given = values.scalar, values.vector, values.masses, self._terms.parameters(values), rest_energy
         frozen.freezing(self._terms.nonlinearity)(
-            self._shifts, self._masses, self._window, start, midpoint, *given
+            self._shifts, self._masses, others, self._window, start, midpoint, *given
         )
+        last = (values.vector, None) if others is None else (tuple(others[:3]), tuple(others[3:]))
+        self._parts = self._shifts, self._masses, *last
 
     def add(self, target: np.ndarray, base: np.ndarray, source: np.ndarray, time: float) -> None:
         """target = base + i·time·M source"""
-        frozen.apply(target, self._window, base, source, self._shifts, self._masses, self._vector, time)
+        frozen.apply(target, self._window, base, source, *self._parts, time)
+
+    def add_gain(self, target: np.ndarray, source: np.ndarray, time: float) -> None:
+        """The same for i·gain, which M leaves out."""
+        if self.gains:
+            gain.add(target, self._window, source, self.gains, -time)
 
     def solve(self, target: np.ndarray, time: float) -> None:
         """Replace `target` by (I + i·time·M)⁻¹ target."""
-        frozen.solve(target, self._window, self._shifts, self._masses, self._vector, time)
+        frozen.solve(target, self._window, *self._parts, time)
 
 
 class Hamiltonian:
     """The parts of i ∂ψ/∂t = H0 ψ + (local terms) ψ, with spectral derivatives. Each replaces the field."""
 
     def __init__(self, equation: Equation, decomposition: Decomposition, time: float = 0.0) -> None:
-        self._potentials, self._local = Potentials(equation, decomposition, time), LocalTerms(equation)
+        assert equation.components
+        self._potentials = Potentials(equation, decomposition, time)
+        self._local = LocalTerms(equation, equation.components)
         modes = decomposition.spectral.kernel_axes(decomposition.grid.wavenumbers)
         self._free = modes, equation.epsilon, equation.rest_mass
 

@@ -11,10 +11,10 @@ class Nonlinearity(NamedTuple):
     """Formulas for one point, from which kernels are built. `c` is what `gather` returns.
 
     gather(parameters, window, i, j, n): the coefficients at a point.
-    flow(psi, c, shift, time, before): the flow of F + shift. If it is made of several, they turn back at
-        the time `before`, or halfway if that is None.
+    flow(psi, c, shift, time): the flow of F + shift, exact or of order four. It keeps ψ*ψ.
     matrix(psi, c): F(ψ).
     mean_matrix(old, new, c): the mean of F between two spinors that makes the energy's difference exact.
+    energy(psi, c): G(ψ), unless the sums that every run takes give it.
     is_diagonal: whether F is always a sum of I and β.
     """
 
@@ -22,6 +22,7 @@ class Nonlinearity(NamedTuple):
     flow: Any
     matrix: Any
     mean_matrix: Any
+    energy: Any
     is_diagonal: bool
 
 
@@ -37,7 +38,7 @@ def _matrix(psi: Spinor, lambdas: tuple[float, float]) -> Matrix:
 
 
 @inline
-def _flow(psi: Spinor, lambdas: tuple[float, float], shift: float, time: float, before: Any) -> Spinor:
+def _flow(psi: Spinor, lambdas: tuple[float, float], shift: float, time: float) -> Spinor:
     own_shift, mass, _, _ = _matrix(psi, lambdas)
     return phases(own_shift + shift, mass, time, psi)
 
@@ -49,4 +50,4 @@ def _mean_matrix(old: Spinor, new: Spinor, lambdas: tuple[float, float]) -> Matr
 
 
 # F = λ1 (ψ*βψ) β + λ2 |ψ|², with the parameters (λ1, λ2).
-CUBIC = Nonlinearity(_gather, _flow, _matrix, _mean_matrix, is_diagonal=True)
+CUBIC = Nonlinearity(_gather, _flow, _matrix, _mean_matrix, None, is_diagonal=True)

@@ -15,7 +15,7 @@ from .access import read
 Spinor = tuple[complex, complex, complex, complex]
 Vector = tuple[float, float, float]
 Arrays = tuple[np.ndarray, ...]
-# (shift, mass, a, rest) stands for shift + mass·β − a·α + rest[0]·σ2⊗I + diag(rest[1]·σ3, rest[2]·σ3).
+# (shift, mass, a, rest) stands for shift + mass·β − a·α + rest[0]·γ + diag(rest[1]·σ3, rest[2]·σ3).
 Matrix = tuple[float, float, Vector, Vector]
 ZERO = (0.0, 0.0, 0.0)
 
@@ -69,6 +69,19 @@ def potential_at(values: Arrays | None, window: Window, i: int, j: int, k: int) 
 
 
 @inline
+def masses_at(values: Arrays | None, window: Window, i: int, j: int, k: int) -> tuple[float, float]:
+    if values is None:
+        return 0.0, 0.0
+    return scalar_at(values[0], window, i, j, k), scalar_at(values[1], window, i, j, k)
+
+
+@inline
+def four_at(values: Arrays, window: Window, i: int, j: int, k: int) -> tuple[float, float, float, float]:
+    first, second, third = potential_at(values, window, i, j, k)
+    return first, second, third, scalar_at(values[3], window, i, j, k)
+
+
+@inline
 def stored_at(axes: Arrays, window: Window, i: int, j: int, k: int) -> Vector:
     """From `Block.kernel_axes`, in the stored order."""
     outer, middle, inner = in_block(window, i, j, k)
@@ -107,6 +120,11 @@ def reciprocal(z: complex) -> complex:
 @inline
 def scaled(factor: float, psi: Spinor) -> Spinor:
     return times(factor, psi[0]), times(factor, psi[1]), times(factor, psi[2]), times(factor, psi[3])
+
+
+@inline
+def weighted(w: tuple[float, float, float, float], psi: Spinor) -> Spinor:
+    return times(w[0], psi[0]), times(w[1], psi[1]), times(w[2], psi[2]), times(w[3], psi[3])
 
 
 @inline
@@ -152,6 +170,19 @@ def alpha(weight: float, v: Vector, psi: Spinor) -> Spinor:
 
 
 @inline
+def pseudoscalar(weight: float, window: Window, psi: Spinor) -> Spinor:
+    """weight γψ, where γ is σ2⊗I, or σ2 for two components."""
+    a, b, c, d = psi
+    return scaled(weight, minus_i((c, d, -a, -b) if len(window.components) == 4 else (d, c, -b, -a)))
+
+
+@inline
+def remainder(rest: Vector, window: Window, psi: Spinor) -> Spinor:
+    """The last part of a `Matrix`, times ψ."""
+    return plus(pseudoscalar(rest[0], window, psi), weighted((rest[1], -rest[1], rest[2], -rest[2]), psi))
+
+
+@inline
 def hamiltonian(shift: float, mass: float, a: Vector, psi: Spinor) -> Spinor:
     """(shift + mass·β − a·α) ψ"""
     return plus(scaled(shift, psi), dirac(-1.0, a, mass, psi))
@@ -178,3 +209,9 @@ def alpha_density(psi: Spinor) -> Vector:
     across = psi[0].conjugate() * psi[3] + psi[2].conjugate() * psi[1]
     along = psi[0].conjugate() * psi[2] - psi[1].conjugate() * psi[3]
     return 2 * across.real, 2 * across.imag, 2 * along.real
+
+
+@inline
+def pseudoscalar_density(psi: Spinor) -> float:
+    """ψ*γψ of four components"""
+    return 2 * (psi[0].conjugate() * psi[2] + psi[1].conjugate() * psi[3]).imag

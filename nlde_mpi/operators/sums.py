@@ -18,7 +18,9 @@ from .pointwise import (
     axes_at,
     densities,
     dot,
+    masses_at,
     potential_at,
+    pseudoscalar_density,
     scalar_at,
     square,
     stored_at,
@@ -133,6 +135,19 @@ def cross_moments(tile: np.ndarray, window: Window, axes: Arrays, sums: np.ndarr
                 moments = _add(moments, densities(load(tile, window, i, j, n))[0], (y * z, z * x, x * y))
     for index in range(3):
         sums[index] += moments[index]
+
+
+@summing_kernel
+def mass_energies(values: np.ndarray, window: Window, masses: Arrays) -> tuple[float, float]:
+    """Σ S ψ*βψ and Σ P ψ*γψ"""
+    first = second = 0.0
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            for n in range(window.width):
+                psi, m = load(values, window, i, j, n), masses_at(masses, window, i, j, n)
+                p = pseudoscalar_density(psi) if len(window.components) == 4 else alpha_density(psi)[1]
+                first, second = first + m[0] * densities(psi)[1], second + m[1] * p
+    return first, second
 
 
 @summing_kernel

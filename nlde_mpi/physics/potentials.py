@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -114,6 +115,12 @@ class PotentialValues(NamedTuple):
 
     scalar: np.ndarray
     vector: tuple[np.ndarray, ...] | None
+    # Those of β and of γ.
+    masses: tuple[np.ndarray, ...] | None
+    # One for each of the four numbers in which kernels carry a spinor.
+    gains: tuple[np.ndarray, ...] | None
+    # Those of the nonlinearity.
+    coefficients: tuple[np.ndarray, ...]
 
 
 class Potentials:
@@ -122,6 +129,7 @@ class Potentials:
     def __init__(self, equation: Equation, decomposition: Decomposition, time: float = 0.0) -> None:
         self._comm, self._functions = decomposition.comm, equation.functions
         self._roles = [term.role for term in equation.terms for _ in term.functions]
+        self._counts = [(term.role, len(term.functions)) for term in equation.terms]
         self.are_static = not any(function.depends_on_time for function in self._functions)
         self._samples = Samples(self._functions, decomposition, time)
         self.deferring_errors = self._samples.deferring_errors
@@ -151,10 +159,21 @@ class Potentials:
         return math.hypot(*scalar), math.hypot(*vector)
 
     def _by_role(self, arrays: list[np.ndarray]) -> PotentialValues:
+        supply, zero = iter(arrays), self._zero
         found: dict[Role, list[np.ndarray]] = {}
-        for role, values in zip(self._roles, arrays, strict=True):
-            found.setdefault(role, []).append(values)
-        zero, vector = self._zero, found.get(Role.VECTOR)
+        for role, count in self._counts:
+            own = list(islice(supply, count))
+            if role is Role.GAIN:
+                own = [values for values in own for _ in range(4 // count)]
+            if role not in found or role is Role.NONLINEAR:
+                found[role] = found.get(role, []) + own
+            else:
+                found[role] = [first + second for first, second in zip(found[role], own, strict=True)]
+        scalar, *masses = (found.get(role, [zero])[0] for role in (Role.SCALAR, Role.MASS, Role.PSEUDOSCALAR))
         return PotentialValues(
-            found.get(Role.SCALAR, [zero])[0], (*vector, zero, zero)[:3] if vector else None
+            scalar,
+            (*found[Role.VECTOR], zero, zero)[:3] if Role.VECTOR in found else None,
+            tuple(masses) if any(values is not zero for values in masses) else None,
+            tuple(found.get(Role.GAIN, ())) or None,
+            tuple(found.get(Role.NONLINEAR, ())),
         )

@@ -29,6 +29,26 @@ class Units:
         check.settle(self, "units", length=check.positive, mass=check.positive, light_speed=check.positive)
         check.positive("The size of units.charge", abs(check.real("units.charge", self.charge)))
 
+    @classmethod
+    def massless(
+        cls, length: float, light_speed: float = _SPEED_OF_LIGHT, charge: float = _ELEMENTARY_CHARGE
+    ) -> "Units":
+        """For carriers without a mass to scale by: the units in which ε = 1."""
+        length, light_speed = (
+            check.positive("units.length", length),
+            check.positive("units.light_speed", light_speed),
+        )
+        return cls(length, _HBAR / (length * light_speed), charge, light_speed)
+
+    def rest_mass(self, rest_energy: float) -> float:
+        """equation.rest_mass for a rest energy, or half a band gap, in joules."""
+        return rest_energy / (self.mass * self.light_speed**2)
+
+    @property
+    def rate(self) -> float:
+        """Of the amplitude's gain, per second."""
+        return 1 / self.time
+
     @property
     def velocity(self) -> float:
         return _HBAR / (self.mass * self.length)
@@ -43,6 +63,7 @@ class Units:
 
     @property
     def energy(self) -> float:
+        """In joules; also that of S and P."""
         return self.mass * self.velocity**2
 
     @property

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..formulas.formula import Formula
 from ..grid import Grid
 from ..physics.arrays import ArrayFile
+from ..physics.energy_density import EnergyDensity
 from ..physics.functions import Function
 from ..physics.states import State, Sum
 from .problem import Problem
@@ -91,6 +92,8 @@ def _plain(value: Any) -> Any:
         return value.canonical
     if isinstance(value, Function):
         return {PYTHON_OBJECT: "callable"} if callable(value.source) else _plain(value.source)
+    if isinstance(value, EnergyDensity) and value.formula:
+        return value.formula.canonical
     if dataclasses.is_dataclass(value):
         return _Table(value)
     if isinstance(value, Mapping):

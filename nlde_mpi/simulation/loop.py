@@ -209,7 +209,10 @@ class _Run:
         with self.timing("I/O"), self.pacer.measuring("checkpoint"):
             read_arrays(self.comm, path, self.field.distributed(), stepper.history if keeps_history else {})
         stepper.history_step = header.state["history_step"] if keeps_history else 0.0
-        stepper.counters.update({name: header.state["counters"].get(name, 0) for name in stepper.counters})
+        counted = header.state["counters"]
+        # What gain has added stays in the field when the gain is switched off.
+        names = [*stepper.counters, *counted.keys() & {"gained_mass"}]
+        stepper.counters.update({name: counted.get(name, 0) for name in names})
         self.watch.restore(header.state)
         resume = {"time": header.time, "step": header.step, "ranks": self.comm.size}
         self.resumes = [*header.state.get("resumes", ()), resume | {"changes": changes.everything}]

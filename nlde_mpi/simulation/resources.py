@@ -46,7 +46,7 @@ def memory_per_rank(problem: Problem, ranks: int, *, on_one_node: bool = False) 
     )
     # A sum's first terms wait in a copy, which is freed before the method's arrays are first touched.
     extra = max(METHODS[problem.time.method].work_arrays, isinstance(problem.initial, Sum))
-    functions = (problem.equation.V, *problem.equation.A, *problem.output.regions.values())
+    functions = (*problem.equation.functions, *problem.output.regions.values())
     per_point = 16 * problem.components * (2 - transposes_in_place + extra)
     per_point += 8 * sum(_real_arrays(function, problem) for function in functions)
     return _PROGRAM_BYTES + per_point * largest_block(problem.grid, shape)

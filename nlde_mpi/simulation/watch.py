@@ -53,7 +53,7 @@ class Watch:
             return
         mass, self._checked = self._stepper.mass(), step
         problem, time = self._problem, self._clock.time(step)
-        if mass <= _BLOW_UP_FACTOR * self._first_mass:
+        if mass <= _BLOW_UP_FACTOR * (self._first_mass + max(0, self._stepper.gained_mass())) < 1e150:
             if step == self._clock.last:
                 row = {"time": time, **self._diagnostics.measure(time)}
                 self._stepper.synchronise()
@@ -100,7 +100,10 @@ def doubts(problem: Problem, row: Mapping[str, float], first: Mapping[str, float
             f"{when}, {row['edge_share']:.1e} of the mass is at the edge: the box is too small, and waves "
             "come back in at the other side. Enlarge grid.box, or add an [absorber]."
         )
-    drift = abs(row["mass"] + row.get("absorbed_mass", 0) - first["mass"])
-    if drift > _MASS_DRIFT * first["mass"] and "mass" not in METHODS[problem.time.method].conserves:
+    drift = abs(row["mass"] + row.get("absorbed_mass", 0) - row.get("gained_mass", 0) - first["mass"])
+    if (
+        drift > _MASS_DRIFT * max(first["mass"], row["mass"])
+        and "mass" not in METHODS[problem.time.method].conserves
+    ):
         found["mass"] = f"{when}, the mass is off by {drift / first['mass']:.0%}: time.step is too large."
     return found

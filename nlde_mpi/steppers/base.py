@@ -12,10 +12,11 @@ import numpy as np
 from .. import validation as check
 from ..errors import InputError
 from ..grid import Grid
-from ..operators import free
+from ..operators import free, gain
 from ..operators.hamiltonian import LocalTerms
 from ..operators.stencil import difference_symbol
-from ..parallel.block import Distributed
+from ..parallel.block import Distributed, Window
+from ..parallel.collective import total
 from ..parallel.field import Field
 from ..physics.absorber import Absorber
 from ..physics.equation import Equation
@@ -110,13 +111,17 @@ class Stepper(ABC):
     ) -> None:
         self.field, self.equation, self.options = field, equation, options or Options()
         self.potentials = Potentials(equation, field.decomposition, time)
-        self.local = LocalTerms(equation)
+        self.local = LocalTerms(equation, field.components)
         self.symbols = field.decomposition.spectral.kernel_axes(
             field.grid.wavenumbers if self.is_spectral else partial(difference_symbol, field.grid)
         )
         # Both are stored in checkpoints and restored in place. Counters are diagnostics too.
         self.history: dict[str, Distributed] = {}
         self.counters: dict[str, float] = {}
+        if not equation.conserves_mass:
+            self.counters["gained_mass"] = 0.0
+        # What this rank has yet to add to the counters.
+        self._unbooked = dict(self.counters)
         # The step that `history` belongs to; 0 while there is none.
         self.history_step = 0.0
         # Lines for the user, such as what a fallback costs. The loop says each key's once.
@@ -164,10 +169,23 @@ class Stepper(ABC):
 
     def gained_mass(self) -> float:
         """What gain has added to the mass since t = 0, at any moment."""
-        return self.counters.get("gained_mass", 0.0)
+        unbooked = self._unbooked.get("gained_mass")
+        here = 0.0 if unbooked is None else float(total(self.field.comm, unbooked))
+        return self.counters.get("gained_mass", 0.0) + here
 
     def close(self) -> None:  # noqa: B027
         """Release what garbage collection does not."""
+
+    def _book(self) -> None:
+        for name, here in self._unbooked.items():
+            self.counters[name] += float(total(self.field.comm, here))
+            self._unbooked[name] = 0.0
+
+    def _count_gain(self, tile: np.ndarray, window: Window, gains: tuple | None, time: float) -> None:
+        """Note the mass that the gain adds to these values in that time."""
+        if gains:
+            rate = gain.mass_rate(tile, window, gains)
+            self._unbooked["gained_mass"] += time * rate * self.field.grid.cell_volume
 
     def _new_spinor(self) -> np.ndarray:
         return np.zeros(self.field.block.spinor_shape(self.field.components), complex)

@@ -16,7 +16,7 @@ _STIFF = 0.1
 class Cnfd(FiniteDifferences):
     """(I + (iτ/2) H(m)) m = Φⁿ and Φⁿ⁺¹ = 2m − Φⁿ, with the potentials at the half step.
 
-    F is the mean of F(Φⁿ) and F(Φⁿ⁺¹), as only that conserves the energy. A fixed-point iteration updates
+    F is a discrete gradient between Φⁿ and Φⁿ⁺¹, which conserves the energy. A fixed-point iteration updates
     it between short Krylov solves, until the residual of the nonlinear equation meets the tolerance.
     """
 
@@ -45,6 +45,7 @@ class Cnfd(FiniteDifferences):
 
     def _apply(self, target: np.ndarray, source: np.ndarray) -> None:
         self._matrix.add(target, source, source, self._half_step)
+        self._matrix.add_gain(target, source, self._half_step)
         self._derivative.add(target, source, self._half_step)
 
     def _precondition(self, target: np.ndarray, source: np.ndarray) -> None:
@@ -84,6 +85,7 @@ class Cnfd(FiniteDifferences):
                     )
                 )
             spent, updates = spent + iterations, updates + 1
+        self._count_gain(self._midpoint, self.field.window, self._matrix.gains, step)
         reflect(self._current, self._midpoint)
         self.counters.update(krylov_iterations=spent, nonlinear_iterations=updates)
 

@@ -27,7 +27,7 @@ def reflect(old: np.ndarray, midpoint: np.ndarray) -> None:
 
 
 class FiniteDifferences(Stepper):
-    """H = D + M, with D the central differences and M = mβ/ε² + V − A·α + F, which acts point by point.
+    """H = D + M, with D the central differences and M the rest energy and the local terms.
 
     The solution is kept in `_current`, which leaves the field free as work space.
     """
@@ -54,6 +54,7 @@ class FiniteDifferences(Stepper):
     def synchronise(self) -> None:
         if self._has_started:
             self.field.values[...] = self._current
+        self._book()
 
     def mass(self) -> float:
         return mass_of(self._current, self.field.decomposition) if self._has_started else self.field.mass()

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..operators import free
-from ..parallel.block import Distributed
+from ..parallel.block import Distributed, Window
 from ..physics.equation import Equation
+from ..physics.potentials import PotentialValues
 from .base import Options, Stepper, TimeRule
 
 
 class EwiFp(Stepper):
-    """The free flow is exact; the force G = (V − A·α + F) ψ is extrapolated linearly from two steps.
+    """The free flow is exact; the force G of the other terms is extrapolated linearly from two steps.
 
     The history holds the Fourier coefficients of the last force. The extrapolation divides by the step that
     it belongs to, so a change of step keeps the order.
@@ -31,6 +32,8 @@ class EwiFp(Stepper):
         shape = block.spinor_shape(self.field.components)
         self._coefficients, self._force = np.zeros(shape, complex), np.zeros(shape, complex)
         self._has_coefficients = False
+        # The trapezoidal rule's weight that the gain at the latest time is still owed, and that time.
+        self._uncounted = self._end = 0.0
         self.history["force_modes"] = Distributed(block.by_component(self._force), block)
 
     def _advance(self, times: Sequence[float], step: float) -> None:
@@ -39,7 +42,12 @@ class EwiFp(Stepper):
             field.in_fourier(free.keep_coefficients, self._coefficients, changes=False)
             self._has_coefficients = True
         for time in times[:-1]:
-            field.in_space(*self.local.force(self.potentials.at(time)))
+            values = self.potentials.at(time)
+            if values.gains:
+                field.in_space(self._counted_force, values, self._uncounted + step / 2)
+                self._uncounted, self._end = step / 2, times[-1]
+            else:
+                field.in_space(*self.local.force(values))
             ratio = step / self.history_step if self.history_step else 0.0
             field.in_fourier(
                 free.exponential_step,
@@ -53,6 +61,15 @@ class EwiFp(Stepper):
             )
             self.history_step = step
 
+    def _counted_force(self, tile: np.ndarray, window: Window, values: PotentialValues, time: float) -> None:
+        self._count_gain(tile, window, values.gains, time)
+        force, *arguments = self.local.force(values)
+        force(tile, window, *arguments)
+
     def synchronise(self) -> None:
+        if self._uncounted:
+            self.field.read_points(self._count_gain, self.potentials.at(self._end).gains, self._uncounted)
+            self._uncounted = 0.0
+        self._book()
         # Start again from the field, as a resumed run must, so that both round alike.
         self._has_coefficients = False

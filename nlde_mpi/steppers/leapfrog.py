@@ -5,7 +5,10 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
+
 from ..grid import Grid
+from ..operators import gain
 from ..parallel.block import Distributed
 from ..physics.equation import Equation
 from ..physics.terms import Role
@@ -16,6 +19,8 @@ from .differences import FiniteDifferences, derivative_size, reflect
 class Leapfrog(FiniteDifferences):
     """The first step, and any whose length differs from the last, is one of Strang splitting with the same
     differences: second order, and stable for any step.
+
+    Gain is an integrating factor around the leap. Inside it, loss would make the scheme's second mode grow.
     """
 
     work_arrays = 2.5
@@ -39,17 +44,30 @@ class Leapfrog(FiniteDifferences):
         self.history["previous_psi"] = Distributed(block.by_component(self._previous), block)
 
     def _step(self, start: float, end: float, step: float) -> None:
+        gains = self.potentials.at(start).gains if "gained_mass" in self._unbooked else None
+        self._count_gain(self._current, self.field.window, gains, step / 2)
         if step == self.history_step:
+            self._amplify(self._previous, gains, step)
             self._leap(start, step)
+            self._amplify(self._previous, gains, step)
         else:
+            means = self.potentials.mean(start, end)
             self.field.values[...] = self._current
+            self._amplify(self.field.values, means.gains, step / 2)
             half = step / 2, self._rest_angle(step / 2)
             self.field.in_fourier(*self._free_flow(*half))
-            self.field.in_space(*self.local.flow(self.potentials.mean(start, end), step))
+            self.field.in_space(*self.local.flow(means, step))
             self.field.in_fourier(*self._free_flow(*half))
             self._previous[...] = self.field.values
+            self._amplify(self._previous, means.gains, step / 2)
         self._previous, self._current = self._current, self._previous
         self.history_step = step
+        if gains:
+            self._count_gain(self._current, self.field.window, self.potentials.at(end).gains, step / 2)
+
+    def _amplify(self, level: np.ndarray, gains: tuple | None, time: float) -> None:
+        if gains:
+            gain.amplify(level, self.field.window, gains, time)
 
     @abstractmethod
     def _leap(self, time: float, step: float) -> None:

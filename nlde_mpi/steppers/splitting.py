@@ -1,4 +1,4 @@
-"""Time splitting into T, the free flow; W, that of V − A·α; and F, that of the nonlinearity."""
+"""Time splitting into T, the free flow; W, that of the given functions; and F, that of the nonlinearity."""
 
 import itertools
 import math
@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..operators import damping
+from ..operators import damping, gain
 from ..parallel.block import Window
-from ..parallel.collective import total
 from ..physics.equation import Equation
 from ..physics.potentials import PotentialValues
 from .base import Options, Stepper, TimeRule
@@ -36,19 +35,17 @@ class Splitting(Stepper):
         self._owed_time = self._owed_angle = self._owed_filtering = 0.0
         self._rates = self._filter_rates = None
         self._peak_rate = 0.0
-        # What this rank has yet to add to the counters.
-        self._removed: dict[str, float] = {}
         grid, epsilon, mass = self.field.grid, self.equation.epsilon, self.equation.rest_mass
         if absorber := self.options.absorber:
-            self._removed["absorbed_mass"] = 0.0
+            self._unbooked["absorbed_mass"] = 0.0
             rates = partial(absorber.rates, grid, epsilon, rest_mass=mass)
             self._rates = self.field.block.kernel_axes(rates)
             self._peak_rate = max(rates(axis).max() for axis in range(grid.dimension))
         if filter_ := self.options.filter:
-            self._removed["filtered_mass"] = 0.0
+            self._unbooked["filtered_mass"] = 0.0
             modes = self.field.decomposition.spectral
             self._filter_rates = modes.kernel_axes(partial(filter_.rates, grid, epsilon, rest_mass=mass))
-        self.counters.update(self._removed)
+        self.counters.update(self._unbooked)
 
     def _advance(self, times: Sequence[float], step: float) -> None:
         for start, end in itertools.pairwise(times):
@@ -61,9 +58,7 @@ class Splitting(Stepper):
 
     def synchronise(self) -> None:
         self._pay_drift()
-        for name, here in self._removed.items():
-            self.counters[name] += float(total(self.field.comm, here))
-            self._removed[name] = 0.0
+        self._book()
 
     def _drift(self, time: float, angle: float | None = None) -> None:
         """angle: that of the rest energy, where it is not rest_mass·time/ε²."""
@@ -85,7 +80,7 @@ class Splitting(Stepper):
         self, tile: np.ndarray, window: Window, scale: float, factors: tuple, flow: Any, *arguments: Any
     ) -> None:
         flow(tile, window, scale, *arguments)
-        self._removed["filtered_mass"] += math.prod(self.field.grid.lengths) * damping.damp(
+        self._unbooked["filtered_mass"] += math.prod(self.field.grid.lengths) * damping.damp(
             tile, window, factors
         )
 
@@ -101,21 +96,31 @@ class Splitting(Stepper):
         absorb: the absorber's time, where it is not to follow W's.
         """
         self._pay_drift()
-        if self._rates is None:
-            self.field.in_space(*self.local.flow(potentials, time, before))
-            return
+        flow = self.local.flow(potentials, time, before)
         first = time / 2 if before is None else before
-        parts = (first, time - first) if absorb is None else (absorb / 2, absorb / 2)
-        factors = [tuple(np.exp(-part * rate) for rate in self._rates) for part in parts]
-        flow, *arguments = self.local.flow(potentials, time, before)
-        volume = self.field.grid.cell_volume
+        if potentials.gains:
+            flow = self._amplified_flow, potentials.gains, (first, time - first), *flow
+        if self._rates is not None:
+            parts = (first, time - first) if absorb is None else (absorb / 2, absorb / 2)
+            factors = [tuple(np.exp(-part * rate) for rate in self._rates) for part in parts]
+            flow = self._damped_flow, factors, *flow
+        self.field.in_space(*flow)
 
-        def damped_flow(tile: np.ndarray, window: Window) -> None:
-            removed = damping.damp(tile, window, factors[0])
-            flow(tile, window, *arguments)
-            self._removed["absorbed_mass"] += volume * (removed + damping.damp(tile, window, factors[1]))
+    def _amplified_flow(
+        self, tile: np.ndarray, window: Window, gains: tuple, times: tuple, flow: Any, *arguments: Any
+    ) -> None:
+        added = gain.amplify(tile, window, gains, times[0])
+        flow(tile, window, *arguments)
+        added += gain.amplify(tile, window, gains, times[1])
+        self._unbooked["gained_mass"] += self.field.grid.cell_volume * added
 
-        self.field.in_space(damped_flow)
+    def _damped_flow(
+        self, tile: np.ndarray, window: Window, factors: list, flow: Any, *arguments: Any
+    ) -> None:
+        removed = damping.damp(tile, window, factors[0])
+        flow(tile, window, *arguments)
+        removed += damping.damp(tile, window, factors[1])
+        self._unbooked["absorbed_mass"] += self.field.grid.cell_volume * removed
 
     def _fourth_order(self, start: float, time: float, angle: float | None = None) -> None:
         """One step of `Tsfp4`'s scheme."""
@@ -140,7 +145,7 @@ class Tsfp(Splitting):
         return [0, 0.5, 1], [1 / 6, 4 / 6, 1 / 6]
 
     def _advance(self, times: Sequence[float], step: float) -> None:
-        if not self.potentials.are_static or self._removed:
+        if not self.potentials.are_static or self._unbooked:
             super()._advance(times, step)
             return
         # After the first, all steps are the same two passes.

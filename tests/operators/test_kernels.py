@@ -45,7 +45,7 @@ def test_local_flow_is_the_product_of_matrix_exponentials(components, before):
         shift = scalar[0, 0, n] + 0.7 * np.vdot(psi, psi)
         psi = expm(-0.3j * (shift * np.eye(components) - 1.1 * np.vdot(psi, beta @ psi) * beta)) @ psi
         expected.append(expm(1j * (0.3 - (before or 0.15)) * coupling) @ psi)
-    local.flowing(CUBIC)(tile, window, scalar, tuple(vector), (-1.1, 0.7), 0.3, before)
+    local.flowing(CUBIC)(tile, window, scalar, tuple(vector), None, (-1.1, 0.7), 0.3, before)
     np.testing.assert_allclose(tile[0, 0].T, expected, atol=3e-14, rtol=0)
 
 

@@ -25,6 +25,7 @@ from .spinors import (
     dot,
     or_zero,
     spin_direction,
+    upper_sign,
     vector,
 )
 
@@ -66,7 +67,8 @@ class WavePacket(State):
         check_resolved(self, grid)
 
     def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
-        spinor = at_rest(equation, self.spin, ENERGY_SIGNS.get(self.energy, 1))
+        sign = ENERGY_SIGNS.get(self.energy)
+        spinor = at_rest(equation, self.spin, sign * upper_sign(equation) if sign else 1)
         rates = np.broadcast_to(0.5 / np.square(self.width), grid.dimension)
         offsets = displacements(grid, mesh, or_zero(self.center, grid))
         along_axes = zip(offsets, or_zero(self.momentum, grid), rates, strict=True)
@@ -77,19 +79,22 @@ class WavePacket(State):
         fill_pointwise(field, lambda mesh: self.at_points(equation, grid, mesh))
         if sign is not None:
             modes = field.decomposition.spectral.kernel_axes(grid.wavenumbers)
-            field.in_fourier(_project, modes, equation.epsilon, sign)
+            field.in_fourier(_project, modes, equation, sign)
 
 
 def _project(
-    tile: np.ndarray, window: Window, scale: float, modes: Sequence[np.ndarray], epsilon: float, sign: int
+    tile: np.ndarray, window: Window, scale: float, modes: Sequence[np.ndarray], equation: Equation, sign: int
 ) -> None:
-    """Apply (δ + 1 ± εk·α)/√(2δ(δ + 1)): the projector (δ ± Γ)/2δ, normalised, on spinors with β = ±1."""
+    """Apply (δ + |m| ± εk·α)/√(2δ(δ + |m|)): the projector (δ ± Γ)/2δ, normalised, on spinors at rest."""
     psi = np.moveaxis(tile[..., : window.width], 2, 0)
     starts = window.outer, window.middle, window.inner
     mesh = np.ix_(
         *(axis[start:][:count] for axis, start, count in zip(modes, starts, psi.shape[1:], strict=True))
     )
-    momenta = [epsilon * mesh[axis] for axis in STORED_AXES[window.dimension]]
-    delta = np.sqrt(1 + dot(momenta, momenta))
+    momenta = [equation.epsilon * mesh[axis] for axis in STORED_AXES[window.dimension]]
+    gap = max(abs(equation.rest_mass), 1e-100)
+    delta = np.sqrt(gap**2 + dot(momenta, momenta))
     turned = [np.tensordot(alpha, psi, 1) for alpha in matrices(len(psi))[0][: window.dimension]]
-    psi[...] = ((delta + 1) * psi + sign * dot(momenta, turned)) * (scale / np.sqrt(2 * delta * (delta + 1)))
+    psi[...] = ((delta + gap) * psi + sign * dot(momenta, turned)) * (
+        scale / np.sqrt(2 * delta * (delta + gap))
+    )

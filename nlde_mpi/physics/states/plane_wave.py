@@ -10,6 +10,7 @@ from ... import validation as check
 from ...errors import InputError
 from ...grid import Grid
 from ...parallel.field import Field
+from ..dirac import bilinear_matrices, matrices
 from ..equation import Equation
 from ..functions import Mesh
 from .base import State, fill_pointwise
@@ -26,10 +27,12 @@ from .spinors import (
     vector,
 )
 
+_MOST_ITERATIONS = 2000
+
 
 @dataclass(frozen=True)
 class PlaneWave(State):
-    """B exp(i momentum·x) with |B| = amplitude, where B is the eigenvector that includes λ1 and a constant A.
+    """B exp(i momentum·x) with |B| = amplitude, where B is the eigenvector that includes all constant terms.
 
     momentum: a multiple of 2π/length on each axis.
     spin: its direction [x, y, z] at rest; along z by default. Needs four components.
@@ -59,10 +62,16 @@ class PlaneWave(State):
                 )
 
     def exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
-        potential = equation.V.constant
-        if potential is None or any(part.constant is None for part in equation.A):
-            raise InputError("A plane wave is an exact solution only if V and A are constant.")
+        if any(function.constant is None for function in equation.functions):
+            raise InputError(
+                "A plane wave is an exact solution only if V and A are constant, and all other terms."
+            )
         spinor, frequency = self._eigenpair(equation, grid)
+        if not equation.is_linear and abs(frequency.imag) > 1e-12 * abs(frequency):
+            raise InputError(
+                "A plane wave that grows or decays is no exact solution of a nonlinear equation."
+            )
+        potential = equation.uniform("V")[0]
         factor = self.factor if self.mass is None else self.factor / abs(self.factor) * self._size(grid)
         return self._wave(factor * np.exp(-1j * (frequency + potential) * time) * spinor, grid, mesh)
 
@@ -79,28 +88,69 @@ class PlaneWave(State):
     def _size(self, grid: Grid) -> float:
         return abs(self.amplitude) if self.mass is None else math.sqrt(self.mass / math.prod(grid.lengths))
 
-    def _eigenpair(self, equation: Equation, grid: Grid) -> tuple[np.ndarray, float]:
-        """B/|B|, and the frequency for V = 0.
+    def _eigenpair(self, equation: Equation, grid: Grid) -> tuple[np.ndarray, complex]:
+        """B/|B|, and the frequency for V = 0."""
+        spinor, matrix = self._turned_spinor(equation, grid)
+        density, size = equation.energy_density, self._size(grid)
+        if equation.is_cubic and equation.conserves_mass:
+            upper = (np.abs(spinor) ** 2 @ np.diag(matrices(len(spinor))[1])).real
+            nonlinear = size**2 * (equation.lambda1 * upper**2 + equation.lambda2)
+            return spinor, np.vdot(spinor, matrix @ spinor).real + nonlinear
+        matrix = matrix + 1j * np.diag(np.broadcast_to(equation.uniform("gain"), len(spinor)))
+        if density and density.functions:
+            density = equation.without("nonlinear_energy").energy_density
+        for _ in range(_MOST_ITERATIONS):
+            whole = matrix + density.evaluate(size * spinor[None])[1][0] if density else matrix
+            frequency, nearest = _nearest_on_branch(whole, spinor, ENERGY_SIGNS[self.energy])
+            if np.linalg.norm(nearest - spinor) < 1e-14:
+                return nearest, frequency
+            spinor = (spinor + nearest) / np.linalg.norm(spinor + nearest)
+        raise InputError(
+            f"[{self.section}]: no plane wave of this amplitude and momentum was found for this equation. "
+            "Lower the amplitude, or give initial.psi."
+        )
 
-        With p = ε(k − εA), B is the spinor at rest turned by an angle θ towards p. Then B*βB = ±|B|² cos θ
-        changes the rest mass to M, and θ must satisfy tan θ = |p|/M.
+    def _turned_spinor(self, equation: Equation, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """B/|B| without gain and nonlinear_energy, and the matrix of the free operator, A, S and P.
+
+        That matrix is mβ + pγ′ with γ′² = I, and B is the spinor at rest turned by an angle θ towards γ′.
+        Then B*βB = ±|B|² cos θ changes m to M, and θ must satisfy tan θ = p/M.
         """
         from scipy.optimize import brentq
 
-        epsilon, sign, density = equation.epsilon, ENERGY_SIGNS[self.energy], self._size(grid) ** 2
-        uniform_part = or_zero([part.constant or 0.0 for part in equation.A] or None, grid)
-        momentum = epsilon * (or_zero(self.momentum, grid) - epsilon * uniform_part)
-        size = math.hypot(*momentum)
+        epsilon, sign, components = equation.epsilon, ENERGY_SIGNS[self.energy], equation.components or 2
+        _, beta, gamma = bilinear_matrices(components)[:3]
+        momentum = or_zero(self.momentum, grid) / epsilon - equation.uniform("A")
+        (pseudoscalar,), mass = equation.uniform("P"), equation.rest_energy + equation.uniform("S")[0]
+        across, size = (
+            alpha_along(momentum, components) + pseudoscalar * gamma,
+            math.hypot(*momentum, pseudoscalar),
+        )
+        shift = sign * equation.lambda1 * self._size(grid) ** 2
 
-        def rest_mass(angle: float) -> float:
-            return 1 + sign * epsilon**2 * equation.lambda1 * density * math.cos(angle)
+        def mismatch(angle: float) -> float:
+            return (abs(mass) + shift * math.cos(angle)) * math.sin(angle) - size * math.cos(angle)
 
-        spinor, angle = at_rest(equation, self.spin, sign), 0.0
+        spinor = at_rest(equation, self.spin, -sign if mass < 0 else sign)
         if size > 0:
-            angle = brentq(
-                lambda a: rest_mass(a) * math.sin(a) - size * math.cos(a), 0, math.pi / 2, xtol=1e-16
-            )
-            turned = alpha_along(momentum / size, len(spinor)) @ spinor
-            spinor = math.cos(angle / 2) * spinor + sign * math.sin(angle / 2) * turned
-        energy = rest_mass(angle) * math.cos(angle) + size * math.sin(angle)
-        return spinor, sign * energy / epsilon**2 + equation.lambda2 * density
+            is_bracketed = mismatch(math.pi / 2) > 0
+            angle = brentq(mismatch, 0, math.pi / 2, xtol=1e-16) if is_bracketed else math.pi / 2
+            spinor = math.cos(angle / 2) * spinor + sign * math.sin(angle / 2) / size * (across @ spinor)
+        return spinor, mass * beta + across
+
+
+def _nearest_on_branch(matrix: np.ndarray, spinor: np.ndarray, sign: int) -> tuple[complex, np.ndarray]:
+    """Among the upper or lower half of the eigenvalues, the one whose eigenspace holds most of `spinor`.
+
+    Where real parts are equal, the growing waves count as the upper half.
+    """
+    values, vectors = np.linalg.eig(matrix)
+    best, frequency = 0 * spinor, 0j
+    for value in values[np.argsort(-sign * (values.real + 1e-6 * values.imag))[: len(values) // 2]]:
+        space = vectors[:, np.abs(values - value) <= 1e-11 * np.abs(values).max()]
+        part = space @ np.linalg.lstsq(space, spinor, rcond=1e-6)[0]
+        if not part.any():
+            part = 1e-30 * space[:, 0]
+        if np.linalg.norm(part) > np.linalg.norm(best):
+            best, frequency = part, complex(value)
+    return frequency, best / np.linalg.norm(best)

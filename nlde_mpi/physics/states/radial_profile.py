@@ -1,6 +1,7 @@
-"""The nodeless standing wave of the Soler model for ε = 1 and λ1 = −1.
+"""Nodeless standing waves for ε = 1, rest mass 1 and a coupling of −1.
 
-Its large and small parts obey g′ = −(ω + M) f and f′ + (d − 1) f/r = (ω − M) g with M = 1 − g² + f².
+The Soler wave's large and small parts obey
+g′ = −(ω + M) f and f′ + (d − 1) f/r = (ω − M) g with M = 1 − g² + f².
 They are computed as g = b·G(br) and f = b²·F(br) with b² = 1 − ω², since G and F keep their size and
 width as ω approaches 1.
 """
@@ -33,6 +34,26 @@ def radial_profile(frequency: float, dimension: int) -> Profile:
         return decay * large, decay**2 * small
 
     return profile
+
+
+def power_law_profile(frequency: float, power: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(g, f) in 1D for G = −|s|^(power + 1)/(power + 1), written so that nothing overflows."""
+    squared_decay = (1 - frequency) * (1 + frequency)
+    u = power * math.sqrt(squared_decay) * x
+    sech = 2 * np.exp(-2 * u) / (1 + np.exp(-4 * u))
+    log_s = (
+        math.log(2 * (power + 1) * squared_decay) - 2 * u - np.log((1 + np.exp(-4 * u)) * (sech + frequency))
+    )
+    size = np.sqrt((frequency * sech + 1) / (sech + frequency)) * np.exp(log_s / (2 * power))
+    angle = np.arctan(math.sqrt((1 - frequency) / (1 + frequency)) * np.tanh(u))
+    return size * np.cos(angle), size * np.sin(angle)
+
+
+def thirring_profile(frequency: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(g, f) in 1D for G = −(ρ² − jx²)/4."""
+    q = math.acos(frequency)
+    u = math.sqrt(2) * math.sin(q) / np.cosh(np.minimum(x * math.sin(q), _FAR) - 0.5j * q)
+    return u.real, u.imag
 
 
 def _closed_form(frequency: float, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

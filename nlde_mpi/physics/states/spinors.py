@@ -57,6 +57,11 @@ def or_zero(values: Vector, grid: Grid) -> np.ndarray:
     return np.zeros(grid.dimension) if values is None else np.array(values)
 
 
+def upper_sign(equation: Equation) -> int:
+    """The sign of the upper components' rest energy."""
+    return -1 if equation.rest_mass < 0 else 1
+
+
 def at_rest(equation: Equation, spin: Vector, sign: int = 1) -> np.ndarray:
     """The unit spinor with β = sign whose spin points along `spin`, by default along z."""
     x, y, z = spin or (0, 0, 1)

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ... import validation as check
+from ...formulas.formula import VARIABLES
 from ...grid import Grid
+from ..energy_density import EnergyDensity
 from ..functions import Function, real_function
 
 # The largest magnitude that a function takes.
@@ -31,8 +33,8 @@ class Term(ABC):
 
     key: ClassVar[str]
     role: ClassVar[Role]
-    # The diagnostic that its energy adds to.
-    energy_name: ClassVar[str | None] = None
+    # What its formulas may use.
+    variables: ClassVar[tuple[str, ...]] = VARIABLES
     # The value that leaves the term out.
     absent: ClassVar[Any] = None
     value: Any
@@ -99,3 +101,12 @@ class SeveralFunctions(Term):
 
     def replaced(self, replace: Callable[[Function], Any]) -> Any:
         return [replace(function) for function in self.value]
+
+
+class NonlinearTerm(Term):
+    role = Role.NONLINEAR
+
+    @property
+    @abstractmethod
+    def density(self) -> EnergyDensity:
+        """G, whose derivative ∂G/∂ψ* the term is."""

@@ -12,7 +12,6 @@ from .base import Peak, Role, SeveralFunctions, SingleFunction
 class ScalarPotential(SingleFunction):
     key = "V"
     role = Role.SCALAR
-    energy_name = "energy_scalar_potential"
     absent = 0.0
 
     @classmethod
@@ -23,7 +22,6 @@ class ScalarPotential(SingleFunction):
 class VectorPotential(SeveralFunctions):
     key = "A"
     role = Role.VECTOR
-    energy_name = "energy_vector_potential"
     absent = ()
 
     def size(self, peak: Peak, density: float) -> float:

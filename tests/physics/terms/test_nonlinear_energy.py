@@ -1,0 +1,126 @@
+"""What is made of a typed energy density, and what is refused."""
+
+import numpy as np
+import pytest
+from support import write_case
+
+from nlde_mpi import Equation, Grid, InputError, Simulation, SolitaryWave, Spinor, Time, load_case
+from nlde_mpi.formulas.operations import FUNCTIONS
+
+CASE = """
+[parameters]
+{parameters}
+[equation]
+epsilon = 1
+rest_mass = "1/2"
+gain = "-0.1 * t"
+nonlinear_energy = "-g * exp(-x^2) * abs(s)^(kappa + 1)"
+[grid]
+box = [[-10, 10]]
+points = [64]
+[initial]
+psi = ["exp(-x^2)", 0]
+[time]
+method = "tsfp"
+step = 0.1
+end = 1
+"""
+
+
+def simulation(energy, psi=("exp(-x^2)", "0"), dimension=1, **terms):
+    grid = Grid([(-40, 41)] * dimension, [405] * dimension)
+    return Simulation(
+        Equation(1, nonlinear_energy=energy, **terms), grid, Spinor(psi), Time("tsfp", 0.01, 0.1)
+    )
+
+
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"floor"}))
+def test_each_function_has_its_value_and_derivative(name):
+    function, count = FUNCTIONS[name]
+    offset = 1.2 if name == "arccosh" else 0.2
+    arguments = [f"{offset} + rho", "0.1 + 3 * s", "s * rho"][:count]
+    density = Equation(1, nonlinear_energy=f"s * {name}({', '.join(arguments)})").energy_density
+
+    def energy(psi):
+        rho, s = abs(psi[0]) ** 2 + abs(psi[1]) ** 2, abs(psi[0]) ** 2 - abs(psi[1]) ** 2
+        return s * function(*[offset + rho, 0.1 + 3 * s, s * rho][:count])
+
+    psi, change = np.array([0.5 + 0.2j, -0.3j]), 1e-6 * np.array([0.3 - 1j, 0.8 + 0.4j])
+    (value,), (matrix,) = density.evaluate(psi[None])
+    assert value == pytest.approx(energy(psi), rel=1e-13)
+    assert 4 * np.vdot(change, matrix @ psi).real == pytest.approx(
+        energy(psi + change) - energy(psi - change), rel=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("energy", "cause"),
+    [
+        ("i * s^2", "must be real"),
+        ("exp(i * x) * s^2", "must be real"),
+        ("s^1.5", r"complex or undefined.*abs\(s\)"),
+        ("log(rho - 1)", "complex or undefined"),
+        ("sqrt(rho)", "no derivative where the field vanishes"),
+        ("log(rho)", "no derivative where the field vanishes"),
+        ("abs(s)^0.8", "derivative is infinite"),
+        ("rho^4 / s", "derivative is infinite"),
+        ("floor(rho)", "no derivative"),
+        ("x^2", "does not depend on the field"),
+        ("n3^2", "n3 needs equation.components = 4"),
+        ("y * s^2", "uses y"),
+        ("Rho^2", "Did you mean 'rho'"),
+        ("s^2 / (1 - 1)", "complex or undefined"),
+        ("((s + s)^64)^64", "limit of 100"),
+        ("+".join(["(" + "+".join(["s"] * 20) + ")"] * 20), "limit of 300"),
+        ("__import__('os').getcwd()", "allowed|unknown"),
+        (lambda s: s**2, "as text"),
+    ],
+)
+def test_refusals_name_the_cause(energy, cause):
+    with pytest.raises(InputError, match=f"nonlinear_energy.*({cause})"):
+        simulation(energy)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"energy": "p^2", "dimension": 2}, "Write jy"),
+        ({"energy": None, "P": 1, "dimension": 2}, "σ2 is α_y"),
+        ({"energy": None, "gain": [1, 2, 3]}, "one for each of the 2"),
+        ({"energy": None, "S": "rho"}, "'rho' is unknown"),
+        ({"energy": None, "gain": "0.1i"}, "must be real"),
+    ],
+)
+def test_terms_must_fit_the_field(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        simulation(**arguments)
+
+
+def test_limits_are_taken_where_the_field_or_a_bilinear_vanishes():
+    """The Gaussian underflows to zero in this box, and s = 0 everywhere at the start."""
+    energy = "rho * log(rho) + (s^2)^0.75 + s^2 / rho + n2 * sqrt(n1)^3"
+    rows = simulation(energy, ("exp(-x^2)", "exp(-x^2)")).run(quiet=True).diagnostics
+    assert rows["mass"] == pytest.approx((2 * np.pi) ** 0.5, rel=1e-12)
+    expected = (2 * np.pi) ** 0.5 * (np.log(2) - 0.5) + (np.pi / 5) ** 0.5
+    assert rows["energy_nonlinear"][0] == pytest.approx(expected, rel=1e-12)
+    assert rows["energy"][-1] == pytest.approx(rows["energy"][0], rel=1e-3)
+
+
+def test_a_field_outside_the_formulas_domain_is_named():
+    with pytest.raises(InputError, match=r"nonlinear_energy.*complex or infinite for this field"):
+        simulation("sqrt(1 - rho)", ("2 * exp(-x^2)", "0")).run(quiet=True)
+
+
+def test_a_case_file_may_use_parameters_but_not_hide_a_bilinear(tmp_path):
+    equation = load_case(write_case(tmp_path, CASE.format(parameters="g = 3\nkappa = 2\np = 1"))).equation
+    assert equation.rest_mass == 0.5
+    assert equation.sizes(lambda _: 3.0, 2.0)["nonlinear_energy"] == pytest.approx(3 * 3 * 2**2)
+    with pytest.raises(InputError, match="s is both a parameter and a bilinear"):
+        load_case(write_case(tmp_path, CASE.format(parameters="g = 3\nkappa = 2\ns = 1")))
+
+
+@pytest.mark.parametrize("energy", ["-rho^2", "s^2", "-s^2 - s^4", "-exp(-x^2) * s^2"])
+def test_a_solitary_wave_is_not_made_up_for_other_models(energy):
+    case = simulation(energy)
+    with pytest.raises(InputError, match="nlde stationary"):
+        SolitaryWave(0.8).check(case.equation, case.grid)
