@@ -100,9 +100,12 @@ requeue() {
     return "$STOPPED_EARLY"
 }
 
+# Changes as soon as a run has started in the folder.
+folder_owner() { stat --format=%y "$1/.lock" 2>/dev/null || true; }
+
 # run_until_done CASE DIR [options]
 run_until_done() {
-    local latest=$2/latest.h5 requeues=${SLURM_RESTART_COUNT:-0} status=0 before state
+    local latest=$2/latest.h5 requeues=${SLURM_RESTART_COUNT:-0} status=0 before owner state
     local answered=false lost_node=false
     if ((requeues > NLDE_MAX_REQUEUES)); then
         say "not run: SLURM has requeued this job past NLDE_MAX_REQUEUES=$NLDE_MAX_REQUEUES; submit again to go on"
@@ -111,7 +114,15 @@ run_until_done() {
     # Where srun never works, its failure says nothing about the nodes.
     if all_nodes_answer; then answered=true; fi
     before=$(readlink "$latest") || true
+    owner=$(folder_owner "$2")
     run_once "$@" --resume || status=$?
+    # After a crash, what the last step left on a node can make the launch of one with the same number fail.
+    if ((status && status != BAD_INPUT && status != STOPPED_EARLY)) &&
+        [[ $(folder_owner "$2") == "$owner" && $(job_state) == running ]]; then
+        say "the run did not start (status $status); trying once more"
+        status=0
+        run_once "$@" --resume || status=$?
+    fi
 
     if ((status == 0)); then
         say "finished after $requeues requeues"

@@ -17,6 +17,8 @@ if [ "$1" = requeue ]; then echo "$2" >>requeued; else echo "JobId=7 $JOB_RECORD
 LAUNCHER = """
 printf '%s\\n' "$@" >launched
 mkdir -p "$7"
+[ -z "$FIRST_FAILS" ] || [ -e tried ] || { touch tried; exit 137; }
+touch "$7/.lock"
 [ -z "$CHECKPOINT" ] || ln -sfn "$CHECKPOINT" "$7/latest.h5"
 [ -z "$STOP" ] || touch "$7/.stop"
 exit "$STATUS"
@@ -86,6 +88,7 @@ def test_a_run_that_is_always_out_of_time_is_requeued_to_its_end(cluster, tmp_pa
         ({"STATUS": 1, "SLURM_JOB_NUM_NODES": 2, "NODE_DIES": 1}, 0, 1),
         ({"STATUS": 1, "SLURM_JOB_NUM_NODES": 2}, 1, 0),
         ({"STOP": 1}, 75, 0),
+        ({"FIRST_FAILS": 1, "STATUS": 0}, 0, 0),
     ],
     ids=[
         "stopped",
@@ -103,6 +106,7 @@ def test_a_run_that_is_always_out_of_time_is_requeued_to_its_end(cluster, tmp_pa
         "node lost",
         "failed on live nodes",
         "nlde stop",
+        "launch fails once",
     ],
 )
 def test_a_job_is_requeued_only_when_it_was_interrupted(cluster, tmp_path, outcome, status, requeues):
