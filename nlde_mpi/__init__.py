@@ -16,6 +16,7 @@ if _launch.launched_size() > 1:
     _launch.forbid_sieved_writes()
 
 _NAMES_BY_MODULE = {
+    "analysis.convergence": ("converge",),
     "case": ("load_case",),
     "errors": ("InputError", "RunError"),
     "grid": ("Grid",),

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 import nlde_mpi
 
@@ -80,3 +81,10 @@ def paper_problem(method="tsfp", step=0.01, epsilon=1.0, points=512, end=2.0, **
         nlde_mpi.Time(method, step, end),
         **parts,
     )
+
+
+def distance(result, truth):
+    """In l2, at the points of a 1D result, from the Fourier series of one on a finer and wider grid."""
+    (x,), (fine,) = result.coordinates, truth.coordinates
+    waves = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(len(fine), fine[1] - fine[0]), x - fine[0]))
+    return np.linalg.norm(result.psi - np.fft.fft(truth.psi, norm="forward") @ waves) * np.sqrt(x[1] - x[0])

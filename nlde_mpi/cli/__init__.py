@@ -22,7 +22,7 @@ COMMANDS = {
     "stop": "make a run write a checkpoint and end",
     "sweep": "run a case for every combination of some values, and tabulate the results",
     "check": "validate a case, and estimate its memory, disk use and resolution",
-    "converge": "measure errors and orders over step, mesh, epsilon and method",
+    "converge": "measure the error from the step, the grid and the box, or refine to a tolerance",
     "info": "summarise a run or a sweep",
     "plot": "draw a run or a sweep",
     "export": "write a run for ParaView, and its diagnostics as CSV",

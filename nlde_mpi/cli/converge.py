@@ -1,24 +1,41 @@
 """nlde converge"""
 
+import math
 import os
 import re
 import sys
+import time
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import STOPPED_EARLY, InputError, RunError
 from .options import add_case, add_set
 
 _DEFAULT_HALVINGS = 3
+_SECONDS_FOR_ORDERS = 20
+_TABLE_FLAGS = ("steps", "points", "epsilons", "methods", "exact", "reference_step", "reference_points")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_case(parser)
     add_set(parser)
+    parser.add_argument(
+        "--tolerance",
+        metavar="ERROR",
+        help="refine until the field's l2 error is below this; write converged.toml",
+    )
+    parser.add_argument(
+        "--budget",
+        metavar="H:M:S",
+        help="stop with what has been found by then; a plain number is minutes, and 0 is no limit "
+        "(default: 10, and no limit for a table)",
+    )
     varied = parser.add_argument_group(
-        "what to vary",
-        "Every combination is run. If no list is given, the case's step is halved three times.",
+        "a table of errors and orders",
+        "Every combination is run. Without steps, points or epsilons, the case's step is halved three times.",
     )
     varied.add_argument("--steps", nargs="+", metavar="TAU", help="time steps, such as 0.1 0.1/4 0.1/16")
     varied.add_argument(
@@ -30,7 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     varied.add_argument("--epsilons", nargs="+", metavar="EPS", help="values of epsilon, such as 1 1/2 1/4")
     varied.add_argument("--methods", nargs="+", metavar="NAME", help="methods, such as tsfp ewi-fp")
     truth = parser.add_argument_group(
-        "what to compare with",
+        "what a table compares with",
         "By default the initial state's exact solution if it has one, else a finer run.",
     )
     truth.add_argument(
@@ -44,13 +61,28 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         default=Path(),
         metavar="FOLDER",
-        help="where convergence.csv and convergence.png go (default: the current folder)",
+        help="where the tables, the plot and the refined case go (default: the current folder)",
     )
 
 
 def main(arguments: Namespace) -> int:
-    from ..analysis.convergence.report import Report, describe
     from ..parallel.collective import abort_if_alone, on_root, together, world
+
+    comm = world()
+    wants_table = any(getattr(arguments, name) for name in _TABLE_FLAGS)
+    with abort_if_alone(comm):
+        with together(comm):
+            if wants_table and arguments.tolerance:
+                raise InputError("--tolerance chooses its own runs: leave out the lists and the reference.")
+            study = _study(arguments)
+        on_root(comm, lambda: _require_writable(arguments.output))
+        return (_tabulate if wants_table else _assess)(study, arguments, comm)
+
+
+def _tabulate(study: Any, arguments: Namespace, comm: Any) -> int:
+    from ..analysis.convergence.report import Report, describe
+    from ..parallel.collective import on_root
+    from ..simulation.reporter import duration
 
     def announce(cell: Any) -> None:
         print(
@@ -58,18 +90,61 @@ def main(arguments: Namespace) -> int:
             file=sys.stderr,
         )
 
-    comm = world()
-    with abort_if_alone(comm):
-        with together(comm):
-            study = _study(arguments)
-        on_root(comm, lambda: _require_writable(arguments.output))
-        report = Report(study, study.measure(comm, announce))
-        on_root(comm, lambda: _publish(report, arguments.output))
+    seconds = study.seconds(comm)
+    if comm.rank == 0:
+        print(
+            f"{math.prod(study.shape)} runs and their references take roughly {duration(seconds)}.",
+            file=sys.stderr,
+        )
+    cells = study.measure(comm, announce)
+    report = Report(study, cells)
+    if comm.rank == 0:
+        print(f"\n{report.text()}\n", flush=True)
+    on_root(comm, lambda: _write_table(report, arguments.output))
+    return STOPPED_EARLY if any(cell.was_stopped for cell in cells) else 0
+
+
+def _assess(study: Any, arguments: Namespace, comm: Any) -> int:
+    from ..analysis.convergence.search import DEFAULT_BUDGET, converge
+    from ..parallel.collective import on_root, together
+
+    with together(comm):
+        tolerance = arguments.tolerance and _positive("--tolerance", arguments.tolerance)
+    budget = study.budget if arguments.budget else DEFAULT_BUDGET
+    found = converge(study.cases[0].simulation, tolerance, budget=budget, comm=comm)
+    on_root(comm, lambda: _publish(found, arguments))
+    if found.is_met:
+        return 0
+    if found.was_stopped:
+        return STOPPED_EARLY
+    if tolerance:
+        return 1
+    _add_orders(
+        replace(study, budget=budget - comm.bcast(time.monotonic() - arguments.began)), arguments.output, comm
+    )
     return 0
+
+
+def _add_orders(study: Any, folder: Path, comm: Any) -> None:
+    from ..analysis.convergence.report import Report
+    from ..parallel.collective import on_root
+
+    try:
+        if study.seconds(comm) > min(_SECONDS_FOR_ORDERS, study.budget):
+            raise RunError("They would take long.")
+        report = Report(study, study.measure(comm))
+    except RunError as error:
+        if comm.rank == 0:
+            print(f"note: no orders in the step were measured. {error} See --steps.", file=sys.stderr)
+        return
+    if comm.rank == 0:
+        print(f"Halving the step {_DEFAULT_HALVINGS} times gives the orders {report.orders_in_step()}.")
+    on_root(comm, lambda: _write_table(report, folder))
 
 
 def _study(arguments: Namespace) -> Any:
     from ..analysis.convergence import Study
+    from ..simulation.stopping import parse_duration
     from ..steppers import METHODS
     from ..validation import choice
 
@@ -96,6 +171,7 @@ def _study(arguments: Namespace) -> Any:
         list(dict.fromkeys(steps)) or [time.step],
         arguments.reference_step and _positive("--reference-step", arguments.reference_step),
         arguments.reference_points and _grid("--reference-points", arguments.reference_points, grid),
+        parse_duration(arguments.budget or "0"),
     )
 
 
@@ -150,16 +226,40 @@ def _require_writable(folder: Path) -> None:
         raise InputError(f"--output: {folder} is not writable.")
 
 
-def _publish(report: Any, folder: Path) -> None:
-    print(f"\n{report.text()}\n", flush=True)
-    for path, write in (
-        (folder / "convergence.csv", report.write_csv),
-        (folder / "convergence.png", report.plot),
+def _publish(found: Any, arguments: Namespace) -> None:
+    from ..analysis.convergence.case_file import case_text
+    from ..analysis.convergence.verdict import write_csv
+
+    print(f"\n{found!r}\n", flush=True)
+    if found.errors is not None:
+        _write(arguments.output / "errors.csv", lambda path: write_csv(found.errors, path))
+    if found.tolerance is None:
+        return
+    met, closest = arguments.output / "converged.toml", arguments.output / "unconverged.toml"
+    stale = closest if found.is_met else met
+    if (
+        stale.is_file()
+        and not stale.samefile(arguments.case)
+        and stale.read_bytes().startswith(b"# nlde converge")
     ):
-        try:
-            write(path)
-            print(f"Wrote {path}", flush=True)
-        except InputError as error:
-            print(f"note: no {path.name}. {error}", file=sys.stderr)
-        except OSError as error:
-            raise InputError(f"--output: {path} cannot be written: {error.strerror}.") from None
+        stale.unlink()
+    if found.setting is not None:
+        verdict = "is met" if found.is_met else "is NOT met"
+        comment = f"nlde converge: the tolerance {found.tolerance:g} {verdict}; error {found.error:.1e}."
+        text = case_text(found.case, found.simulation, comment)
+        _write(met if found.is_met else closest, lambda path: path.write_text(text, encoding="utf-8"))
+
+
+def _write_table(report: Any, folder: Path) -> None:
+    _write(folder / "convergence.csv", report.write_csv)
+    _write(folder / "convergence.png", report.plot)
+
+
+def _write(path: Path, write: Callable[[Path], object]) -> None:
+    try:
+        write(path)
+        print(f"Wrote {path}", flush=True)
+    except InputError as error:
+        print(f"note: no {path.name}. {error}", file=sys.stderr)
+    except OSError as error:
+        raise InputError(f"--output: {path} cannot be written: {error.strerror}.") from None

@@ -1,10 +1,13 @@
 import csv
 import math
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
-from support import ROOT, nlde, write_case
+from support import ROOT, distance, nlde, write_case
 
+from nlde_mpi import Grid, Time, load_case
 from nlde_mpi.cli import main
 
 PAPER = ROOT / "examples/paper_1d.toml"
@@ -56,11 +59,49 @@ def test_the_papers_errors_on_two_ranks_with_a_run_that_blows_up(tmp_path):
     assert (tmp_path / "new/convergence.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_by_default_the_step_is_halved(tmp_path):
+def test_by_default_a_small_case_has_its_step_halved_too(tmp_path):
     assert converge(write_case(tmp_path), tmp_path, "--set", "time.end=0.08") == 0
     assert column(tmp_path, "step") == [0.02, 0.01, 0.005, 0.0025]
     for quantity in ("field", "density", "current"):
         assert column(tmp_path, f"{quantity}_order_in_step")[1:] == pytest.approx([2, 2, 2], abs=0.02)
+
+
+def test_the_refined_case_runs_and_keeps_an_array_in_its_place(tmp_path):
+    x = np.linspace(-8, 8, 128, endpoint=False)
+    np.save(tmp_path / "psi.npy", [np.exp(-(x**2) / 2 + 2j * x), 0 * x])
+    text = """\
+parameters.height = 0.5
+equation = { epsilon = 1, V = "height * where(x > 100, 0, sech(x - 1))" }
+grid = { box = [[-8, 8]], points = [40] }
+initial.file = [{ path = "psi.npy" }]
+time = { method = "tsfp", step = 0.1, end = 6 }
+output.regions = { right = "x > 0" }
+"""
+    run = nlde("converge", write_case(tmp_path, text), "--tolerance", "1e-4", "-o", tmp_path, ranks=2)
+    assert run.returncode == 0, run.stderr
+    assert "mass_in_right" in run.stdout and "One run takes" in run.stderr
+    refined = load_case(tmp_path / "converged.toml")
+    assert refined.source["equation"]["V"].startswith("height")
+    result = refined.run(quiet=True)
+    truth = replace(
+        refined, initial=["exp(-x^2/2 + 2i*x)", 0], grid=Grid([(-30, 30)], [512]), time=Time("tsfp4", 0.01, 6)
+    )
+    assert 1e-5 < distance(result, truth.run(quiet=True)) < 1e-4
+
+
+def test_a_budget_stops_with_what_there_is_and_leaves_no_converged_case(tmp_path, capsys):
+    (tmp_path / "converged.toml").write_text("# nlde converge: from an earlier study")
+    assert converge(PAPER, tmp_path, "--tolerance", "1e-13", "--budget", "0:20") == 75
+    assert "NOT met" in (output := capsys.readouterr().out) and "The step dominates" in output
+    assert {path.name for path in tmp_path.iterdir()} == {"errors.csv", "unconverged.toml"}
+
+
+def test_a_table_with_conditions_and_regions_on_two_ranks(tmp_path):
+    words = '--set=equation.V="sech(x) * (x < 99)"', '--set=output.regions={right = "x > 0"}'
+    run = nlde("converge", PAPER, "-o", tmp_path, "--steps", "0.1", "0.05", *words, ranks=2)
+    assert run.returncode == 0, run.stderr
+    assert column(tmp_path, "field_order_in_step")[1] == pytest.approx(2, abs=0.05)
+    assert "same grid and box" in run.stdout
 
 
 def test_exact_formulas_follow_parameters_and_epsilon(tmp_path, capsys):
@@ -96,6 +137,9 @@ def test_a_plot_is_drawn_even_if_every_run_fails(tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
+        (["--tolerance", "0"], "--tolerance must be positive"),
+        (["--tolerance", "1e-3", "--steps", "0.1"], "chooses its own runs"),
+        (["--budget", "soon"], "as in SLURM"),
         (["--steps", "0"], "--steps must be positive"),
         (["--steps", "0,1"], "decimal comma"),
         (["--epsilons", "x"], "--epsilons"),

@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
-from ...errors import NldeError
 from ...grid import pieces
 from ...parallel.block import Block, Distributed
-from ...parallel.collective import raised_everywhere, together, total
+from ...parallel.collective import together, total
 from ...parallel.decomposition import Decomposition
 from ...parallel.resample import resample_distributed
 from ...physics import dirac
-from ...simulation import Output, Simulation
+from ...simulation import Simulation, interruption
+from .runner import Stopped, silenced
 
 # Takes an open mesh, and returns the spinor there at the end of the run.
 Exact = Callable[[Sequence[np.ndarray]], np.ndarray]
@@ -37,25 +36,27 @@ class Solution(NamedTuple):
     simulation: Simulation
     psi: Distributed
     round_trips: int
+    warnings: tuple[str, ...] = ()
 
 
-def solve(simulation: Simulation, comm: MPI.Intracomm) -> Solution:
+def solve(simulation: Simulation, comm: MPI.Intracomm, seconds: float = math.inf) -> Solution:
     """Run without any output. A 1D run needs a communicator of one rank."""
-    silent = replace(simulation, output=Output(diagnostics_every=simulation.time.end))
-    result = silent.run(comm=comm, quiet=True, max_walltime=math.inf)
+    silent = silenced(simulation)
+    result = silent.run(comm=comm, quiet=True, max_walltime=seconds)
     if not result.finished:
-        raise raised_everywhere(NldeError("A signal stopped the study."))
+        raise Stopped("A signal stopped the study." if interruption.last_signal() else "The budget ran out.")
     block = Block(simulation.grid, tuple(part.start for part in result.slices), result.psi.shape[1:])
-    return Solution(simulation, Distributed(result.psi, block), result.round_trips)
+    return Solution(simulation, Distributed(result.psi, block), result.round_trips, result.warnings)
 
 
-def errors_against(truth: Solution | Exact, solution: Solution, comm: MPI.Intracomm) -> Errors:
+def errors_against(truth: Solution | Distributed | Exact, solution: Solution, comm: MPI.Intracomm) -> Errors:
     """A `truth` on another grid is interpolated spectrally. Collective."""
     simulation, (psi, block) = solution.simulation, solution.psi
     epsilon, grid = simulation.equation.epsilon, simulation.grid
-    if isinstance(truth, Solution):
+    truth = truth.psi if isinstance(truth, Solution) else truth
+    if isinstance(truth, Distributed):
         decomposition = Decomposition(grid, comm, simulation.parallel)
-        expected = resample_distributed(truth.psi, decomposition).values
+        expected = resample_distributed(truth, decomposition).values
         decomposition.close()
     else:
         with together(comm):

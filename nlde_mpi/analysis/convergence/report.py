@@ -56,6 +56,9 @@ class Report:
             others = [f"{p.symbol} = {p.values[index[p.axis]]:.4g}" for p in self._varied[:-1]]
             yield ", ".join([self._study.methods[index[0]], *others]), row
 
+    def orders_in_step(self) -> str:
+        return ", ".join(f"{order:.2f}" for order in self._orders("field", self._across).ravel()[1:])
+
     def text(self) -> str:
         end = self._cells[0].simulation.time.end
         fixed = [f"{p.symbol} = {p.values[0]:.4g}" for p in self._parameters if p not in self._varied]
@@ -85,7 +88,14 @@ class Report:
         ]
         if any(map(_is_doubtful, self._cells)):
             notes.append(f"? Less than {_MARGIN} times the reference's own error. See --reference-step.")
-        notes += [f"Failed: {describe(cell)}. {cell.failure}" for cell in self._cells if cell.failure]
+        doubts = dict.fromkeys(text for cell in self._cells for text in cell.warnings)
+        notes += [f"A reference warns: {text}" for text in doubts]
+        notes += dict.fromkeys(cell.failure for cell in self._cells if cell.was_stopped)
+        failed = [cell for cell in self._cells if cell.failure and not cell.was_stopped]
+        notes += [f"Failed: {describe(cell)}. {cell.failure}" for cell in failed]
+        if any(" with step " in cell.reference for cell in self._cells):
+            shared = "grid and box" if self._study.keeps_mesh else "box"
+            notes.append(f"The reference has the same {shared}. For the whole error, give none of the lists.")
         return notes
 
     def write_csv(self, path: Path) -> None:
@@ -155,4 +165,6 @@ def _is_doubtful(cell: Cell) -> bool:
 
 
 def _entry(cell: Cell, error: float) -> str:
+    if cell.was_stopped:
+        return "not run"
     return "failed" if cell.failure else f"{error:.2e}{' ?' * _is_doubtful(cell)}"
