@@ -103,7 +103,7 @@ class Function:
         )
         for extreme in extremes:
             index = np.unravel_index(extreme, values.shape)
-            size = abs(values[index])
+            size = float(np.abs(values[index]))
             # A callable may not expect other points than the grid's, so it is asked only on suspicion.
             if size < (10 if isinstance(self.source, Formula) else 1e7):
                 continue

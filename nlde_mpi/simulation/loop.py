@@ -242,6 +242,8 @@ class _Run:
             if has_output:
                 self._emit(due)
                 schedule = self._schedule()
+            if self.step == self.clock.last:
+                self.watch.end()
             if wants_checkpoint:
                 self._checkpoint()
             self.reporter.progress(self.step, self.time)

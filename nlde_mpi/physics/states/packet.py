@@ -75,10 +75,12 @@ class WavePacket(State):
         return np.multiply.outer(spinor, math.prod(np.exp((1j * k - a * r) * r) for r, k, a in along_axes))
 
     def _fill(self, field: Field, equation: Equation) -> None:
-        grid, sign = field.grid, ENERGY_SIGNS.get(self.energy)
-        fill_pointwise(field, lambda mesh: self.at_points(equation, grid, mesh))
-        if sign is not None:
-            modes = field.decomposition.spectral.kernel_axes(grid.wavenumbers)
+        fill_pointwise(field, lambda mesh: self.at_points(equation, field.grid, mesh))
+        self.project(field, equation)
+
+    def project(self, field: Field, equation: Equation) -> None:
+        if (sign := ENERGY_SIGNS.get(self.energy)) is not None:
+            modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
             field.in_fourier(_project, modes, equation, sign)
 
 

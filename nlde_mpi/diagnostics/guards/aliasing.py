@@ -1,0 +1,161 @@
+"""Potentials that the grid's samples misrepresent: thinner than a cell, or with a jump between two points."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import Doubt
+from ...physics.terms import Role
+from .base import LIMIT, Guard, Ledger, Subject, enough_points, grown_to
+from .looks import Look
+from .quadrature import Probe, UnavailableError, fine_rule, sum_by_cell
+
+# Terms of the series of exp(−ikx) within a cell.
+_MOMENTS = 9
+# Functions that change in time, and lines in 2D and 3D, are sampled afresh this often in a run.
+_RENEWALS = 8
+_LONGEST_LINE = 2**17
+
+
+class _Line(NamedTuple):
+    """across: the other axes' coordinates. error: the modes of the samples less those of the function."""
+
+    across: list[float]
+    is_feature: bool
+    error: np.ndarray
+    size: np.ndarray
+
+
+class Aliasing(Guard):
+    """The samples should equal the function's projection on the grid's modes. Their difference acts like one
+    more potential, and its long waves, weighed by the density, give the rate at which the error grows.
+    """
+
+    def __init__(self, subject: Subject, ledger: Ledger) -> None:
+        super().__init__(subject, ledger)
+        self._watched = [
+            (probe, role, axis)
+            for probe, role in ((Probe(function, self.grid), role) for function, role in subject.functions)
+            for axis, name in enumerate(self.grid.axis_names)
+            if probe.depends_on(name) and self.grid.points[axis] <= _LONGEST_LINE
+        ]
+        self._lines: dict[int, list[_Line]] = {}
+        self._renewal = -math.inf
+
+    def begin(self, look: Look) -> Iterator[Doubt]:
+        return self.see(look)
+
+    def see(self, look: Look) -> Iterator[Doubt]:
+        if renews := look.time >= self._renewal:
+            self._renewal = look.time + 0.9 * self.subject.end / _RENEWALS
+        for index, (probe, role, axis) in enumerate(self._watched):
+            name = probe.function.name
+            if f"grid: {name}" in self.ledger.said:
+                continue
+            if index not in self._lines or (
+                renews and (probe.function.depends_on_time or self.grid.dimension > 1)
+            ):
+                self._lines[index] = self._sample(probe, axis, look)
+            lines = self._lines[index]
+            rates = self._rates(lines, role, axis, look) if lines else []
+            error = self.ledger.integrate(f"aliasing of {name} along {axis}", math.hypot(*rates), look.time)
+            if error > LIMIT and lines:
+                yield self._doubt(probe, lines[int(np.argmax(rates))], axis, look, error)
+
+    def _sample(self, probe: Probe, axis: int, look: Look) -> list[_Line]:
+        """The line through the field, and those through the formula's landmarks on the other axes."""
+        grid, here = self.grid, dict(zip(self.grid.axis_names, look.place, strict=True), t=look.time)
+        crossings = [look.place]
+        for other, name in enumerate(grid.axis_names):
+            start, end = grid.box[other]
+            if other != axis and (marks := probe.landmarks(name, start, end, here)).size:
+                heavy = np.argsort(-np.interp(marks, grid.coordinates(other), look.density[other]))[:2]
+                crossings += [
+                    [*at[:other], x, *at[other + 1 :]] for at in crossings[-2:] for x in marks[heavy]
+                ]
+        try:
+            lines = [self._line(probe, axis, at, look.time, at is not crossings[0]) for at in crossings]
+        except UnavailableError:
+            return []
+        return [
+            line for line in lines if np.abs(line.error).sum() * self.subject.end > 1e-4 * len(line.error)
+        ]
+
+    def _line(self, probe: Probe, axis: int, across: list[float], time: float, is_feature: bool) -> _Line:
+        grid, name = self.grid, self.grid.axis_names[axis]
+        (start, end), h, x = grid.box[axis], grid.spacing[axis], grid.coordinates(axis)
+        marks = probe.landmarks(name, start, end, dict(zip(grid.axis_names, across, strict=True), t=time))
+        nodes, weights, cells = fine_rule(x, h, marks)
+        places = np.concatenate([x, nodes, [end - 1e-9 * h]])
+        values = probe.on(time, [*across[:axis], places, *across[axis + 1 :]]).ravel()
+        size = np.abs(values[: len(x)])
+        # A jump at the edge is the box's fault, and a constant would only add round-off.
+        values = values - values[0] - (values[-1] - values[0]) * (places - start) / (end - start)
+        powers = np.vander((nodes - x[cells]) / h - 0.5, _MOMENTS, increasing=True)
+        moments = sum_by_cell(powers * (values[len(x) : -1] * weights / h)[:, None], cells)
+        turn, series = -1j * h * grid.wavenumbers(axis), np.zeros(len(x), complex)
+        for power, modes in reversed(list(enumerate(np.fft.fft(moments.T)))):
+            series = modes + series * turn / (power + 1)
+        return _Line(across, is_feature, np.fft.fft(values[: len(x)]) - series * np.exp(turn / 2), size)
+
+    def _rates(self, lines: list[_Line], role: Role, axis: int, look: Look) -> list[float]:
+        grid, density = self.grid, look.density[axis]
+        k, highest = grid.wavenumbers(axis), math.pi / grid.spacing[axis]
+        # Shorter waves than the field's own only dress it; they scatter nothing.
+        band = max(look.wavenumber(axis), 4 / grid.lengths[axis])
+        window = np.exp(-((k / (2 * band)) ** 2) - 30 * (k / highest) ** 8)
+        rates = []
+        for line in lines:
+            weight = self.ledger.remaining * self.subject.weight(role, look, float(density @ line.size)) ** 2
+            for other in (each for each in range(grid.dimension) if each != axis and line.is_feature):
+                cell = np.interp(line.across[other], grid.coordinates(other), look.density[other])
+                weight *= float(cell) * min(1, 2 * grid.spacing[other] * look.wavenumber(other))
+            # Half, as a passing packet meets these waves at one place and not all along them.
+            rates.append(math.sqrt(weight * (density @ np.abs(np.fft.ifft(line.error * window)) ** 2)) / 2)
+        return rates
+
+    def _doubt(self, probe: Probe, line: _Line, axis: int, look: Look, error: float) -> Doubt:
+        grid, name = self.grid, probe.function.name
+        letter, h = grid.axis_names[axis], grid.spacing[axis]
+        local = np.abs(np.fft.ifft(line.error * np.exp(-8 * (grid.wavenumbers(axis) * h / math.pi) ** 4)))
+        place = float(grid.coordinates(axis)[np.argmax(local * look.density[axis] ** 0.25)])
+        count = self._sufficient_points(probe, line.across, axis, look, place)
+        return Doubt(
+            f"The grid does not resolve {name} near {letter} = {round(place / h, 6) * h:.3g}: it has a jump "
+            f"there, or changes within one cell of h = {h:.3g}. {grown_to(error, look.time)}. Raise "
+            f"grid.points along {letter} {f'to {count} or more' if count else 'until this warning goes'}. A "
+            "jump needs far fewer points if tanh spreads it over a few cells.",
+            "grid",
+            f"grid: {name}",
+        )
+
+    def _sufficient_points(
+        self, probe: Probe, across: list[float], axis: int, look: Look, place: float
+    ) -> int | None:
+        """The first finer grid whose samples err far less near `place`, wherever its points fall."""
+        grid, name = self.grid, self.grid.axis_names[axis]
+        reach, h = 3 * grid.spacing[axis], grid.spacing[axis]
+        marks = probe.landmarks(
+            name,
+            place - 5 * reach,
+            place + 5 * reach,
+            dict(zip(grid.axis_names, across, strict=True), t=look.time),
+        )
+
+        def weighed(x: np.ndarray) -> np.ndarray:
+            values = probe.on(look.time, [*across[:axis], x, *across[axis + 1 :]]).ravel()
+            return values * np.exp(-(((x - place) / reach) ** 2))
+
+        def worst(spacing: float) -> float:
+            x = np.arange(place - 6 * reach, place + 6 * reach, spacing)
+            return max(
+                abs(weighed(x + shift * spacing).sum() * spacing - exact) for shift in np.arange(7) / 7
+            )
+
+        nodes, weights, _ = fine_rule(place + h / 16 * np.arange(-288, 288), h / 16, marks)
+        exact = weighed(nodes) @ weights
+        counts = (enough_points(grid.points[axis] * 2 ** (power / 2)) for power in range(1, 15))
+        goal = worst(h) / 100
+        return next((count for count in counts if worst(grid.lengths[axis] / count) < goal), None)

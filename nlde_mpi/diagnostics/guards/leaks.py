@@ -1,0 +1,107 @@
+"""Absorbing layers that reflect waves, or let them through to the other side."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import Doubt
+from .base import LIMIT, Guard, Ledger, Subject, percent
+from .looks import Look, squares
+
+_MOST_SLABS = 160
+_WAVENUMBERS = 40
+
+
+class Leaks(Guard):
+    """The flux that arrives at the layers, mode by mode, times what they return of each mode."""
+
+    def __init__(self, subject: Subject, ledger: Ledger) -> None:
+        super().__init__(subject, ledger)
+        self._returned: dict[int, np.ndarray] = {}
+
+    def begin(self, look: Look) -> Iterator[Doubt]:
+        return self.see(look)
+
+    def see(self, look: Look) -> Iterator[Doubt]:
+        for axis in filter(self.subject.absorbs, range(self.grid.dimension)):
+            name, flux = self.grid.axis_names[axis], self._arriving(axis, look)
+            leaks = np.zeros((2, len(flux)))
+            if flux.sum() * self.subject.end > 0.01 * LIMIT**2:
+                if axis not in self._returned:
+                    self._returned[axis] = self._scattering(axis)
+                leaks = self._returned[axis] * flux
+            reflected, passed = (
+                self.ledger.integrate(f"{way} along {name}", leak.sum(), look.time)
+                for way, leak in zip(("reflected", "passed"), leaks, strict=True)
+            )
+            if reflected + passed > 2 * LIMIT**2:
+                yield self._doubt(axis, look, reflected, passed, leaks.sum(axis=0))
+
+    def patience(self, look: Look) -> float:
+        axes = list(filter(self.subject.absorbs, range(self.grid.dimension)))
+        times = (2 * self._reach(axis) / self.subject.speeds(look.wavenumber(axis)) for axis in axes)
+        return float(min(times, default=math.inf))
+
+    def _width(self, axis: int) -> float:
+        assert self.subject.options.absorber is not None
+        return self.subject.options.absorber.widths(self.grid)[axis]
+
+    def _reach(self, axis: int) -> float:
+        inside = self.grid.lengths[axis] - 2 * self._width(axis)
+        return max(min(self._width(axis) / 3, inside / 12), inside / 30, 2 * self.grid.spacing[axis])
+
+    def _arriving(self, axis: int, look: Look) -> np.ndarray:
+        """Mass per time in each mode, seen through a window in front of each layer."""
+        grid, width, reach = self.grid, self._width(axis), self._reach(axis)
+        x, (start, end), flux = grid.coordinates(axis), grid.box[axis], np.zeros(grid.points[axis])
+        for centre in (start + width, end - width):
+            window = np.exp(-(((x - centre) / reach) ** 2) / 2)
+            spectrum = squares(np.fft.fft(look.lines[axis] * window))
+            if (whole := spectrum.sum()) > 0:
+                flux += spectrum / whole * (look.density[axis] @ window**2) / (reach * math.sqrt(math.pi))
+        return flux * self.subject.speeds(grid.wavenumbers(axis)) * self.ledger.remaining
+
+    def _scattering(self, axis: int) -> np.ndarray:
+        """The shares of each mode that two facing layers reflect and transmit, slab by slab."""
+        grid, equation, absorber = self.grid, self.subject.equation, self.subject.options.absorber
+        assert absorber is not None
+        epsilon, mass, h = equation.epsilon, abs(equation.rest_mass), grid.spacing[axis]
+        rates = np.fft.fftshift(absorber.rates(grid, epsilon, axis, mass))
+        rates = rates[rates > 0]
+        stride = math.ceil(len(rates) / _MOST_SLABS)
+        k = np.geomspace(math.pi / grid.lengths[axis], math.pi / h, _WAVENUMBERS)
+        energy = np.hypot(mass, epsilon * k)
+        kinetic = (epsilon * k) ** 2 / (energy + mass)
+        free = epsilon * k / (energy + mass)
+        # The ratio of the lower component to the upper, carried back from the outgoing wave.
+        ratio, transmitted = free.astype(complex), np.ones(len(k))
+        for rate in rates[::stride]:
+            upper, lower = energy + mass + 1j * epsilon**2 * rate, kinetic + 1j * epsilon**2 * rate
+            own = np.sqrt(lower) / np.sqrt(upper)
+            decay = np.exp(1j * own * upper / epsilon * h * stride)
+            echo = (own - ratio) / (own + ratio)
+            transmitted *= np.abs((1 + echo) * decay / (1 + echo * decay**2)) ** 2
+            ratio = own * (1 - echo * decay**2) / (1 + echo * decay**2)
+        echo = (free - ratio) / (free + ratio)
+        # The stairs of the slabs reflect waves of their own length, which the layer does not.
+        reflected = np.abs(echo) ** 2 * (k * h * stride < 2)
+        both = reflected, transmitted * np.abs(1 + echo) ** 2
+        modes = np.abs(grid.wavenumbers(axis))
+        return np.exp([np.interp(modes, k, np.log(each + 1e-30)) for each in both])
+
+    def _doubt(self, axis: int, look: Look, reflected: float, passed: float, leaks: np.ndarray) -> Doubt:
+        name, width = self.grid.axis_names[axis], self._width(axis)
+        wavenumber = float(leaks @ np.abs(self.grid.wavenumbers(axis)) / (leaks.sum() or 1)) or 1 / width
+        if passed > reflected:
+            fault, remedy = "let through", "Raise absorber.strength or absorber.width"
+        else:
+            fault = "reflected"
+            wider = max(2 * width, 12 / wavenumber)
+            remedy = f"Lower absorber.strength, or raise absorber.width to {wider:.3g} in a larger box"
+        return Doubt(
+            f"The absorber leaks along {name}: by t = {look.time:.3g} it has already {fault} about "
+            f"{percent(reflected + passed)} of the mass, in waves of wavenumber {wavenumber:.2g}. {remedy}.",
+            "box",
+            f"box: {name}",
+        )

@@ -1,0 +1,228 @@
+"""What the guards know of the field, and how it is read during a step without changing a bit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, cast
+
+import numpy as np
+
+from ...formulas.formula import Formula
+from ...grid import Grid
+from ...operators.marginals import add_marginals
+from ...parallel.block import STORED_AXES, Block, Window, stored
+from ...parallel.collective import total
+from ...parallel.field import Field, Kernel
+from ...physics.functions import Function
+from ...steppers.base import Stepper
+
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass
+class Look:
+    """All lists have one entry per axis.
+
+    density, spectrum: the share of the mass at each grid point and in each mode, summed over the other axes.
+    point: the indices of a point where the field is strong.
+    lines: the field on the grid lines through that point, shaped (components, points).
+    samples: the same lines of the functions that are no formula.
+    """
+
+    grid: Grid
+    time: float
+    mass: float
+    density: list[np.ndarray]
+    spectrum: list[np.ndarray]
+    point: tuple[int, ...]
+    lines: list[np.ndarray]
+    samples: dict[Function, list[np.ndarray]] = field(default_factory=dict)
+
+    @property
+    def place(self) -> list[float]:
+        return [self.grid.box[axis][0] + n * self.grid.spacing[axis] for axis, n in enumerate(self.point)]
+
+    @property
+    def peak_density(self) -> float:
+        return max(float(squares(line).max()) for line in self.lines)
+
+    def wavenumber(self, axis: int) -> float:
+        """The root mean square."""
+        return math.sqrt(self.spectrum[axis] @ self.grid.wavenumbers(axis) ** 2)
+
+    def quantiles(self, axis: int, shares: Any) -> np.ndarray:
+        """The indices of the grid points below which these shares of the mass lie."""
+        return _quantiles(self.density[axis], shares)
+
+
+def squares(line: np.ndarray) -> np.ndarray:
+    return (line.real**2 + line.imag**2).sum(axis=0)
+
+
+def shares(weights: np.ndarray) -> np.ndarray:
+    whole = weights.sum()
+    return weights / whole if 0 < whole < math.inf else np.zeros_like(weights)
+
+
+def _quantiles(weights: np.ndarray, levels: Any) -> np.ndarray:
+    return np.minimum(np.searchsorted(np.cumsum(weights), levels), len(weights) - 1)
+
+
+class _Marginals:
+    """Σ|ψ|² of one rank's block over the inner axis, and over the middle one."""
+
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        outer, middle, inner = stored(block.shape, 1)
+        self._tables = np.zeros((outer, middle)), np.zeros((outer, inner))
+
+    def add(self, tile: np.ndarray, window: Window) -> None:
+        add_marginals(tile, window, *self._tables)
+
+    def by_axis(self, comm: Any) -> list[np.ndarray]:
+        by_middle, by_inner = self._tables
+        return self._whole(comm, [by_middle.sum(axis=1), by_middle.sum(axis=0), by_inner.sum(axis=0)])
+
+    def strongest_in_plane(self, comm: Any, outer: int) -> tuple[int, ...]:
+        here = outer - self._block.start[0]
+        rows = [table[here] if 0 <= here < len(table) else 0 * table[0] for table in self._tables]
+        others = self._whole(comm, [np.zeros(len(self._tables[0])), *rows])[1:]
+        return outer, *(int(weights.argmax()) for weights in others)
+
+    def _whole(self, comm: Any, by_stored_axis: list[np.ndarray]) -> list[np.ndarray]:
+        grid = self._block.grid
+        whole = np.zeros((grid.dimension, max(grid.points)))
+        for axis, (index, part) in enumerate(
+            zip(STORED_AXES[grid.dimension], self._block.slices, strict=True)
+        ):
+            whole[axis, part] = by_stored_axis[index]
+        return [row[:count] for row, count in zip(total(comm, whole), grid.points, strict=True)]
+
+
+class _Lines:
+    """Copies from the tiles of an array in the stored layout the grid lines through one point."""
+
+    def __init__(self, block: Block, components: int, point: tuple[int, ...]) -> None:
+        grid = self._grid = block.grid
+        self._start, self._point = stored(block.start, 0), stored(point, 0)
+        self._lines = np.zeros((grid.dimension, components, max(grid.points)), complex)
+
+    def add(self, tile: np.ndarray, window: Window) -> None:
+        first = [a + b for a, b in zip(self._start, window[:3], strict=True)]
+        counts = tile.shape[0], tile.shape[1], window.width
+        index = [n - start for n, start in zip(self._point, first, strict=True)]
+        outside = [axis for axis in range(3) if not 0 <= index[axis] < counts[axis]]
+        for line, along in zip(self._lines, STORED_AXES[self._grid.dimension], strict=True):
+            if outside in ([], [along]):
+                part = [slice(counts[axis]) if axis == along else index[axis] for axis in range(3)]
+                line[:, first[along] : first[along] + counts[along]] = np.moveaxis(tile, 2, 0)[
+                    (slice(None), *part)
+                ]
+
+    def whole(self, comm: Any) -> list[np.ndarray]:
+        lines = total(comm, self._lines.view(float)).view(complex)
+        return [line[:, :count] for line, count in zip(lines, self._grid.points, strict=True)]
+
+
+class Looking:
+    """Gathers one look. In 2D and 3D that takes two passes in space: the first finds the point. Collective.
+
+    It stands in for the stepper's field, and sees each tile as the stepper's own kernels do.
+    """
+
+    def __init__(self, stepper: Stepper, number: int) -> None:
+        self._stepper, self._field = stepper, stepper.field
+        # From look to look, the point visits all parts of the field.
+        self._share = 0.1 + 0.8 * ((0.5 + number * GOLDEN) % 1)
+        self._point: tuple[int, ...] | None = (0,) if self._field.grid.dimension == 1 else None
+        self._density: list[np.ndarray] | None = None
+        self._spectrum: list[np.ndarray] | None = None
+        self._lines: list[np.ndarray] | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._field, name)
+
+    @property
+    def is_complete(self) -> bool:
+        return self._lines is not None
+
+    def advance(self, start: float, end: float, step: float) -> None:
+        """One step."""
+        stepper = self._stepper
+        if not stepper.is_spectral:
+            # These methods keep the solution apart, and the field is theirs to overwrite.
+            stepper.advance([start, end], step)
+            stepper.synchronise()
+            self.read_at_rest(with_modes=True)
+            return
+        stepper.field = cast(Field, self)
+        try:
+            stepper.advance([start, end], step)
+        finally:
+            stepper.field = self._field
+
+    def read_at_rest(self, *, with_modes: bool = False) -> None:
+        """From a synchronised field. Reading its modes changes it by round-off."""
+        while not self.is_complete:
+            self._pass_in_space(self._field.read_points)
+        if with_modes and self._field.grid.dimension > 1:
+            self.in_fourier(lambda *_: None, changes=False)
+
+    def in_space(self, kernel: Kernel, *arguments: Any) -> None:
+        if self.is_complete:
+            self._field.in_space(kernel, *arguments)
+            return
+
+        def one_pass(read: Kernel) -> None:
+            self._field.in_space(lambda tile, window: (read(tile, window), kernel(tile, window, *arguments)))
+
+        self._pass_in_space(one_pass)
+
+    def in_fourier(self, kernel: Kernel, *arguments: Any, changes: bool = True) -> None:
+        if self._spectrum is not None or self._field.grid.dimension == 1:
+            self._field.in_fourier(kernel, *arguments, changes=changes)
+            return
+        marginals = _Marginals(self._field.decomposition.spectral)
+
+        def and_read(tile: np.ndarray, window: Window, scale: float) -> None:
+            kernel(tile, window, scale, *arguments)
+            marginals.add(tile, window)
+
+        self._field.in_fourier(and_read, changes=changes)
+        self._spectrum = marginals.by_axis(self._field.comm)
+
+    def _pass_in_space(self, one_pass: Callable[[Kernel], Any]) -> None:
+        block, comm = self._field.block, self._field.comm
+        if self._point is None:
+            marginals = _Marginals(block)
+            one_pass(marginals.add)
+            self._density = marginals.by_axis(comm)
+            plane = int(_quantiles(shares(self._density[0]), self._share))
+            self._point = marginals.strongest_in_plane(comm, plane)
+        else:
+            lines = _Lines(block, self._field.components, self._point)
+            one_pass(lines.add)
+            self._lines = lines.whole(comm)
+
+    def result(self, time: float) -> Look:
+        assert self._lines is not None and self._point is not None
+        grid, lines, point = self._field.grid, self._lines, self._point
+        density = self._density or [squares(lines[0])]
+        if grid.dimension == 1:
+            point = (int(_quantiles(shares(density[0]), self._share)),)
+        spectrum = self._spectrum or [squares(np.fft.fft(line)) for line in lines]
+        samples = {
+            function: self._lines_of(values, point)
+            for function, values in self._stepper.potentials.by_function().items()
+            if not isinstance(function.source, Formula)
+        }
+        mass = float(density[0].sum()) * grid.cell_volume
+        return Look(
+            grid, time, mass, [*map(shares, density)], [*map(shares, spectrum)], point, lines, samples
+        )
+
+    def _lines_of(self, values: np.ndarray, point: tuple[int, ...]) -> list[np.ndarray]:
+        block, lines = self._field.block, _Lines(self._field.block, 1, point)
+        tile = np.broadcast_to(values[:, :, None], block.spinor_shape(1))
+        lines.add(tile, block.window(tile))
+        return [line[0].real for line in lines.whole(self._field.comm)]

@@ -1,0 +1,100 @@
+"""All guards of one run, and when they want to look."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from ...errors import Doubt
+from .aliasing import Aliasing
+from .base import Guard, Ledger, Subject
+from .budget import Budget
+from .drives import Drives
+from .edges import Edges, Seams
+from .leaks import Leaks
+from .looks import GOLDEN, Look
+from .modes import Dispersion, HighModes
+from .start import Start
+from .steps import StepError
+
+# Those that name a cause come before those that see only its effect.
+_GUARDS: tuple[type[Guard], ...] = (Start, Edges, Seams, Leaks, Aliasing, Dispersion, HighModes)
+# The guards of the step look ahead this many times in a run.
+_CHAPTERS = 8
+_ENOUGH_LOOKS = 48
+
+
+class Guards:
+    """Works on one rank, and never touches the field. `facts` are an earlier run's, to go on from."""
+
+    def __init__(
+        self, subject: Subject, ranks: int, time: float, facts: Mapping[str, float], said: Iterable[str]
+    ) -> None:
+        self._subject, self.ledger = subject, Ledger(dict(facts), set(said))
+        self.budget = Budget(subject, ranks, time)
+        self._guards = [kind(subject, self.ledger) for kind in _GUARDS]
+        self._drives = Drives(subject, self.ledger)
+        self._steps: StepError | None = None
+        self._first: Look | None = None
+        self._foreseen, self._looks = time, 0
+
+    def begin(self, look: Look) -> list[Doubt]:
+        """Raises InputError if the method cannot serve."""
+        self._first = look
+        self.ledger.facts.setdefault("first mass", look.mass)
+        with np.errstate(all="ignore"):
+            self._drives.refuse_fast_drives(look)
+            return self._new(look, chain.from_iterable(guard.begin(look) for guard in self._guards))
+
+    def see(self, look: Look) -> list[Doubt]:
+        """Set `budget.passes` before the first call."""
+        self._looks += 1
+        with np.errstate(all="ignore"):
+            seen = chain.from_iterable(guard.see(look) for guard in self._guards)
+            return self._new(look, chain(self._foresee(look), seen))
+
+    def foresee_the_rest(self, look: Look) -> list[Doubt]:
+        """What the guards of the step find up to the end, were the field to stay as it is."""
+        found = []
+        with np.errstate(all="ignore"):
+            while self._foreseen < self._subject.end:
+                found += self._new(look, self._chapter(look))
+        return found
+
+    def _foresee(self, look: Look) -> Iterator[Doubt]:
+        # The first chapter begins with the run, although its cost is known only after a step.
+        if self._first is not None:
+            yield from self._chapter(self._first)
+        if self._foreseen - 1e-6 * self._subject.step <= look.time and self._foreseen < self._subject.end:
+            yield from self._chapter(look)
+
+    def _chapter(self, look: Look) -> Iterator[Doubt]:
+        subject, start = self._subject, self._foreseen
+        steps = max(subject.end / _CHAPTERS / subject.step, 4) + max(0, look.time - start) / subject.step
+        self._first, self._foreseen = None, min(subject.end, start + math.ceil(steps) * subject.step)
+        self._steps = self._steps or StepError(subject, self.ledger, self.budget)
+        look = replace(look, time=start)
+        yield from self._drives.foresee(look, self._foreseen)
+        yield from self._steps.foresee(look, self._foreseen, self._drives.burst)
+
+    def next_look(self, look: Look) -> float:
+        """A time. The spacing is uneven, so that no periodic motion hides between the looks."""
+        patience = min(guard.patience(look) for guard in self._guards)
+        spacing = max(self.budget.time_between_looks, min(patience, self._subject.end / _ENOUGH_LOOKS))
+        kicked = (time for time in self._drives.wanted_looks if time > look.time - self._subject.step / 2)
+        return min(look.time + spacing * (0.7 + 0.6 * (self._looks * GOLDEN % 1)), self._foreseen, *kicked)
+
+    def _new(self, look: Look, doubts: Iterable[Doubt]) -> list[Doubt]:
+        ledger, new = self.ledger, []
+        if not 0 < look.mass < math.inf:
+            self._first, self._foreseen = None, self._subject.end
+            return []
+        if self._subject.options.absorber:
+            ledger.remaining = min(1.0, look.mass / (ledger.facts["first mass"] or look.mass))
+        for doubt in doubts:
+            if doubt.key not in ledger.said:
+                ledger.said.add(doubt.key)
+                new.append(doubt)
+        return new

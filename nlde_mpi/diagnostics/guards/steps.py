@@ -1,0 +1,122 @@
+"""The error of the time step, measured on grid lines against the same method with a shorter step."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from ...errors import Doubt
+from .base import AIM, LIMIT, Guard, Ledger, Subject, error_of, rounded_down
+from .budget import Budget
+from .looks import Look
+from .trials import PHASE_ALLOWANCE, Trials
+
+_FEWEST_STEPS = 6
+# Before a warning, a trial may cost this many seconds whatever the budget, and this share of the run.
+_TO_BE_SURE = 0.3, 0.1
+_TO_EXPLAIN = 0.05, 0.01
+
+
+class StepError(Guard):
+    """The error over a few steps is carried forward in proportion to time. That overrates errors which only
+    oscillate, so a trial that looks bad is repeated over more steps before it is believed.
+    """
+
+    def __init__(self, subject: Subject, ledger: Ledger, budget: Budget) -> None:
+        super().__init__(subject, ledger)
+        self._budget, self._count = budget, budget.affordable_steps(_FEWEST_STEPS)
+        self._rate: float | None = None
+        self._is_exact = subject.method.is_spectral and not (
+            subject.equation.terms or subject.options.absorber
+        )
+        # The period of the beat between the two branches.
+        self._beat = math.pi / (abs(subject.equation.rest_energy) or 1e-300)
+
+    def foresee(self, look: Look, until: float, burst: tuple[float, int] | None) -> Iterator[Doubt]:
+        """Up to the time `until`. burst: the start and the step count of a pulse within that time."""
+        subject, ledger = self.subject, self.ledger
+        # Once the grid has failed, a trial would blame the step for it.
+        if self._is_exact or any(
+            key.startswith(("step", "grid: x", "grid: y", "grid: z")) for key in ledger.said
+        ):
+            return
+        span, weight = until - look.time, math.sqrt(ledger.remaining)
+        if self._rate is not None and not burst and not self._budget.allows_trial(self._count, look.time):
+            expected = self._rate * span * weight
+            if ledger.facts["step error"] + expected <= LIMIT:
+                ledger.add("step error", expected)
+                return
+        with closing(Trials(subject, look, self._budget)) as trials:
+            self._rate, count = self._measure_rate(trials, look, until)
+            error = ledger.add("step error", self._rate * span * weight)
+            window = look.time, count
+            if burst and burst[0] + burst[1] * subject.step > look.time + count * subject.step:
+                in_burst = trials.error(burst[0], subject.step, burst[1]) * weight
+                error = ledger.add("step error", in_burst)
+                window = burst if in_burst > self._rate * span else window
+            foreseen = error + self._rate * (subject.end - until) * weight
+            if error > LIMIT or (subject.is_steady and foreseen > 5 * LIMIT):
+                yield self._doubt(trials, *window, foreseen)
+
+    def _measure_rate(self, trials: Trials, look: Look, until: float) -> tuple[float, int]:
+        subject = self.subject
+        step = min(subject.step, subject.end - look.time)
+        whole = max(1, round((until - look.time) / step))
+        most = max(self._count, self._budget.steps_within(*_TO_BE_SURE))
+        while True:
+            count = self._stroboscopic(min(self._count, whole), step)
+            error = trials.error(look.time, step, count)
+            rate = error / (count * step)
+            if rate * subject.end < LIMIT / 2 or self._count >= min(whole, most) or error > 10 * LIMIT:
+                return rate, count
+            beat = self._beat / step
+            self._count = min(most, max(4 * self._count, math.ceil(1.1 * beat) if beat < most else 0))
+
+    def _stroboscopic(self, count: int, step: float) -> int:
+        """Near `count`, and near whole beats, after which the oscillating part of the error vanishes."""
+        if not self.subject.method.epsilon_power or count * step < self._beat:
+            return count
+        counts = np.arange(max(1, count // 2, count - 4096), count + 1)
+        return int(counts[np.argmin((0.02 + np.abs(np.sin(np.pi * counts * step / self._beat))) / counts)])
+
+    def _doubt(self, trials: Trials, start: float, count: int, error: float) -> Doubt:
+        subject = self.subject
+        method, step, equation = subject.method, subject.step, subject.equation
+        shown = trials.error(start, step, count)
+        size = error_of(error)
+        if trials.saw_only_phase:
+            size = f"{error_of(error * PHASE_ALLOWANCE)}, mostly in the overall phase"
+        enough = self._sufficient_step(trials, start, count, shown, max(error, shown))
+        few = min(count, self._stroboscopic(self._budget.steps_within(*_TO_EXPLAIN), step))
+        with_all = shown if few == count else trials.error(start, step, few)
+        keys = [term.key for term in equation.terms]
+        causes = [f"equation.{key}" for key in keys if trials.error(start, step, few, key) < 0.6 * with_all]
+        turn = step * abs(equation.rest_energy)
+        if method.epsilon_power and equation.epsilon < 1 and turn > (0.5 if method.is_spectral else 0.02):
+            causes.insert(0, f"ε = {equation.epsilon:.3g} (step/ε² = {step / equation.epsilon**2:.3g})")
+        is_fast = method.epsilon_power and abs(equation.rest_energy) > 1000
+        other = " At this ε, mrc is far cheaper." if is_fast and subject.is_steady else ""
+        return Doubt(
+            f"time.step = {step:g} is too long for {' and '.join(causes) or 'this field'}: a trial from t = "
+            f"{start:.3g} puts {method.name} on course for {size}. Use time.step = {enough:g} or "
+            f"less.{other}",
+            "step",
+            "step",
+        )
+
+    def _sufficient_step(self, trials: Trials, start: float, count: int, shown: float, error: float) -> float:
+        """`shown` is the error of a trial of `count` steps, and `error` that of the run."""
+        step, order = self.subject.step, self.subject.method.order
+        span, most = count * step, self._budget.steps_within(*_TO_EXPLAIN)
+        per_trial = error / (shown or error)
+        for _ in range(4):
+            expected = min(AIM, error * 0.7**order)
+            step = rounded_down(step * (expected / error) ** (1 / order))
+            steps = self._stroboscopic(max(1, min(most, round(span / step))), step)
+            # A trial much shorter than the first says too little to overrule the method's order.
+            doubt = max(1, span / (steps * step) / 4)
+            error = per_trial * trials.error(start, step, steps) * span / (steps * step) / doubt
+            if error < 3 * AIM:
+                break
+        return step
