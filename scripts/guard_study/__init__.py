@@ -1,0 +1,1 @@
+"""Random cases against an independent solution: is any run wrong without a word?"""

@@ -1,0 +1,74 @@
+"""Draws small random cases, many of them badly resolved, and compares each run with an independent solution.
+
+Exits with status 1 if a run with an error above 10% is silent, or more than 5% of those below 0.1% warn.
+A refusal or a failure with a message is not silent.
+"""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from tqdm import tqdm
+
+from . import cache, report, trial
+from .cases import draw
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "scripts/guard-study",
+        description=__doc__,
+        epilog=trial.DEFINITION,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cases", type=int, default=200, help="how many to draw (default: 200)")
+    parser.add_argument(
+        "--only", type=int, metavar="N", help="print case N as TOML, with its error and warnings"
+    )
+    parser.add_argument("--list", action="store_true", help="print a line for every case")
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        default=cache.default_folder(),
+        help="keeps the references (default: %(default)s)",
+    )
+    arguments = parser.parse_args()
+    if arguments.cases < 1:
+        parser.error("--cases must be at least 1")
+    return arguments
+
+
+def show_one(arguments: argparse.Namespace) -> bool:
+    case = draw(arguments.seed, arguments.only)
+    print(trial.case_text(case))
+    outcome = trial.attempt(case, cache.reference_for(case.problem, arguments.cache))
+    remarks = [report.line(outcome), *(f"{topic}: {text}" for topic, text in outcome.warnings)]
+    for remark in "\n".join([*remarks, outcome.refusal or ""]).splitlines():
+        print(f"# {remark}")
+    return report.passes([outcome])
+
+
+def study_guards(arguments: argparse.Namespace) -> bool:
+    outcomes, in_runs = [], 0.0
+    for number in tqdm(range(arguments.cases), disable=None, leave=False):
+        case = draw(arguments.seed, number)
+        reference = cache.reference_for(case.problem, arguments.cache)
+        began = time.process_time()
+        outcomes.append(trial.attempt(case, reference))
+        in_runs += time.process_time() - began
+        if arguments.list:
+            tqdm.write(report.line(outcomes[-1]))
+    print(trial.DEFINITION, report.summary(outcomes), sep="\n\n")
+    print(f"\nCPU time: {in_runs:.0f} s in the runs, {time.process_time() - in_runs:.0f} s in the rest.")
+    return report.passes(outcomes)
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    return 0 if (study_guards if arguments.only is None else show_one)(arguments) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

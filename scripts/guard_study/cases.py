@@ -1,0 +1,185 @@
+"""A scene becomes a case: a method, and a grid, step and box that are sound or have one planted fault.
+
+What counts as sound here is a rule of thumb. Only the measured error decides how a run is judged.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from nlde_mpi.steppers import METHODS
+
+from . import scenes
+from .reference.problem import Box, Problem, Term
+from .scenes import Dice, Scene, rounded
+
+# The topics that name each fault. Shorter steps cure an overstrong absorber under tsfp4, but not its echo.
+CAUSES = {
+    "none": (),
+    "coarse grid": ("grid",),
+    "overlooked scale": ("grid",),
+    "long step": ("step",),
+    "overlooked speed": ("step",),
+    "small box": ("box",),
+    "jump at the edge": ("box",),
+    "absorber": (),
+    "weak absorber": ("box",),
+    "hard absorber": ("box", "step"),
+}
+# The least ε at which a sound run of each family is cheap.
+_LEAST_EPSILON = {"splitting": 1 / 128, "revolutions": 1 / 128, "exponential": 1 / 4, "differences": 1 / 2}
+_ALL = {"splitting": 5, "revolutions": 3, "exponential": 2, "differences": 7}
+_SPECTRAL = {"splitting": 5, "revolutions": 2, "exponential": 1}
+_ABSORBING = {"splitting": 3, "revolutions": 1}
+
+
+class Recipe(NamedTuple):
+    """Families and faults come with weights."""
+
+    weight: int
+    scene: Callable[[Dice, float], Scene]
+    least_epsilon: float
+    families: dict[str, int]
+    faults: dict[str, int]
+
+
+_GENERAL = {"none": 4, "coarse grid": 2, "long step": 3, "small box": 1}
+_RECIPES = [
+    Recipe(36, scenes.smooth, 1 / 128, _ALL, _GENERAL),
+    Recipe(12, scenes.strong, 1 / 32, _SPECTRAL, {"none": 2, "overlooked scale": 2, "long step": 3}),
+    Recipe(10, scenes.plane, 1 / 4, _SPECTRAL, _GENERAL),
+    Recipe(2, scenes.plane, 1 / 2, {"differences": 1}, {"coarse grid": 1}),
+    Recipe(4, scenes.volume, 1 / 2, _SPECTRAL, _GENERAL),
+    Recipe(8, scenes.journey, 1 / 64, _SPECTRAL, {"none": 1, "small box": 3}),
+    Recipe(14, scenes.journey, 1 / 8, _ABSORBING, {"absorber": 4, "weak absorber": 3, "hard absorber": 3}),
+    Recipe(6, scenes.stripe, 1 / 2, _SPECTRAL, {"none": 1, "small box": 2}),
+    Recipe(8, scenes.fast, 1 / 128, _SPECTRAL, {"none": 1, "overlooked scale": 2}),
+    Recipe(4, scenes.fast, 1 / 2, {"differences": 1}, {"coarse grid": 1}),
+    Recipe(10, scenes.thin, 1 / 2, _SPECTRAL, {"none": 1, "overlooked scale": 3}),
+    Recipe(8, scenes.jump, 1 / 2, _SPECTRAL, {"overlooked scale": 1}),
+    Recipe(5, scenes.bystander, 1 / 16, _ALL, {"none": 1}),
+    Recipe(14, scenes.pulse, 1 / 32, _ALL, {"none": 1, "overlooked speed": 2}),
+    Recipe(6, scenes.kick, 1 / 2, _SPECTRAL, {"none": 1, "overlooked scale": 2}),
+    Recipe(14, scenes.drive, 1 / 64, _ALL | {"revolutions": 7}, {"none": 1, "overlooked speed": 2}),
+    Recipe(9, scenes.magnetic, 1 / 128, {"splitting": 1, "revolutions": 2}, {"none": 1, "long step": 1}),
+    Recipe(12, scenes.lattice, 1 / 64, _ALL, {"none": 3, "coarse grid": 1, "long step": 2}),
+    Recipe(4, scenes.slope, 1 / 2, _ALL, {"jump at the edge": 1}),
+    Recipe(14, scenes.solitons, 1 / 8, _ALL, _GENERAL),
+]
+
+
+@dataclass(frozen=True)
+class Case:
+    number: int
+    scene: str
+    fault: str
+    problem: Problem
+    method: str
+    step: float
+    box: Box
+    points: tuple[int, ...]
+    absorber: dict[str, float] | None
+
+    def tables(self) -> dict[str, Any]:
+        problem = self.problem
+        equation: dict[str, Any] = {"epsilon": problem.epsilon, "components": problem.components}
+        equation |= {key: value for key in ("lambda1", "lambda2") if (value := getattr(problem, key))}
+        if scalar := [
+            *problem.V,
+            *([Term(f"{-problem.uniform_field} * x")] if problem.uniform_field else []),
+        ]:
+            equation["V"] = " + ".join(map(str, scalar))
+        if problem.A:
+            equation["A"] = [" + ".join(map(str, terms)) or "0" for terms in problem.A]
+        return {
+            "equation": equation,
+            "grid": {"box": [list(span) for span in self.box], "points": list(self.points)},
+            "initial": problem.initial,
+            "time": {"method": self.method, "step": self.step, "end": problem.end},
+        } | ({} if self.absorber is None else {"absorber": self.absorber})
+
+
+def draw(seed: int, number: int) -> Case:
+    """Depends on no other case. A new method takes over some cases of its family, and keeps their physics."""
+    dice = Dice(f"{seed} {number}")
+    (recipe,) = dice.choices(_RECIPES, [recipe.weight for recipe in _RECIPES])
+    family, fault = (
+        dice.choices(list(odds), list(odds.values()))[0] for odds in (recipe.families, recipe.faults)
+    )
+    members = [name for name in METHODS if _family(name) == family]
+    method = max(members, key=lambda name: Dice(f"{seed} {number} {name}").random())
+    least = max(recipe.least_epsilon, _LEAST_EPSILON[family])
+    greatest = max(least, 1 / 12) if family == "revolutions" or recipe.scene is scenes.magnetic else 1
+    epsilon = min(1.0, max(least, dice.scale(least / 1.3, greatest * 1.3)))
+    scene = recipe.scene(dice, epsilon)
+
+    dice = Dice(f"{seed} {number} resolution")
+    box, absorber = _box(dice, scene, fault)
+    spacing = _spacing(dice, scene, family, fault)
+    points = tuple(max(4, math.ceil((b - a) / h)) for (a, b), h in zip(box, spacing, strict=True))
+    step = rounded(min(_step(dice, scene, method, fault, min(spacing)), scene.problem.end / 3))
+    return Case(number, recipe.scene.__name__, fault, scene.problem, method, step, box, points, absorber)
+
+
+def _family(method: str) -> str:
+    stepper = METHODS[method]
+    if not stepper.is_spectral:
+        return "differences"
+    if stepper.epsilon_power == 0:
+        return "revolutions"
+    return "splitting" if stepper.can_absorb else "exponential"
+
+
+def _box(dice: Dice, scene: Scene, fault: str) -> tuple[Box, dict[str, float] | None]:
+    (start, end), *others = scene.problem.box
+    left, right = scene.start
+    if fault == "small box":
+        kept = dice.between(-0.1, 0.35)
+        return ((rounded(left + kept * (start - left)), rounded(right + kept * (end - right))), *others), None
+    if "absorber" not in fault:
+        return scene.problem.box, None
+    width = dice.between(6, 9) if fault == "absorber" else dice.between(1, 4)
+    absorber = {"width": width}
+    if fault != "absorber":
+        absorber["strength"] = dice.scale(0.1, 2) if fault == "weak absorber" else dice.scale(100, 3000)
+    return ((math.floor(left - width - 1), math.ceil(right + width + 1)),), absorber
+
+
+def _spacing(dice: Dice, scene: Scene, family: str, fault: str) -> list[float]:
+    problem = scene.problem
+    bands = [band * dice.between(1, 1.4) for band in problem.band]
+    if family == "differences":
+        # Central differences slow a wave by (kh)²/6.
+        lag = scene.wavenumber**4 / math.hypot(1, problem.epsilon * scene.wavenumber) * problem.end / 6
+        error = dice.scale(0.03, 10) if fault == "coarse grid" else dice.scale(1e-4, 4e-4)
+        return [min(math.sqrt(error / lag), math.pi / band) for band in bands]
+    if fault == "coarse grid":
+        bands[dice.randrange(len(bands))] *= dice.scale(0.1, 0.35)
+    if fault == "overlooked scale":
+        bands[0] = scene.apparent_band or bands[0]
+    return [math.pi / band for band in bands]
+
+
+def _step(dice: Dice, scene: Scene, method: str, fault: str, spacing: float) -> float:
+    """Scaled from the steps that give the paper's problem an error of 1e-3 at t = 2."""
+    problem, family, order = scene.problem, _family(method), METHODS[method].order
+    epsilon, error = problem.epsilon, dice.scale(5e-5, 4e-4)
+    factor = (error / 1e-3 * 2 / max(problem.end, 1)) ** (1 / order) / scene.pace
+    if family == "differences":
+        frequency = math.hypot(1, epsilon * scene.wavenumber) / epsilon**2 + scene.pace
+        step = min(math.sqrt(6 * error / problem.end / frequency**3), 0.6 * epsilon * spacing)
+    elif family == "exponential":
+        step = factor * min(0.008, 0.03 * epsilon**2)
+    elif family == "revolutions":
+        step = factor * (0.05 if order == 2 else 0.15)
+    else:
+        step = min(factor * epsilon * (0.04 if order == 2 else 0.3), epsilon**2 * order / 4)
+    if fault == "overlooked speed":
+        # Often a whole number of the drive's periods, for which the method sees a constant.
+        periods = math.tau * dice.choice([1, 2]) if dice.chance(0.4) else dice.scale(2, 30)
+        return min(max(step, periods * scene.moment), 0.1)
+    step = min(step, scene.moment * (0.1 if order == 2 else 0.5))
+    if fault == "long step":
+        return step * (dice.scale(0.03, 30) / error) ** (1 / order)
+    return max(step, dice.between(0.02, 0.1) * epsilon**2) if fault == "hard absorber" else step
