@@ -13,11 +13,11 @@ from .runner import Difference, End, Runner, Stopped
 from .settings import Setting, leaves
 
 # A run this short is always made, since a second rung confirms the first.
-_CHEAP_SECONDS = 1.0
+_CHEAP_SECONDS = 0.3
 # No ladder goes on to a run that is longer than both.
 _LONG_SECONDS, _LONG_RUNS = 10.0, 12
 _MOST_RUNGS = 8
-_NEGLIGIBLE = 0.03
+_NEGLIGIBLE, _MINOR = 0.03, 0.1
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class Survey:
 
     def __init__(self, runner: Runner, base: End, open_axes: list[int], tolerance: float | None) -> None:
         self._runner, self.base, self._tolerance = runner, base, tolerance
+        self.stop: Stopped | None = None
         names = base.setting.grid.axis_names
         self._periodic = "".join(name for axis, name in enumerate(names) if axis not in open_axes)
         self._has_noise = any(isinstance(state, Noise) for state in leaves(runner.variants.case.initial))
@@ -71,7 +72,6 @@ class Survey:
     def explore(self) -> None:
         """A rung for each source in turn, so that a short budget still tells something of all."""
         longest = max(_LONG_SECONDS, _LONG_RUNS * self._runner.seconds(self.base.setting))
-        stop = None
         while wanting := [each for each in self.ladders.values() if self._wants_more(each, longest)]:
             for ladder in wanting:
                 try:
@@ -79,20 +79,32 @@ class Survey:
                 except Stopped as error:
                     if error.is_final:
                         raise
-                    ladder.obstacle, stop = str(error), error
-        if stop is not None:
-            raise stop
+                    ladder.obstacle, self.stop = str(error), error
+        # With a tolerance, the budget may be better spent on a refinement.
+        if self.stop is not None and self._tolerance is None and self.assessment().total.caveat:
+            raise self.stop
 
     def _negligible(self) -> float:
         sizes = [ladder.size for ladder in self.ladders.values() if ladder.rungs]
         return _NEGLIGIBLE * max([self._tolerance or 0.0, *sizes])
+
+    def is_minor(self, ladder: Ladder) -> bool:
+        """Beside an error that is too large. It may be that one's side effect."""
+        largest = max((each.size for each in self.ladders.values() if each.rungs), default=0)
+        return largest > (self._tolerance or 0) and ladder.size < _MINOR * largest
 
     def _wants_more(self, ladder: Ladder, longest: float) -> bool:
         count = len(ladder.rungs)
         if ladder.obstacle or count == 0:
             return not ladder.obstacle
         seconds = self._runner.seconds(ladder.next)
-        if count >= _MOST_RUNGS or seconds > longest:
+        if count >= _MOST_RUNGS or seconds > longest or ladder.is_futile:
+            return False
+        if (
+            self._tolerance is not None
+            and self.base.setting != self._runner.variants.own
+            and self.is_minor(ladder)
+        ):
             return False
         # A tolerance is promised only where the order has been seen.
         may_promise = (

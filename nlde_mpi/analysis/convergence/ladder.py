@@ -141,6 +141,14 @@ class Ladder:
             self.uncertainty = gain * max(2 * rest * (observed is not None), 0.5)
         self.size = runner.norm(self.error, grid)
 
+    @property
+    def is_futile(self) -> bool:
+        """Whether a warning about the box stays although its size has ceased to matter."""
+        gains = [rung.gain for rung in self.rungs[-2:]]
+        return (
+            self.source == "box" and bool(self.doubts) and len(gains) == 2 and max(gains) < 1e-8 * self._scale
+        )
+
     def is_settled(self, negligible: float = 0.0) -> bool:
         """Whether the top rung is a reference that can be trusted."""
         if not self.rungs or self.doubts:

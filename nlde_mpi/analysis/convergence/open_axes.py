@@ -24,7 +24,7 @@ def open_axes(runner: Runner) -> list[int]:
     for axis, name in enumerate(grid.axis_names):
         if widths is not None:
             is_open = widths[axis] > 0
-        elif name in getattr(case.output, "periodic_axes", ""):
+        elif name in case.output.periodic_axes:
             is_open = False
         else:
             mean, edge = (_mean_density(runner, start, axis, share) for share in (0.5, 0.05))

@@ -105,13 +105,15 @@ class Runner:
         self.variants, self.comm, self.say = variants, comm, say
         self._deadline = time.monotonic() + budget
         self._kept: dict[Setting, End] = {}
-        self._pace = 0.0
+        # Seconds per point: for a step, and for all that a run does once.
+        self._pace = self._start_up = 0.0
 
     def calibrate(self) -> None:
         self._pace = trial_pace(self.variants.case, self.comm)
 
     def seconds(self, setting: Setting) -> float:
-        return self._pace * work(self.variants.simulation(setting))
+        steps = math.ceil(self.variants.case.time.end / setting.step)
+        return (self._pace * steps + self._start_up) * (setting.grid.size + _STEP_OVERHEAD)
 
     def seconds_left(self) -> float:
         return -float(largest(self.comm, time.monotonic() - self._deadline))
@@ -135,6 +137,8 @@ class Runner:
         if not is_finished:
             raise Stopped(f"The budget ran out in the run with {describe(setting)}.")
         self._pace = pace_of(simulation, result)
+        once = sum(result.timings.get(name, 0) for name in ("set-up", "diagnostics"))
+        self._start_up = min(once / (setting.grid.size + _STEP_OVERHEAD), 100 * self._pace)
         end = _end(setting, result)
         if setting.grid.size + sum(each.grid.size for each in self._kept) <= _MOST_POINTS_KEPT:
             self._kept[setting] = end

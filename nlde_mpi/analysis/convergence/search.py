@@ -23,12 +23,10 @@ from .trimming import Trimmer
 from .verdict import summary
 
 DEFAULT_BUDGET = 600.0
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 10
 _MOST_BLOW_UPS = 6
 # Each source that is refined aims at this share of the tolerance.
 _SHARE = 0.25
-# A coarse grid sends spurious waves to the box's edge, whose error is up to this share of its own.
-_SIDE_EFFECT = 0.1
 _LEAST_TOLERANCE = 1e-13
 
 
@@ -143,6 +141,8 @@ class _Search:
                 return
             setting = self._remedy(survey, found, tolerance)
             if setting == found.setting:
+                if survey.stop is not None:
+                    raise survey.stop
                 self._found = replace(self._found, obstacle=found.total.caveat or "Round-off is too large.")
                 return
             self._say(f"Refining to {describe(setting)}: about {duration(self._cost(setting))} to measure.")
@@ -211,14 +211,10 @@ class _Search:
             return setting
         for source, ladder in survey.ladders.items():
             estimate = found.sources[source]
-            is_stuck = ladder.obstacle and not ladder.rungs
-            if (
-                source == "box"
-                and max(estimate.field, _SHARE * tolerance) < _SIDE_EFFECT * found.sources["grid"].field
-            ):
-                continue
-            if not is_stuck and (
-                estimate.caveat or estimate.field + estimate.uncertainty > _SHARE * tolerance
-            ):
+            is_stuck = ladder.is_futile or (ladder.obstacle and not ladder.rungs)
+            is_large = estimate.field + estimate.uncertainty > _SHARE * tolerance
+            # The grid and the box disturb each other, so the lesser waits for the next round.
+            waits = survey.is_minor(ladder) and (source != "step" or not is_large)
+            if (estimate.caveat or is_large) and not (is_stuck or waits):
                 setting = ladder.remedy(setting, _SHARE * tolerance)
         return setting
