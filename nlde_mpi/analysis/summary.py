@@ -9,14 +9,20 @@ import numpy as np
 from ..grid import Grid
 from ..storage.reader import Frame, Run
 
+_ACCOUNTED = {"absorbed": 1, "filtered": 1, "gained": -1}
+
 
 def drifts(run: Run) -> dict[str, tuple[str, np.ndarray]]:
     """For the mass and the energy: in words and in numbers, how they have changed since the start."""
     diagnostics = run.diagnostics
-    mass = diagnostics["mass"] + np.nan_to_num(diagnostics.get("absorbed_mass", 0.0))
+    books = {name: sign for name, sign in _ACCOUNTED.items() if f"{name}_mass" in diagnostics}
+    mass = diagnostics["mass"] + sum(
+        sign * np.nan_to_num(diagnostics[f"{name}_mass"]) for name, sign in books.items()
+    )
+    balance = "mass" + "".join(f" {'+' if sign > 0 else '−'} {name}" for name, sign in books.items())
     changes = {}
     for name, series, words, natural_size in (
-        ("mass", mass, "mass + absorbed" if "absorbed_mass" in diagnostics else "mass", 0),
+        ("mass", mass, balance, 0),
         ("energy", diagnostics["energy"], "energy", mass[0] / run[0].epsilon ** 2),
     ):
         # Positive and negative energies can cancel, and then a relative change would mislead.
@@ -35,6 +41,7 @@ def summarise(run: Run) -> str:
         ("checkpoints", _files(run.checkpoints)),
         ("snapshots", _files(run.snapshots)),
         *_diagnostic_rows(run),
+        *(("warning", text) for text in run.warnings),
     ]
     width = max(len(name) for name, _ in rows)
     return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
@@ -85,7 +92,7 @@ def _diagnostic_rows(run: Run) -> Iterator[tuple[str, str]]:
     for name, (words, change) in drifts(run).items():
         yield name, f"{diagnostics[name][-1]:.10g}; largest {words} {np.abs(change).max():.1e}"
     for name, series in diagnostics.items():
-        if name == "absorbed_mass" or name.startswith("mass_in_"):
+        if name.removesuffix("_mass") in _ACCOUNTED or name.startswith("mass_in_"):
             yield name, f"{series[-1]:.6g}"
     yield "resolution", f"at most {diagnostics['high_mode_share'].max():.1e} of the mass in the highest modes"
     yield "box", f"at most {diagnostics['edge_share'].max():.1e} of the mass at the edge"

@@ -194,12 +194,13 @@ class Watch:
             return
         tau = problem.time.step
         growth = f"grew {mass / self._first_mass:.3g}-fold" if math.isfinite(mass) else "is not finite"
+        remedy = self._reporter.warnings.get("step", "Use a smaller step, or tsfp.")
         raise raised_everywhere(
             RunError(
                 f"The solution blew up by step {step} (t = {time:g}): its mass {growth}. "
                 f"{problem.time.method} is unstable here with time.step τ = {tau:g}, "
                 f"τ/ε² = {tau / problem.equation.epsilon**2:.3g}. "
-                "Use a smaller step, or tsfp. No checkpoint holds the blown-up field."
+                f"{remedy} No checkpoint holds the blown-up field."
             )
         )
 

@@ -143,6 +143,13 @@ class Frame:
         with self._file() as file:
             return layout.read_case(file)
 
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the run up to here. Only checkpoints hold them."""
+        with self._file() as file:
+            state = layout.read_case(file, "state") if "state" in file else {}
+        return tuple(entry["text"] for entry in state.get("warnings", ()))
+
     @property
     def spacing(self) -> tuple[float, ...]:
         return tuple(
@@ -200,6 +207,10 @@ class Run:
     @property
     def frames(self) -> tuple[Frame, ...]:
         return self.snapshots or self.checkpoints
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.checkpoints[-1].warnings if self.checkpoints else ()
 
     @property
     def times(self) -> np.ndarray:

@@ -55,6 +55,10 @@ class Drives(Guard):
         self._probes = [(Probe(f, self.grid), role) for f, role in subject.functions if f.depends_on_time]
         self.burst: tuple[float, int] | None = None
         self.wanted_looks: list[float] = []
+        # The finer rule needs two nodes for each of the method's.
+        self._panels = math.ceil(
+            len(subject.method.time_rule(subject.equation, subject.options, subject.step)[0]) / 3
+        )
 
     def refuse_fast_drives(self, look: Look) -> None:
         """Raises InputError if the method averages over a period in which a term changes."""
@@ -126,7 +130,7 @@ class Drives(Guard):
     def _steps(self, drive: _Drive, start: float, until: float, step: float, marks: np.ndarray) -> np.ndarray:
         """The times of all steps, or of the first and those around the landmarks."""
         count = max(1, round((until - start) / step))
-        most = _MOST_STEPS if drive.probe.tree is not None else MOST_CALLS // 12
+        most = math.ceil((_MOST_STEPS if drive.probe.tree is not None else MOST_CALLS // 12) / self._panels)
         near = ((marks - start) // step)[:, None] + np.arange(-most // 20, most // 20 + 1)
         numbers = np.unique(np.concatenate([np.arange(min(count, most)), near.ravel()]))
         return start + step * numbers[(numbers >= 0) & (numbers < count)]
@@ -138,7 +142,7 @@ class Drives(Guard):
         subject = self.subject
         shares, weights = map(np.array, subject.method.time_rule(subject.equation, subject.options, step))
         sampled = drive.at((starts[:, None] + step * shares).ravel()).reshape(len(starts), len(shares), -1)
-        nodes, fine_weights, cells = fine_rule(starts, step, marks)
+        nodes, fine_weights, cells = fine_rule(starts, step, marks, self._panels)
         values = drive.at(nodes)
         integrals = sum_by_cell(values * fine_weights[:, None], cells)
         unevenness = sum_by_cell(_size(values - integrals[cells] / step) * fine_weights, cells)

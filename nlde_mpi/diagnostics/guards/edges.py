@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import Doubt
-from ...physics.states import Noise, PlaneWave, Spinor
+from ...physics.states import FieldFile, Noise, PlaneWave, Spinor
 from ...physics.terms import Role
 from .base import LIMIT, Guard, Ledger, Subject, grown_to, percent
 from .looks import GOLDEN, Look
@@ -15,7 +15,8 @@ from .quadrature import Probe, UnavailableError
 # The watched part at each end of an axis, and the share of the mass that may lie in both.
 _EDGE = 1 / 80
 _MOST_AT_EDGE = 1e-4
-# A state with this part of its mean density at the edge fills the axis on purpose.
+_NEAR_EDGE = 0.2
+# A file with this part of its mean density at the edge fills the axis on purpose.
 _FILLING = 0.1
 
 
@@ -37,7 +38,7 @@ class Edges(Guard):
         for axis, (name, edge) in enumerate(zip(self.grid.axis_names, self._edges, strict=True)):
             share = float(look.density[axis][edge].sum())
             if f"fills {axis}" not in facts:
-                facts[f"fills {axis}"] = float(share > _FILLING * edge.mean() or self._repeats(axis, look))
+                facts[f"fills {axis}"] = float(self._fills(axis, look) or self._repeats(axis, look))
                 facts[f"noise at the edge {axis}"] = share * has_noise
             if name in subject.periodic_axes:
                 facts[f"fills {axis}"] = 1.0
@@ -45,6 +46,14 @@ class Edges(Guard):
                 self._open.append(axis)
         yield from self.see(look)
         yield from self._free_flight(look)
+
+    def _fills(self, axis: int, look: Look) -> bool:
+        """Whether the first density reaches the edge as a background, and not as a tail that the box cuts."""
+        density, edge = look.density[axis], self._edges[axis]
+        at_edge, inside = density[edge].mean(), round(_NEAR_EDGE * len(density))
+        if any(isinstance(leaf, Noise | FieldFile) for leaf in self.subject.initial.leaves):
+            return bool(at_edge > _FILLING * density.mean())
+        return bool(at_edge * edge.sum() > _MOST_AT_EDGE and 2 * at_edge > density[[inside, -inside]].max())
 
     def _repeats(self, axis: int, look: Look) -> bool:
         """Whether the initial state is a plane wave or a formula with the box's period."""

@@ -105,11 +105,11 @@ def _roots(function: Callable[[np.ndarray], np.ndarray], start: float, end: floa
 
 
 def fine_rule(
-    starts: np.ndarray, width: float, landmarks: np.ndarray
+    starts: np.ndarray, width: float, landmarks: np.ndarray, panels: int = 1
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes, weights and each node's cell, for cells of one `width` from the sorted `starts`."""
     near = (landmarks[:, None] + width * np.concatenate([-_GRADING, [0], _GRADING])).ravel()
-    cuts = np.unique(np.concatenate([starts, starts + width, near]))
+    cuts = np.unique(np.concatenate([(starts[:, None] + np.linspace(0, width, panels + 1)).ravel(), near]))
     middles, halves = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
     cells = np.searchsorted(starts, middles) - 1
     kept = (cells >= 0) & (middles < starts[cells] + width) & (halves > 1e-10 * width)

@@ -46,6 +46,9 @@ class Start(Guard):
     def _between_points(self, leaf: State, axis: int, look: Look) -> Doubt | None:
         grid, across = self.grid, self._across(leaf, axis, look)
         name, (start, end), count = grid.axis_names[axis], grid.box[axis], grid.points[axis]
+        if hasattr(leaf, "center"):
+            # Such a state is taken from its centre's nearest image, and is cut half a box away.
+            start, end = across[axis][0] + (end - start) * np.array([-0.5, 0.5]) * (1 - 1e-12)
 
         if count > _MOST_POINTS or leaf.at_points(self.subject.equation, grid, np.ix_(*across)) is None:
             return None
@@ -70,7 +73,8 @@ class Start(Guard):
             return float(error / (np.linalg.norm(along(places[count:])) or 1))
 
         ends = along(np.array([start, end]))
-        jump, marks = ends[:, 1:] - ends[:, :1], self._landmarks(leaf, axis, look)
+        marks = across[axis] if hasattr(leaf, "center") else self._landmarks(leaf, axis, look)
+        jump = ends[:, 1:] - ends[:, :1]
         samples = along(np.concatenate([grid.coordinates(axis), marks]))
         if not samples.any():
             return None
@@ -100,16 +104,14 @@ class Start(Guard):
             return None
         return Doubt(
             f"[{leaf.section}] differs between {name} = {start:g} and {name} = {end:g}, which the periodic "
-            "box joins: it jumps at the edge. Enlarge grid.box until the state vanishes there, or fit "
-            "whole wavelengths into it.",
+            "box joins: it jumps at the edge, as the box is too small. Enlarge grid.box until the state "
+            "vanishes there, or fit whole wavelengths into it.",
             "box",
             f"box: jump along {name}",
         )
 
     def _landmarks(self, leaf: State, axis: int, look: Look) -> np.ndarray:
         grid, (start, end) = self.grid, self.grid.box[axis]
-        if hasattr(leaf, "center"):
-            return np.array([start + ((leaf.center[axis] if leaf.center else 0.0) - start) % (end - start)])
         here = dict(zip(grid.axis_names, look.place, strict=True), t=0.0)
         functions = [each for each in leaf.psi if each.constant is None] if isinstance(leaf, Spinor) else []
         found = [Probe(each, grid).landmarks(grid.axis_names[axis], start, end, here) for each in functions]
