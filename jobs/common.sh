@@ -30,7 +30,7 @@ count_ranks() {
     done
     echo "$ranks"
 }
-RANKS=$(count_ranks)
+JOB_RANKS=$(count_ranks)
 
 # launch RANKS COMMAND...: gives the launcher's status, whatever signals arrive meanwhile.
 launch() {
@@ -47,7 +47,7 @@ launch() {
 }
 
 # run_once CASE DIR [options]: nlde finds the job's time limit and stops before it.
-run_once() { launch "$RANKS" "$NLDE_VENV/bin/nlde" run "$1" --output "$2" "${@:3}"; }
+run_once() { launch "$JOB_RANKS" "$NLDE_VENV/bin/nlde" run "$1" --output "$2" "${@:3}"; }
 
 # The plain id of an array's last task names the whole array.
 this_job() {

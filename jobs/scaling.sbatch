@@ -13,8 +13,8 @@ source "${NLDE_JOBS:-jobs}/common.sh" || exit 2
 [[ ! -e $3 ]] || refuse "$3 exists: name a new table"
 
 measure() { launch "$1" "$NLDE_VENV/bin/python" "$NLDE_JOBS/scaling.py" "${@:2}"; }
-for ((ranks = ${NLDE_FEWEST_RANKS:-1}; ranks < RANKS; ranks *= 2)); do
+for ((ranks = ${NLDE_FEWEST_RANKS:-1}; ranks < JOB_RANKS; ranks *= 2)); do
     measure "$ranks" "$@"
 done
-measure "$RANKS" "$@"
+measure "$JOB_RANKS" "$@"
 cat "$3"
