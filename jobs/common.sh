@@ -47,7 +47,14 @@ launch() {
 }
 
 # run_once CASE DIR [options]: nlde finds the job's time limit and stops before it.
-run_once() { launch "$JOB_RANKS" "$NLDE_VENV/bin/nlde" run "$1" --output "$2" "${@:3}"; }
+run_once() {
+    launch "$JOB_RANKS" "$NLDE_VENV/bin/nlde" run "$1" --output "$2" "${@:3}" || return
+    # srun can end with 0 after a launch that failed.
+    if [[ -e $2/.unfinished || ! -L $2/latest.h5 ]]; then
+        say "the launcher ended with status 0, but the run has not finished"
+        return $((HIGHEST_RANK_STATUS + 1))
+    fi
+}
 
 # The plain id of an array's last task names the whole array.
 this_job() {

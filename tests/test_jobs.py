@@ -117,6 +117,13 @@ def test_a_job_is_requeued_only_when_it_was_interrupted(cluster, tmp_path, outco
     assert len(cluster.lines("requeued")) == requeues
 
 
+def test_a_launcher_that_ends_with_0_is_not_believed_while_the_run_is_unfinished(cluster, tmp_path):
+    load_case(write_case(tmp_path)).run(tmp_path / "run", max_walltime=0, quiet=True)
+    result = cluster.run("requeue", "case.toml", "run", NLDE_LAUNCHER="true")
+    assert result.returncode == 1
+    assert result.stdout.count("has not finished") == 2
+
+
 def test_a_single_job_passes_on_the_options_and_the_status(cluster):
     result = cluster.run("single", "case.toml", "run", "--overwrite", NLDE_LAUNCHER="launcher", STATUS=75)
     assert result.returncode == 75

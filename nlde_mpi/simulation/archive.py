@@ -110,6 +110,9 @@ class Archive:
     def clear(self) -> None:
         self._ask(Folder.clear)
 
+    def mark(self, *, is_finished: bool) -> None:
+        self._ask(lambda folder: folder.mark(is_finished=is_finished))
+
     def log(self, series: Series) -> None:
         self._ask(lambda folder: folder.log(series))
 

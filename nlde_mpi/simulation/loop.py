@@ -116,6 +116,8 @@ class _Run:
             self._begin()
         first, last = self.step, self.clock.last
         self.reporter.begin(first, last)
+        if self.archive and first < last:
+            self.archive.mark(is_finished=False)
         try:
             stop = self._march()
         except InputError as error:
@@ -124,6 +126,8 @@ class _Run:
             failure.on_every_rank = error.on_every_rank
             raise failure from error
         self.reporter.end()
+        if self.archive and self.step == last:
+            self.archive.mark(is_finished=True)
 
         seconds = self.decomposition.stopwatch.seconds
         columns = self.series.columns()

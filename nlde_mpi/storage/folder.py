@@ -60,6 +60,15 @@ class Folder:
     def is_asked_to_stop(self) -> bool:
         return os.path.lexists(self.directory / layout.STOP)
 
+    def mark(self, *, is_finished: bool) -> None:
+        """For job scripts, which cannot trust a launcher's status."""
+        path = self.directory / layout.UNFINISHED
+        with reporting(path):
+            if is_finished:
+                path.unlink(missing_ok=True)
+            else:
+                path.touch()
+
     def holds_run(self) -> bool:
         return bool(self._run_files())
 

@@ -18,6 +18,7 @@ DIAGNOSTICS = "diagnostics.csv"
 LOCK = ".lock"
 RECORD_LOCK = ".lock-record"
 STOP = ".stop"
+UNFINISHED = ".unfinished"
 PARTIAL = ".partial"
 DAMAGED = ".damaged"
 
