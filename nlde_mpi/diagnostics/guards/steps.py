@@ -64,12 +64,17 @@ class StepError(Guard):
         step = min(subject.step, subject.end - look.time)
         whole = max(1, round((until - look.time) / step))
         most = max(self._count, self._budget.steps_within(*_TO_BE_SURE))
+        shorter = math.inf, 0
         while True:
             count = self._stroboscopic(min(self._count, whole), step)
             error = trials.error(look.time, step, count)
             rate = error / (count * step)
             if rate * subject.end < LIMIT / 2 or self._count >= min(whole, most) or error > 10 * LIMIT:
                 return rate, count
+            if abs(shorter[0] - rate) < 0.15 * rate and (count * step > self._beat or not subject.method.epsilon_power):
+                self._count = shorter[1]
+                return rate, count
+            shorter = rate, self._count
             beat = self._beat / step
             self._count = min(most, max(4 * self._count, math.ceil(1.1 * beat) if beat < most else 0))
 
