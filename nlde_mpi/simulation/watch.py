@@ -22,8 +22,8 @@ _STEPS_BETWEEN_CHECKS = 32
 _BLOW_UP_FACTOR = 10
 _MASS_DRIFT = 0.05
 _MOST_FILTERED = 4e-4
-# What a step of the finite-difference methods costs beside its FFTs, in round trips.
-_DIFFERENCES = 2
+# What a sweep of differences costs, in FFT round trips. A Krylov iteration costs four.
+_DIFFERENCES = 0.5
 
 
 def subject_of(problem: Problem) -> Subject:
@@ -61,7 +61,7 @@ def past_stability(problem: Problem, sizes: Mapping[str, float]) -> Doubt | None
 def passes_per_step(stepper: Stepper, round_trips: int) -> float:
     """From what one step has used."""
     iterations = stepper.counters.get("krylov_iterations", 0)
-    passes = round_trips + (0 if stepper.is_spectral else _DIFFERENCES * (1 + iterations))
+    passes = round_trips + (0 if stepper.is_spectral else _DIFFERENCES * (1 + 4 * iterations))
     # Evaluating a potential afresh costs about twice a round trip.
     return max(1, passes) * (1 if stepper.potentials.are_static else 3)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from . import cache, report, trial
+from . import cache, cost, report, tolerance, trial
 from .cases import draw
 
 
@@ -28,6 +28,11 @@ def parse_arguments() -> argparse.Namespace:
         "--only", type=int, metavar="N", help="print case N as TOML, with its error and warnings"
     )
     parser.add_argument("--list", action="store_true", help="print a line for every case")
+    parser.add_argument(
+        "--tolerance", type=float, help="test `converge --tolerance` with this relative one instead"
+    )
+    parser.add_argument("--budget", type=float, default=20, help="seconds for each such study (default: 20)")
+    parser.add_argument("--cost", action="store_true", help="measure what watching costs instead")
     parser.add_argument(
         "--cache",
         type=Path,
@@ -65,8 +70,27 @@ def study_guards(arguments: argparse.Namespace) -> bool:
     return report.passes(outcomes)
 
 
+def study_tolerance(arguments: argparse.Namespace) -> bool:
+    claims = []
+    for number in tqdm(
+        range(arguments.cases) if arguments.only is None else [arguments.only], disable=None, leave=False
+    ):
+        case = draw(arguments.seed, number)
+        reference = cache.reference_for(case.problem, arguments.cache)
+        claims.append(tolerance.attempt(case, reference, arguments.tolerance, arguments.budget))
+        if arguments.list:
+            tqdm.write(str(claims[-1]))
+    print(tolerance.summary(claims))
+    return not any(claim.is_false for claim in claims)
+
+
 def main() -> int:
     arguments = parse_arguments()
+    if arguments.cost:
+        print(*cost.lines(), sep="\n")
+        return 0
+    if arguments.tolerance:
+        return 0 if study_tolerance(arguments) else 1
     return 0 if (study_guards if arguments.only is None else show_one)(arguments) else 1
 
 

@@ -130,7 +130,7 @@ def strong(dice: Dice, epsilon: float) -> Scene:
     size, end = dice.between(4, 12), min(dice.between(0.6, 1.2), _duration(dice, epsilon, 1000))
     scene = _blob(dice, epsilon, end, [dice.signed(0, 1)], push=1 + 0.6 * size * end)
     signed = dice.choice([-size, size])
-    cause = dice.choice([{"V": (Term(_bump(dice, signed)),)}, {"lambda1": signed}, {"lambda2": signed}])
+    cause: Any = dice.choice([{"V": (Term(_bump(dice, signed)),)}, {"lambda1": signed}, {"lambda2": signed}])
     band = scene.problem.band[0] * (1 if "V" in cause else 1.6)
     return replace(scene.adding(band=(rounded(band),), **cause), pace=size / 3, apparent_band=5)
 
@@ -247,7 +247,7 @@ def drive(dice: Dice, epsilon: float) -> Scene:
     term = Term(
         _bump(dice, dice.between(1, 2) * frequency**0.4), f"cos({frequency}*t + {dice.between(0, 6)})"
     )
-    potential = dice.choice([{"V": (term,)}, {"A": ((term,),)}])
+    potential: Any = dice.choice([{"V": (term,)}, {"A": ((term,),)}])
     return replace(scene.adding(**potential), moment=1 / frequency)
 
 

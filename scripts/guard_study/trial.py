@@ -74,9 +74,7 @@ def error_of(simulation: nlde.Simulation, result: nlde.Result, reference: Soluti
     if not result.finished:
         raise KeyboardInterrupt
     grid = simulation.grid
-    axes = [
-        np.linspace(*span, count, endpoint=False) for span, count in zip(grid.box, grid.points, strict=True)
-    ]
+    axes = [np.linspace(a, b, n, endpoint=False) for (a, b), n in zip(grid.box, grid.points, strict=True)]
     difference = result.psi - reference.at(axes)
     if simulation.absorber:
         for x, (start, end), width in zip(

@@ -14,8 +14,9 @@ from .quadrature import Probe, UnavailableError, fine_rule, sum_by_cell
 
 # Terms of the series of exp(−ikx) within a cell.
 _MOMENTS = 9
-# Functions that change in time, and lines in 2D and 3D, are sampled afresh this often in a run.
-_RENEWALS = 8
+# Functions that change in time, and lines in 2D and 3D, are sampled afresh after these shares of the run:
+# the second if the last sample would make less than this error.
+_RENEWAL, _HARMLESS = (0.11, 0.45), 1e-5
 _LONGEST_LINE = 2**17
 
 
@@ -26,6 +27,8 @@ class _Line(NamedTuple):
     is_feature: bool
     error: np.ndarray
     size: np.ndarray
+    # The square of the error's long waves, by the half octave up to which they go.
+    long_waves: dict[int, np.ndarray]
 
 
 class Aliasing(Guard):
@@ -42,33 +45,36 @@ class Aliasing(Guard):
             if probe.depends_on(name) and self.grid.points[axis] <= _LONGEST_LINE
         ]
         self._lines: dict[int, list[_Line]] = {}
-        self._renewal = -math.inf
+        self._renewals: dict[int, float] = {}
 
     def begin(self, look: Look) -> Iterator[Doubt]:
         return self.see(look)
 
     def see(self, look: Look) -> Iterator[Doubt]:
-        if renews := look.time >= self._renewal:
-            self._renewal = look.time + 0.9 * self.subject.end / _RENEWALS
+        end = self.subject.end
         for index, (probe, role, axis) in enumerate(self._watched):
             name = probe.function.name
             if f"grid: {name}" in self.ledger.said:
                 continue
-            if index not in self._lines or (
-                renews and (probe.function.depends_on_time or self.grid.dimension > 1)
-            ):
-                self._lines[index] = self._sample(probe, axis, look)
+            if is_new := self._renewals.get(index, -math.inf) <= look.time < end:
+                kept = [line for line in self._lines.get(index, ()) if line.is_feature]
+                moves = index not in self._lines or probe.function.depends_on_time
+                self._lines[index] = self._sample(probe, axis, look, with_features=moves) + kept * (not moves)
             lines = self._lines[index]
             rates = self._rates(lines, role, axis, look) if lines else []
             error = self.ledger.integrate(f"aliasing of {name} along {axis}", math.hypot(*rates), look.time)
+            if is_new:
+                changes = probe.function.depends_on_time or self.grid.dimension > 1
+                is_harmless = sum(rates) * end < _HARMLESS and not probe.function.depends_on_time
+                self._renewals[index] = look.time + end * _RENEWAL[is_harmless] if changes else math.inf
             if error > LIMIT and lines:
                 yield self._doubt(probe, lines[int(np.argmax(rates))], axis, look, error)
 
-    def _sample(self, probe: Probe, axis: int, look: Look) -> list[_Line]:
+    def _sample(self, probe: Probe, axis: int, look: Look, *, with_features: bool) -> list[_Line]:
         """The line through the field, and those through the formula's landmarks on the other axes."""
         grid, here = self.grid, dict(zip(self.grid.axis_names, look.place, strict=True), t=look.time)
         crossings = [look.place]
-        for other, name in enumerate(grid.axis_names):
+        for other, name in enumerate(grid.axis_names * with_features):
             start, end = grid.box[other]
             if other != axis and (marks := probe.landmarks(name, start, end, here)).size:
                 heavy = np.argsort(-np.interp(marks, grid.coordinates(other), look.density[other]))[:2]
@@ -98,22 +104,25 @@ class Aliasing(Guard):
         turn, series = -1j * h * grid.wavenumbers(axis), np.zeros(len(x), complex)
         for power, modes in reversed(list(enumerate(np.fft.fft(moments.T)))):
             series = modes + series * turn / (power + 1)
-        return _Line(across, is_feature, np.fft.fft(values[: len(x)]) - series * np.exp(turn / 2), size)
+        return _Line(across, is_feature, np.fft.fft(values[: len(x)]) - series * np.exp(turn / 2), size, {})
 
     def _rates(self, lines: list[_Line], role: Role, axis: int, look: Look) -> list[float]:
         grid, density = self.grid, look.density[axis]
         k, highest = grid.wavenumbers(axis), math.pi / grid.spacing[axis]
         # Shorter waves than the field's own only dress it; they scatter nothing.
-        band = max(look.wavenumber(axis), 4 / grid.lengths[axis])
-        window = np.exp(-((k / (2 * band)) ** 2) - 30 * (k / highest) ** 8)
+        band = round(2 * math.log2(2 * max(look.wavenumber(axis), 4 / grid.lengths[axis])))
         rates = []
         for line in lines:
+            if band not in line.long_waves:
+                window = np.exp(-(k**2) / 2**band - 30 * (k / highest) ** 8)
+                line.long_waves[band] = np.abs(np.fft.ifft(line.error * window)) ** 2
             weight = self.ledger.remaining * self.subject.weight(role, look, float(density @ line.size)) ** 2
             for other in (each for each in range(grid.dimension) if each != axis and line.is_feature):
-                cell = np.interp(line.across[other], grid.coordinates(other), look.density[other])
+                offset = round((line.across[other] - grid.box[other][0]) / grid.spacing[other])
+                cell = look.density[other][offset % grid.points[other]]
                 weight *= float(cell) * min(1, 2 * grid.spacing[other] * look.wavenumber(other))
             # Half, as a passing packet meets these waves at one place and not all along them.
-            rates.append(math.sqrt(weight * (density @ np.abs(np.fft.ifft(line.error * window)) ** 2)) / 2)
+            rates.append(math.sqrt(weight * (density @ line.long_waves[band])) / 2)
         return rates
 
     def _doubt(self, probe: Probe, line: _Line, axis: int, look: Look, error: float) -> Doubt:

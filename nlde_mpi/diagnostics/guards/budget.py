@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from .base import Subject
 
 # Of the run's time, half for looks and half for trials.
-_SHARE = 0.012
+_SHARE = 0.007
 # Seconds that even the shortest run may spend; starting Python takes fifty times as long.
 _CREDIT = 0.016
-_FEWEST_LOOKS = 12
+_FEWEST_LOOKS = 6
 
 # Seconds for each value and for each call in an FFT round trip, and for the same in a look.
 _PER_VALUE, _PER_CALL = 1.5e-8, 6e-6

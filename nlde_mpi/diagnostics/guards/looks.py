@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -48,7 +49,11 @@ class Look:
 
     def wavenumber(self, axis: int) -> float:
         """The root mean square."""
-        return math.sqrt(self.spectrum[axis] @ self.grid.wavenumbers(axis) ** 2)
+        return self._wavenumbers[axis]
+
+    @cached_property
+    def _wavenumbers(self) -> list[float]:
+        return [math.sqrt(each @ self.grid.wavenumbers(axis) ** 2) for axis, each in enumerate(self.spectrum)]
 
     def quantiles(self, axis: int, shares: Any) -> np.ndarray:
         """The indices of the grid points below which these shares of the mass lie."""
@@ -103,24 +108,27 @@ class _Lines:
     """Copies from the tiles of an array in the stored layout the grid lines through one point."""
 
     def __init__(self, block: Block, components: int, point: tuple[int, ...]) -> None:
-        grid = self._grid = block.grid
-        self._start, self._point = stored(block.start, 0), stored(point, 0)
-        self._lines = np.zeros((grid.dimension, components, max(grid.points)), complex)
+        self._grid, self._start = block.grid, stored(block.start, 0)
+        self._point = [n - start for n, start in zip(stored(point, 0), self._start, strict=True)]
+        self._lines = np.zeros((3, components, max(block.grid.points)), complex)
 
     def add(self, tile: np.ndarray, window: Window) -> None:
-        first = [a + b for a, b in zip(self._start, window[:3], strict=True)]
-        counts = tile.shape[0], tile.shape[1], window.width
-        index = [n - start for n, start in zip(self._point, first, strict=True)]
-        outside = [axis for axis in range(3) if not 0 <= index[axis] < counts[axis]]
-        for line, along in zip(self._lines, STORED_AXES[self._grid.dimension], strict=True):
-            if outside in ([], [along]):
-                part = [slice(counts[axis]) if axis == along else index[axis] for axis in range(3)]
-                line[:, first[along] : first[along] + counts[along]] = np.moveaxis(tile, 2, 0)[
-                    (slice(None), *part)
-                ]
+        outer, middle, inner = window[:3]
+        i, j, k = self._point[0] - outer, self._point[1] - middle, self._point[2] - inner
+        has_i, has_j, has_k = 0 <= i < len(tile), 0 <= j < tile.shape[1], 0 <= k < window.width
+        if has_j and has_k:
+            self._put(0, outer, tile[:, j, :, k].T)
+        if has_i and has_k:
+            self._put(1, middle, tile[i, :, :, k].T)
+        if has_i and has_j:
+            self._put(2, inner, tile[i, j, :, : window.width])
+
+    def _put(self, axis: int, offset: int, part: np.ndarray) -> None:
+        first = self._start[axis] + offset
+        self._lines[axis, :, first : first + part.shape[1]] = part
 
     def whole(self, comm: Any) -> list[np.ndarray]:
-        lines = total(comm, self._lines.view(float)).view(complex)
+        lines = total(comm, self._lines[list(STORED_AXES[self._grid.dimension])].view(float)).view(complex)
         return [line[:, :count] for line, count in zip(lines, self._grid.points, strict=True)]
 
 

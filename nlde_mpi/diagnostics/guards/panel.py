@@ -23,7 +23,8 @@ from .steps import StepError
 _GUARDS: tuple[type[Guard], ...] = (Start, Edges, Seams, Leaks, Aliasing, Dispersion, HighModes)
 # The guards of the step look ahead this many times in a run.
 _CHAPTERS = 8
-_ENOUGH_LOOKS = 48
+# Looks in a run: enough unless a guard is impatient, and how many one may then have beyond the budget.
+_ENOUGH_LOOKS, _URGENT_LOOKS = 48, 24
 
 
 class Guards:
@@ -82,7 +83,10 @@ class Guards:
     def next_look(self, look: Look) -> float:
         """A time. The spacing is uneven, so that no periodic motion hides between the looks."""
         patience = min(guard.patience(look) for guard in self._guards)
-        spacing = max(self.budget.time_between_looks, min(patience, self._subject.end / _ENOUGH_LOOKS))
+        affordable, end = self.budget.time_between_looks, self._subject.end
+        spacing = min(
+            max(affordable, end / _ENOUGH_LOOKS), max(patience, min(affordable, end / _URGENT_LOOKS))
+        )
         kicked = (time for time in self._drives.wanted_looks if time > look.time - self._subject.step / 2)
         return min(look.time + spacing * (0.7 + 0.6 * (self._looks * GOLDEN % 1)), self._foreseen, *kicked)
 

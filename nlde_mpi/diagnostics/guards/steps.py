@@ -71,7 +71,9 @@ class StepError(Guard):
             rate = error / (count * step)
             if rate * subject.end < LIMIT / 2 or self._count >= min(whole, most) or error > 10 * LIMIT:
                 return rate, count
-            if abs(shorter[0] - rate) < 0.15 * rate and (count * step > self._beat or not subject.method.epsilon_power):
+            if abs(shorter[0] - rate) < 0.15 * rate and (
+                count * step > self._beat or not subject.method.epsilon_power
+            ):
                 self._count = shorter[1]
                 return rate, count
             shorter = rate, self._count

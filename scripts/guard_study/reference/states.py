@@ -14,7 +14,8 @@ def initial_field(problem: Problem, space: Space) -> np.ndarray:
     psi = np.array(
         [space.sample(formula) for formula in table.get("psi", ["0"] * problem.components)], complex
     )
-    for kind, state in {"packet": packet, "plane_wave": plane_wave, "solitary_wave": solitary_wave}.items():
+    kinds: dict[str, Any] = {"packet": packet, "plane_wave": plane_wave, "solitary_wave": solitary_wave}
+    for kind, state in kinds.items():
         for keys in table.get(kind, []):
             psi += state(problem, space, **keys)
     return psi * math.sqrt(table["mass"]) / space.norm(psi) if "mass" in table else psi
