@@ -128,7 +128,6 @@ class Potentials:
 
     def __init__(self, equation: Equation, decomposition: Decomposition, time: float = 0.0) -> None:
         self._comm, self._functions = decomposition.comm, equation.functions
-        self._roles = [term.role for term in equation.terms for _ in term.functions]
         self._counts = [(term.role, len(term.functions)) for term in equation.terms]
         self.are_static = not any(function.depends_on_time for function in self._functions)
         self._samples = Samples(self._functions, decomposition, time)
@@ -151,12 +150,6 @@ class Potentials:
         """For `Equation.sizes`: the largest magnitude on the grid of each of the equation's functions."""
         peaks = largest(self._comm, [max(values.max(), -values.min()) for values in self._samples.at(time)])
         return dict(zip(self._functions, peaks.tolist(), strict=True)).__getitem__
-
-    def sizes(self, time: float) -> tuple[float, float]:
-        """Bounds of the scalar and of the vector potential over the grid."""
-        peaks = list(zip(self._roles, map(self.peak(time), self._functions), strict=True))
-        scalar, vector = ([p for r, p in peaks if r is role] for role in (Role.SCALAR, Role.VECTOR))
-        return math.hypot(*scalar), math.hypot(*vector)
 
     def _by_role(self, arrays: list[np.ndarray]) -> PotentialValues:
         supply, zero = iter(arrays), self._zero

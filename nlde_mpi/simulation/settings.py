@@ -16,9 +16,9 @@ _MOST_STEPS = 1e12
 
 @dataclass(frozen=True)
 class Time:
-    """method: one of tsfp, ewi-fp, cnfd, lffd, sifd1, sifd2, tsfp4 and mrc.
+    """method: one of tsfp, ewi-fp, cnfd, lffd, sifd1, sifd2, tsfp4, mrc and mrc4.
     step, end: `end` is reached exactly, with a shorter last step if need be.
-    inner_steps: mrc's splitting steps per revolution; by default chosen to match `step`.
+    inner_steps: mrc's and mrc4's splitting steps per revolution; by default chosen to match `step`.
     """
 
     method: str

@@ -195,12 +195,20 @@ class Watch:
         tau = problem.time.step
         growth = f"grew {mass / self._first_mass:.3g}-fold" if math.isfinite(mass) else "is not finite"
         remedy = self._reporter.warnings.get("step", "Use a smaller step, or tsfp.")
+        if self._first_mass + gained >= 1e149 and mass <= _BLOW_UP_FACTOR * gained < math.inf:
+            message = (
+                f"By t = {time:g}, equation.gain has raised the mass to {mass:.1e}, which is near overflow."
+            )
+            raise raised_everywhere(RunError(message))
+        otherwise = ""
+        if math.isnan(mass) and not problem.equation.is_cubic:
+            otherwise = "Or the field has reached values for which equation.nonlinear_energy is undefined. "
         raise raised_everywhere(
             RunError(
                 f"The solution blew up by step {step} (t = {time:g}): its mass {growth}. "
                 f"{problem.time.method} is unstable here with time.step τ = {tau:g}, "
                 f"τ/ε² = {tau / problem.equation.epsilon**2:.3g}. "
-                f"{remedy} No checkpoint holds the blown-up field."
+                f"{remedy} {otherwise}No checkpoint holds the blown-up field."
             )
         )
 

@@ -5,7 +5,8 @@ from .crank_nicolson import Cnfd
 from .exponential import EwiFp
 from .leapfrog import Lffd, Sifd1, Sifd2
 from .multirevolution import Mrc
+from .multirevolution4 import Mrc4
 from .splitting import Tsfp, Tsfp4
 
-_STEPPERS: tuple[type[Stepper], ...] = (Tsfp, EwiFp, Cnfd, Lffd, Sifd1, Sifd2, Tsfp4, Mrc)
+_STEPPERS: tuple[type[Stepper], ...] = (Tsfp, EwiFp, Cnfd, Lffd, Sifd1, Sifd2, Tsfp4, Mrc, Mrc4)
 METHODS = {stepper.name: stepper for stepper in _STEPPERS}

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -68,21 +68,8 @@ class Options:
 TimeRule = tuple[Sequence[float], Sequence[float]]
 
 
-class Sizes(NamedTuple):
-    """Bounds over the grid of |V|, of |A| and of the density."""
-
-    scalar: float
-    vector: float
-    density: float
-
-    def nonlinearity(self, equation: Equation) -> float:
-        return (abs(equation.lambda1) + abs(equation.lambda2)) * self.density
-
-
-def total_size(equation: Equation, sizes: "Mapping[str, float] | Sizes", *roles: Role) -> float:
+def total_size(equation: Equation, sizes: Mapping[str, float], *roles: Role) -> float:
     """The sum of `Equation.sizes` over the terms with these roles."""
-    if isinstance(sizes, Sizes):
-        sizes = equation.sizes(lambda _: 0.0, sizes.density) | {"V": sizes.scalar, "A": sizes.vector}
     return sum(sizes[term.key] for term in equation.terms if term.role in roles)
 
 
@@ -133,7 +120,7 @@ class Stepper(ABC):
         """Raise InputError if an optional library is missing."""
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
         """The step past which the scheme may blow up, given `Equation.sizes`."""
         return math.inf
 

@@ -12,7 +12,7 @@ from ..operators import gain
 from ..parallel.block import Distributed
 from ..physics.equation import Equation
 from ..physics.terms import Role
-from .base import Options, Sizes, TimeRule, total_size
+from .base import Options, TimeRule, total_size
 from .differences import FiniteDifferences, derivative_size, reflect
 
 
@@ -80,7 +80,7 @@ class Lffd(Leapfrog):
     name = "lffd"
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
         size = partial(total_size, equation, sizes)
         # The matrices of these three parts anticommute.
         anticommuting = math.hypot(
@@ -102,7 +102,7 @@ class Sifd1(Leapfrog):
     name = "sifd1"
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
         return 1 / derivative_size(equation.epsilon, grid)
 
     def _leap(self, time: float, step: float) -> None:
@@ -120,7 +120,7 @@ class Sifd2(Leapfrog):
     name = "sifd2"
 
     @classmethod
-    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float] | Sizes) -> float:
+    def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
         explicit = total_size(equation, sizes, *Role)
         return 1 / explicit if explicit else math.inf
 

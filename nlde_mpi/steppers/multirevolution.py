@@ -5,6 +5,7 @@ Chartier, Makazaga, Murua and Vilmart (2014); with splitting, Chartier, Méhats,
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,6 @@ from ..physics.terms import Role
 from .base import Options, TimeRule
 from .splitting import Splitting
 
-# A cubic term has harmonics up to 4 of the fast angle, which fewer samples per revolution would alias.
-_FEWEST_INNER_STEPS = 8
-_FEWEST_FOURTH_ORDER_STEPS = 5
 # Strang's error is about (substep/ε)², so substeps of this many ε·step match the composition's own error.
 _SUBSTEP = 0.4
 # With this number over √step per revolution, the fourth-order scheme matches it.
@@ -29,14 +27,20 @@ _ORDINARY_SIZE = 8
 Scheme = Callable[[float, float, float], None]
 
 
-def _period(equation: Equation) -> float:
-    return math.tau * equation.epsilon**2 / abs(equation.rest_mass) if equation.rest_mass else math.inf
+class Leg(NamedTuple):
+    """A time, the revolutions of the fast angle during it, and a factor for the number of its inner steps."""
+
+    time: float
+    revolutions: float
+    refinement: float = 1.0
+
+    def steps(self, per_revolution: float) -> int:
+        return math.ceil(self.refinement * per_revolution * abs(self.revolutions)) if self.time else 0
 
 
-def _per_revolution(equation: Equation, options: Options, step: float) -> float:
-    fewest = (options.inner_steps or _FEWEST_INNER_STEPS) * options.inner_refinement
-    matching = _period(equation) / (_SUBSTEP * equation.epsilon * abs(step))
-    return fewest if options.inner_steps else max(fewest, matching)
+def harmonics(equation: Equation, step: float) -> float:
+    """The highest of the fast angle that a revolution must not alias. A G that is no polynomial has all."""
+    return equation.harmonics if math.isfinite(equation.harmonics) else max(16, 0.2 / abs(step))
 
 
 class Mrc(Splitting):
@@ -53,15 +57,35 @@ class Mrc(Splitting):
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
-        revolutions = min(2, step / _period(equation))
+        revolutions = min(2, step / equation.fast_period)
         count = (
-            min(64, math.ceil(revolutions * _per_revolution(equation, options, step))) if revolutions else 1
+            min(64, math.ceil(revolutions * cls._per_revolution(equation, options, step)))
+            if revolutions
+            else 1
         )
         return [(index + 0.5) / count for index in range(count)], [1 / count] * count
 
     @classmethod
     def averages_fast_phase(cls, equation: Equation, step: float) -> bool:
-        return step >= 3 * _period(equation)
+        return step >= 3 * equation.fast_period
+
+    @classmethod
+    def _per_revolution(cls, equation: Equation, options: Options, step: float) -> float:
+        fewest = (options.inner_steps or 2 * harmonics(equation, step)) * options.inner_refinement
+        matching = equation.fast_period / (_SUBSTEP * equation.epsilon * abs(step))
+        return fewest if options.inner_steps else max(fewest, matching)
+
+    @staticmethod
+    def _legs(start: float, span: float, period: float) -> list[Leg]:
+        """Up to two periods, plain splitting is no dearer."""
+        if (periods := math.floor(span / period)) <= 2:
+            return [Leg(span, span / period)]
+        rest = span - periods * period
+        return [
+            Leg((periods - 1) * period / 2, -1),
+            Leg((periods + 1) * period / 2, 1),
+            Leg(rest, rest / period),
+        ]
 
     def _prepare(self) -> None:
         super()._prepare()
@@ -69,20 +93,29 @@ class Mrc(Splitting):
             function for term in self.equation.terms if term.role in _COUPLING for function in term.functions
         ]
         self._is_always_ordinary = not self._coupling
+        if self.equation.rest_mass == 0:
+            self.notes["massless"] = (
+                f"with equation.rest_mass = 0 there is no fast period to jump over, so {self.name} falls "
+                f"back on plain splitting of order {self.order}. Its step must shrink with ε."
+            )
 
     def _step(self, start: float, end: float, step: float) -> None:
         if self.equation.rest_mass == 0:
-            self._strang(start, step, 0.0)
+            self._scheme(start, step, 0.0)
             return
         if (strength := self._strength(start, end)) <= _ORDINARY_SIZE:
-            self._cover(start, step, self._strang, _per_revolution(self.equation, self.options, step))
+            self._cover(start, step, self._scheme, self._per_revolution(self.equation, self.options, step))
         else:
             self._strong_step(start, step, strength)
 
+    def _strong_inner_steps(self, step: float, strength: float) -> float:
+        options = self.options
+        fewest = (options.inner_steps or harmonics(self.equation, step) + 1) * options.inner_refinement
+        return fewest if options.inner_steps else max(fewest, _FOURTH_ORDER_STEPS / math.sqrt(abs(step)))
+
     def _strong_step(self, start: float, step: float, strength: float) -> None:
-        period, options, before = _period(self.equation), self.options, self.field.round_trips
-        fewest = (options.inner_steps or _FEWEST_FOURTH_ORDER_STEPS) * options.inner_refinement
-        count = fewest if options.inner_steps else max(fewest, _FOURTH_ORDER_STEPS / math.sqrt(abs(step)))
+        period, options, before = self.equation.fast_period, self.options, self.field.round_trips
+        count = self._strong_inner_steps(step, strength)
         # Each part moves a little mass to the other branch. A quarter period more flips the sign of the next
         # part's share; with whole periods they would add up.
         periods = abs(step) * _ORDINARY_SIZE / strength // period
@@ -93,8 +126,11 @@ class Mrc(Splitting):
         self._cover(start + parts * part, step - parts * part, self._fourth_order, count)
 
         if "strong" not in self.notes:
-            ordinary = _per_revolution(self.equation, options, step) * min(2.5, abs(step) / period)
-            cost, name = self.field.round_trips - before, self._coupling[0].name.partition("[")[0]
+            revolutions = sum(abs(leg.revolutions) for leg in self._legs(start, abs(step), period))
+            stages = 6 if self.order == 4 else 1
+            ordinary = stages * revolutions * self._per_revolution(self.equation, options, step)
+            cost = self.field.round_trips - before
+            name = " with ".join(dict.fromkeys(each.name.partition("[")[0] for each in self._coupling))
             self.notes["strong"] = (
                 f"{name} is about {strength:.3g} where the field is, so {self.name} takes shorter inner "
                 f"steps: {cost} FFT round trips per step, {cost / math.ceil(ordinary):.0f} times the usual."
@@ -118,23 +154,19 @@ class Mrc(Splitting):
         return float(mean) ** 0.25 if math.isfinite(mean) else 0.0
 
     def _cover(self, start: float, span: float, scheme: Scheme, per_revolution: float) -> None:
-        period = _period(self.equation)
-        periods = math.floor(abs(span) / period)
-        # Each leg is (time, revolutions). Up to two periods, plain splitting is no dearer.
-        legs = [(abs(span), abs(span) / period)]
-        if periods > 2:
-            rest = abs(span) - periods * period
-            legs = [((periods - 1) * period / 2, -1), ((periods + 1) * period / 2, 1), (rest, rest / period)]
+        legs = self._legs(min(start, start + span), abs(span), self.equation.fast_period)
         if span < 0:
-            legs = [(-time, -revolutions) for time, revolutions in reversed(legs)]
-        for time, revolutions in legs:
-            angle = math.copysign(math.tau, self.equation.rest_mass) * revolutions
-            count = math.ceil(per_revolution * abs(revolutions))
+            legs = [Leg(-time, -revolutions, refinement) for time, revolutions, refinement in reversed(legs)]
+        for leg in legs:
+            time, count = leg.time, leg.steps(per_revolution)
+            angle = math.copysign(math.tau, self.equation.rest_mass) * leg.revolutions
+            if not time:
+                self._drift(0.0, angle)
             for index in range(count):
                 scheme(start + index * time / count, time / count, angle / count)
             start += time
 
-    def _strang(self, start: float, time: float, angle: float) -> None:
+    def _scheme(self, start: float, time: float, angle: float) -> None:
         self._drift(time / 2, angle / 2)
         self._kick(self.potentials.at(start + time / 2), time)
         self._drift(time / 2, angle / 2)

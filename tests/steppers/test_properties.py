@@ -13,7 +13,7 @@ from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
 from nlde_mpi.steppers import METHODS
 
-SPLITTINGS = {"tsfp", "tsfp4", "mrc"}
+SPLITTINGS = {"tsfp", "tsfp4", "mrc", "mrc4"}
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
@@ -42,8 +42,9 @@ def test_time_symmetry(method):
     assert_holds(method in SPLITTINGS | {"cnfd"}, there_and_back(method, every_term(2, 4), 0.05, 6))
 
 
-def test_mrc_is_symmetric_over_many_revolutions():
-    assert there_and_back("mrc", replace(every_term(2, 4), epsilon=0.02), 0.05, 3) < 1e-12
+@pytest.mark.parametrize("method", ["mrc", "mrc4"])
+def test_mrc_is_symmetric_over_many_revolutions(method):
+    assert there_and_back(method, replace(every_term(2, 4), epsilon=0.02), 0.05, 3) < 1e-12
 
 
 @every_method
