@@ -91,7 +91,10 @@ class Survey:
     def is_minor(self, ladder: Ladder) -> bool:
         """Beside an error that is too large. It may be that one's side effect."""
         largest = max((each.size for each in self.ladders.values() if each.rungs), default=0)
-        return largest > (self._tolerance or 0) and ladder.size < _MINOR * largest
+        grid = self.ladders.get("grid")
+        # A coarse grid sends spurious waves far, and then a larger box only seems to help.
+        share = 1 if ladder.source == "box" and grid is not None and grid.size == largest else _MINOR
+        return largest > (self._tolerance or 0) and ladder.size < share * largest
 
     def _wants_more(self, ladder: Ladder, longest: float) -> bool:
         count = len(ladder.rungs)

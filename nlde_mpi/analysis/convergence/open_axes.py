@@ -6,7 +6,7 @@ from ...grid import Grid
 from ...parallel.block import Distributed
 from ...parallel.collective import total
 from ...physics import dirac
-from ...physics.states import FieldFile, PlaneWave
+from ...physics.states import FieldFile, PlaneWave, Spinor
 from .runner import Runner
 from .settings import leaves
 
@@ -31,7 +31,9 @@ def open_axes(runner: Runner) -> list[int]:
             if any(isinstance(state, FieldFile) for state in states):
                 is_open = edge <= 0.1 * mean
             else:
-                is_open = not _goes_on(runner, axis)
+                # A packet that the grid cannot hold has long tails, which are no background.
+                is_local = edge <= 0.1 * mean and not any(isinstance(state, Spinor) for state in states)
+                is_open = is_local or not _goes_on(runner, axis)
         if is_open:
             found.append(axis)
     return found

@@ -63,7 +63,7 @@ def _table(errors: Assessment) -> list[str]:
 def _verdict(errors: Assessment, has_absorber: bool) -> Iterator[str]:
     total, source = errors.total, errors.dominant
     if source is not None and total.field >= 0:
-        share = f", or {100 * total.field / errors.norm:.2g}% of its norm" if errors.norm else ""
+        share = f", or {total.field / errors.norm:.1e} of its norm" if errors.norm else ""
         if total.caveat:
             yield f"The field's error is not known. What was measured comes to {total.field:.1e}{share}."
         elif total.field <= _ROUND_OFF * errors.norm:
