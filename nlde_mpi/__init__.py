@@ -4,10 +4,41 @@ Names are imported when first used, so that `nlde --help` and the reader start n
 """
 
 from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
 from typing import Any as _Any
 
 from .runtime import launch as _launch
 from .version import VERSION as __version__  # noqa: F401
+
+if TYPE_CHECKING:
+    # For editors and type checkers.
+    from .analysis.convergence import converge as converge
+    from .analysis.sweeps.running import sweep as sweep
+    from .analysis.sweeps.table import open_sweep as open_sweep
+    from .case import load_case as load_case
+    from .errors import InputError as InputError
+    from .errors import RunError as RunError
+    from .grid import Grid as Grid
+    from .parallel.process_grid import Parallel as Parallel
+    from .physics.absorber import Absorber as Absorber
+    from .physics.arrays import ArrayFile as ArrayFile
+    from .physics.equation import Equation as Equation
+    from .physics.filter import Filter as Filter
+    from .physics.states import FieldFile as FieldFile
+    from .physics.states import Noise as Noise
+    from .physics.states import PlaneWave as PlaneWave
+    from .physics.states import SolitaryWave as SolitaryWave
+    from .physics.states import Spinor as Spinor
+    from .physics.states import Sum as Sum
+    from .physics.states import WavePacket as WavePacket
+    from .physics.units import Units as Units
+    from .simulation import Callback as Callback
+    from .simulation import Output as Output
+    from .simulation import Result as Result
+    from .simulation import Simulation as Simulation
+    from .simulation import Time as Time
+    from .steppers.base import Solver as Solver
+    from .storage.reader import open_run as open_run
 
 _launch.drop_hdf5_locks()
 if _launch.launched_size() > 1:
@@ -17,6 +48,8 @@ if _launch.launched_size() > 1:
 
 _NAMES_BY_MODULE = {
     "analysis.convergence": ("converge",),
+    "analysis.sweeps.running": ("sweep",),
+    "analysis.sweeps.table": ("open_sweep",),
     "case": ("load_case",),
     "errors": ("InputError", "RunError"),
     "grid": ("Grid",),

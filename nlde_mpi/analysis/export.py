@@ -11,7 +11,8 @@ import numpy as np
 
 from .. import validation as check
 from ..errors import InputError
-from ..storage.reader import Frame, Run, Sample
+from ..storage.fields import Sample
+from ..storage.reader import Frame, Run
 
 
 def export_run(run: Run, folder: Path, stride: int = 1) -> Iterator[Path]:

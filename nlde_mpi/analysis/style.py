@@ -1,7 +1,10 @@
 """The look of every picture, and the one place where matplotlib is loaded."""
 
+import string
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +42,6 @@ _LOOK = {
     "ytick.major.size": 2.5,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
-    "savefig.dpi": 200,
     "pdf.fonttype": 42,
 }
 
@@ -66,9 +68,60 @@ def styled_figure(height: float, width: float = PAGE_WIDTH) -> Iterator[Any]:
         yield matplotlib.figure.Figure(figsize=(width, height), layout="compressed")
 
 
+@dataclass(frozen=True)
+class Page:
+    """What the user may decide about every picture.
+
+    width, height: in inches; by default each picture's own. Lettering keeps its size.
+    """
+
+    width: float | None = None
+    height: float | None = None
+    dpi: float = 200
+    letters: bool = True
+
+
+_page: ContextVar[Page | None] = ContextVar("page", default=None)
+
+
 @contextmanager
-def picture(path: Path, height: float, width: float = PAGE_WIDTH) -> Iterator[Any]:
+def on_page(page: Page) -> Iterator[None]:
+    token = _page.set(page)
+    try:
+        yield
+    finally:
+        _page.reset(token)
+
+
+def page_width() -> float:
+    return (_page.get() or Page()).width or PAGE_WIDTH
+
+
+def page_dpi() -> float:
+    return (_page.get() or Page()).dpi
+
+
+@contextmanager
+def picture(path: Path, height: float, width: float | None = None) -> Iterator[Any]:
     """A styled figure that is saved to `path` when the block ends; the suffix chooses the format."""
-    with styled_figure(height, width) as figure:
+    page = _page.get() or Page()
+    with styled_figure(page.height or height, page.width or width or PAGE_WIDTH) as figure:
         yield figure
-        figure.savefig(path, bbox_inches="tight", pad_inches=0.04)
+        if page.letters:
+            _letter_panels(figure)
+        margins = {} if page.width else {"bbox_inches": "tight", "pad_inches": 0.04}
+        figure.savefig(path, dpi=page.dpi, **margins)
+
+
+def _letter_panels(figure: Any) -> None:
+    # Twin axes share a place.
+    panels = {axes.get_subplotspec(): axes for axes in reversed(figure.axes)}
+    for letter, panel in zip(
+        string.ascii_lowercase, reversed(panels.values()) if len(panels) > 1 else (), strict=False
+    ):
+        look = {"xycoords": "axes fraction", "textcoords": "offset points", "fontsize": 9}
+        if panel.images:
+            backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.8}
+            panel.annotate(f"({letter})", (0, 1), (3, -3), va="top", bbox=backing, **look)
+        else:
+            panel.annotate(f"({letter})", (0, 1), (-20, 4), ha="right", va="bottom", **look)

@@ -9,17 +9,17 @@ import numpy as np
 from ..grid import Grid
 from ..storage.reader import Frame, Run
 
-_ACCOUNTED = {"absorbed": 1, "filtered": 1, "gained": -1}
+_ACCOUNTS = {"absorbed": 1, "filtered": 1, "gained": -1}
 
 
 def drifts(run: Run) -> dict[str, tuple[str, np.ndarray]]:
     """For the mass and the energy: in words and in numbers, how they have changed since the start."""
     diagnostics = run.diagnostics
-    books = {name: sign for name, sign in _ACCOUNTED.items() if f"{name}_mass" in diagnostics}
+    accounts = {name: sign for name, sign in _ACCOUNTS.items() if f"{name}_mass" in diagnostics}
     mass = diagnostics["mass"] + sum(
-        sign * np.nan_to_num(diagnostics[f"{name}_mass"]) for name, sign in books.items()
+        sign * np.nan_to_num(diagnostics[f"{name}_mass"]) for name, sign in accounts.items()
     )
-    balance = "mass" + "".join(f" {'+' if sign > 0 else '−'} {name}" for name, sign in books.items())
+    balance = "mass" + "".join(f" {'+' if sign > 0 else '−'} {name}" for name, sign in accounts.items())
     changes = {}
     for name, series, words, natural_size in (
         ("mass", mass, balance, 0),
@@ -37,14 +37,28 @@ def summarise(run: Run) -> str:
     rows = [
         ("run", str(run.directory)),
         ("status", _status(run)),
+        *([("parameters", _assignments(run.parameters))] if run.parameters else []),
         *_case_rows(run.case, run[-1].components),
         ("checkpoints", _files(run.checkpoints)),
         ("snapshots", _files(run.snapshots)),
         *_diagnostic_rows(run),
+        *(("resumed", _resume(entry)) for entry in run.resumes),
         *(("warning", text) for text in run.warnings),
     ]
     width = max(len(name) for name, _ in rows)
     return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+
+
+def _assignments(table: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in table.items()
+    )
+
+
+def _resume(entry: dict[str, Any]) -> str:
+    ranks = f"{entry['ranks']} rank{'s' * (entry['ranks'] > 1)}"
+    return f"at t = {entry['time']:g} on {ranks}: {'; '.join(entry['changes']) or 'nothing changed'}"
 
 
 def _status(run: Run) -> str:
@@ -63,14 +77,20 @@ def _status(run: Run) -> str:
 def _case_rows(case: dict[str, Any], components: int) -> Iterator[tuple[str, str]]:
     equation, time = case["equation"], case["time"]
     grid = Grid(case["grid"]["box"], case["grid"]["points"])
-    constants = ", ".join(f"{name} = {equation.get(name, 0):g}" for name in ("epsilon", "lambda1", "lambda2"))
-    yield "equation", f"{components} components, {constants}"
-    if equation.get("V"):
-        yield "V", str(equation["V"])
-    if equation.get("A"):
-        yield "A", ",  ".join(map(str, equation["A"]))
+    constants = {name: value for name, value in equation.items() if isinstance(value, float)}
+    yield "equation", f"{components} components, {_assignments(constants)}"
+    for name, value in equation.items():
+        if isinstance(value, str | list | dict) and value and value != "0.0":
+            yield name, ",  ".join(map(_function, value if isinstance(value, list) else [value]))
     yield "grid", f"{grid} points on " + " × ".join(f"[{start:g}, {end:g}]" for start, end in grid.box)
     yield "method", f"{time['method']}, step {time['step']:g}"
+    for name in ("absorber", "filter"):
+        if name in case:
+            yield name, _assignments(case[name]) or "with its defaults"
+
+
+def _function(entry: Any) -> str:
+    return entry.get("path", "a Python function") if isinstance(entry, dict) else str(entry)
 
 
 def _files(frames: tuple[Frame, ...]) -> str:
@@ -92,7 +112,7 @@ def _diagnostic_rows(run: Run) -> Iterator[tuple[str, str]]:
     for name, (words, change) in drifts(run).items():
         yield name, f"{diagnostics[name][-1]:.10g}; largest {words} {np.abs(change).max():.1e}"
     for name, series in diagnostics.items():
-        if name.removesuffix("_mass") in _ACCOUNTED or name.startswith("mass_in_"):
+        if name.removesuffix("_mass") in _ACCOUNTS or name.startswith("mass_in_"):
             yield name, f"{series[-1]:.6g}"
     yield "resolution", f"at most {diagnostics['high_mode_share'].max():.1e} of the mass in the highest modes"
     yield "box", f"at most {diagnostics['edge_share'].max():.1e} of the mass at the edge"

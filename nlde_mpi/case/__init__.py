@@ -22,8 +22,12 @@ def load_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> Si
 
     overrides: values that replace the file's, as {"time.step": 0.005} or as ["time.step=0.005"].
     """
-    tables = anchor_paths(read_tables(Path(path)), Path(path).parent)
-    return build(_overridden(tables, overrides))
+    return build(read_case(path, overrides))
+
+
+def read_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> dict[str, Any]:
+    """Its tables, unchecked."""
+    return _overridden(anchor_paths(read_tables(Path(path)), Path(path).parent), overrides)
 
 
 def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[Simulation, bool]:

@@ -9,14 +9,22 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="the example to write; without it, list them")
-    parser.add_argument("--output", type=Path, metavar="FILE", help="where to write it (default: NAME.toml)")
+    parser.add_argument(
+        "name", nargs="?", metavar="NAME", help="the example to write, or `notebook`; without it, list them"
+    )
+    parser.add_argument(
+        "--output", type=Path, metavar="FILE", help="where to write it (default: under its own name)"
+    )
 
 
 def main(arguments: Namespace) -> int:
     from ..validation import choice
 
     examples = {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
+    if (arguments.name or "").lower().removesuffix(".ipynb") == "notebook":
+        target = _copy(EXAMPLES / "notebook.ipynb", arguments.output)
+        print(f"Wrote {target}. Open it in Jupyter, with this environment's Python as the kernel.")
+        return 0
     if arguments.name is None:
         width = max(map(len, examples))
         for name, path in examples.items():
@@ -24,16 +32,21 @@ def main(arguments: Namespace) -> int:
         return 0
 
     name = choice("The example", arguments.name.removesuffix(".toml"), examples)
-    target = arguments.output or Path(f"{name}.toml")
+    target = _copy(examples[name], arguments.output)
+    print(f"Wrote {target}. Run it with: nlde run {target} --output runs/{name}")
+    return 0
+
+
+def _copy(source: Path, target: Path | None) -> Path:
+    target = target or Path(source.name)
     try:
         with target.open("xb") as file:
-            file.write(examples[name].read_bytes())
+            file.write(source.read_bytes())
     except FileExistsError:
         raise InputError(f"{target} exists already. Name another file with --output.") from None
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}.") from None
-    print(f"Wrote {target}. Run it with: nlde run {target} --output runs/{name}")
-    return 0
+    return target
 
 
 def _title(path: Path) -> str:

@@ -1,16 +1,18 @@
-"""nlde info: a summary of a run."""
+"""nlde info: a summary of a run or a sweep."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("directory", type=Path, metavar="DIR", help="the run's folder")
+    parser.add_argument("directory", type=Path, metavar="DIR", help="the folder of a run or a sweep")
 
 
 def main(arguments: Namespace) -> int:
     from ..analysis.summary import summarise
+    from ..analysis.sweeps.table import is_sweep, open_sweep
     from ..storage.reader import open_run
 
-    print(summarise(open_run(arguments.directory)))
+    folder = arguments.directory
+    print(open_sweep(folder).text() if is_sweep(folder) else summarise(open_run(folder)))
     return 0

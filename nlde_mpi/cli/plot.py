@@ -1,6 +1,9 @@
-"""nlde plot: pictures of a run."""
+"""nlde plot: pictures of a run or a sweep."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterator
+from pathlib import Path
 
 from .export import add_source_and_target, report
 
@@ -9,12 +12,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_source_and_target(parser, "plots")
     parser.add_argument(
         "--quantity",
-        default="density",
         metavar="NAME",
-        help="what to follow in time: density (default), density_1…, phase_1… or current_x…",
+        help="what to follow in time: density (default), momentum, density_1…, real_1…, imag_1…, phase_1… "
+        "or current_x…; for a sweep, a diagnostic",
     )
     parser.add_argument(
         "--time", type=float, metavar="T", help="the time to show in detail (default: the last)"
+    )
+    parser.add_argument(
+        "--times", type=float, nargs="+", default=[], metavar="T", help="the times that show the evolution"
     )
     parser.add_argument(
         "--plane", type=_plane, metavar="z[=Z]", help="where to cut a 3D run (default: where the mass is)"
@@ -33,6 +39,28 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--log", action="store_true", help="show densities on a logarithmic scale")
     parser.add_argument("--animate", action="store_true", help="also write the evolution as a GIF")
     parser.add_argument("--format", choices=("png", "pdf", "svg"), default="png", help="default: png")
+    parser.add_argument(
+        "--size", type=_size, metavar="W[xH]", help="width and height in inches, such as 3.4 or 7x3"
+    )
+    parser.add_argument("--dpi", type=float, default=200, metavar="N", help="dots per inch (default: 200)")
+    parser.add_argument("--no-potential", action="store_true", help="draw the field without the potential")
+    parser.add_argument("--no-letters", action="store_true", help="leave out the panels' letters")
+    sweep = parser.add_argument_group("for a sweep")
+    sweep.add_argument(
+        "--against", metavar="KEY", help="the varied key on the horizontal axis (default: the longest)"
+    )
+    sweep.add_argument("--xlabel", metavar="TEXT", help="that axis's label; $…$ is mathematics")
+    sweep.add_argument("--ylabel", metavar="TEXT", help="the other axis's label")
+
+
+def _size(text: str) -> tuple[float, ...]:
+    try:
+        size = tuple(map(float, re.split("[x×]", text.lower())))
+        if len(size) <= 2 and all(1.5 <= side <= 40 for side in size):
+            return size
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"expected inches from 1.5 to 40, such as 3.4 or 7x3, not {text!r}")
 
 
 def _plane(text: str) -> tuple[str, float | None]:
@@ -57,17 +85,40 @@ def _window(text: str) -> tuple[str, tuple[float, float]]:
 
 
 def main(arguments: Namespace) -> int:
+    from ..analysis.style import Page, on_page
+    from ..analysis.sweeps.table import is_sweep
+    from ..validation import within
+
+    width, height = [*(arguments.size or []), None, None][:2]
+    page = Page(width, height, within("--dpi", arguments.dpi, 20, 1200), not arguments.no_letters)
+    folder = arguments.output or arguments.directory / "plots"
+    with on_page(page):
+        return report((_of_sweep if is_sweep(arguments.directory) else _of_run)(arguments, folder), folder)
+
+
+def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
     from ..analysis.plots import Choices, plot_run
     from ..storage.reader import open_run
 
     run = open_run(arguments.directory, checkpoints=arguments.checkpoints)
-    folder = arguments.output or arguments.directory / "plots"
     choices = Choices(
-        quantity=arguments.quantity,
+        quantity=arguments.quantity or "density",
         time=arguments.time,
         plane=arguments.plane,
         window=dict(arguments.window),
         whole_box=arguments.whole_box,
         log=arguments.log,
+        times=arguments.times,
+        potential=not arguments.no_potential,
     )
-    return report(plot_run(run, folder, choices, arguments.format, arguments.animate), folder)
+    return plot_run(run, folder, choices, arguments.format, arguments.animate)
+
+
+def _of_sweep(arguments: Namespace, folder: Path) -> Iterator[Path]:
+    from ..analysis.plots.sweep import plot_sweep
+    from ..analysis.sweeps.table import open_sweep
+
+    options = {name: getattr(arguments, name) for name in ("against", "log", "xlabel", "ylabel")}
+    return plot_sweep(
+        open_sweep(arguments.directory), folder, arguments.quantity, arguments.format, **options
+    )

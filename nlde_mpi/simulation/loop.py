@@ -310,4 +310,6 @@ class _Run:
     def _frame(self, *, writeable: bool) -> Frame:
         psi, block = self.field.psi, self.field.block
         psi.flags.writeable = writeable
-        return Frame(self.time, self.step, psi, block.slices, block.mesh(), self.comm)
+        return Frame(
+            self.time, self.step, psi, block.slices, block.mesh(), self.comm, simulation=self.problem
+        )

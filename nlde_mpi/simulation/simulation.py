@@ -6,6 +6,7 @@ import time as wall_clock
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -65,7 +66,7 @@ class Simulation(Problem):
                     raise InputError("To resume, give the run's directory.")
                 wrapped = [each if isinstance(each, Callback) else Callback(each) for each in callbacks]
             began = wall_clock.monotonic()
-            deadline = began + collective.on_root(comm, lambda: _seconds(max_walltime))
+            deadline = began + collective.on_root(comm, lambda: seconds_from(max_walltime))
             path = None if directory is None else Path(directory)
             request = loop.Request(
                 path, resume, overwrite, change_physics, deadline, wrapped, share_diagnostics
@@ -87,12 +88,13 @@ class Simulation(Problem):
                     result = loop.run(self, request, MPI.COMM_SELF, reporter)
             finally:
                 collective.rest_until_all_arrive(comm)
-        empty = {"psi": np.zeros((self.components, 0), complex), "slices": (slice(0, 0),)}
-        shared = comm.bcast(result and replace(result, **empty, coordinates=(np.zeros(0),), comm=None))  # type: ignore[arg-type]
-        return replace(result or shared, comm=comm)
+        empty: dict[str, Any] = {"psi": np.zeros((self.components, 0), complex), "slices": (slice(0, 0),)}
+        empty |= {"coordinates": (np.zeros(0),), "comm": None, "simulation": None}
+        shared = comm.bcast(result and replace(result, **empty))
+        return replace(result or shared, comm=comm, simulation=self)
 
 
-def _seconds(max_walltime: str | float | None) -> float:
+def seconds_from(max_walltime: str | float | None) -> float:
     if max_walltime is None:
         return seconds_left_in_job()
     if isinstance(max_walltime, str):

@@ -10,7 +10,6 @@ from vtkmodules.vtkIOHDF import vtkHDFReader
 
 from nlde_mpi import open_run
 from nlde_mpi.analysis.export import export_run
-from nlde_mpi.storage import reader
 
 
 def read_with_vtk(path, time):
@@ -28,7 +27,7 @@ def read_with_vtk(path, time):
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_vtk_finds_the_blob_at_the_right_place_and_time(tmp_path, monkeypatch, dimension):
-    monkeypatch.setattr(reader, "PIECE_POINTS", 130 if dimension > 1 else 11)
+    monkeypatch.setattr("nlde_mpi.storage.fields.PIECE_POINTS", 130 if dimension > 1 else 11)
     run = open_run(sample_run(tmp_path, dimension))
     _, path = export_run(run, tmp_path / "export")
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 from sample_runs import sample_run, simulation
-from support import nlde
+from support import nlde, write_case
 
-from nlde_mpi import Absorber, Callback, Spinor
+from nlde_mpi import Absorber, Callback, Spinor, load_case
 from nlde_mpi.cli import main
 from nlde_mpi.storage import layout
 
@@ -47,3 +47,24 @@ def test_absorbed_mass_does_not_count_as_an_error(tmp_path, capsys):
     rows = info(tmp_path, capsys)
     assert float(rows["absorbed_mass"]) > 0.01
     assert float(rows["mass"].split()[-1]) < 1e-12
+
+
+def test_parameters_resumes_warnings_and_filtered_mass_are_shown(tmp_path, capsys):
+    text = """\
+parameters.height = 0.25
+equation = { epsilon = 1, V = "height * sech(x)" }
+grid = { box = [[-12, 13]], points = [30] }
+initial.psi = ["exp(-x^2)", 0]
+time = { method = "tsfp", step = 0.05, end = 0.2 }
+[filter]
+"""
+    case, folder = write_case(tmp_path, text), tmp_path / "run"
+    warnings = load_case(case).run(folder, quiet=True).warnings
+    load_case(case, {"time.end": 0.4}).run(folder, resume=True, quiet=True)
+    assert main(["info", str(folder)]) == 0
+    output = capsys.readouterr().out
+    rows = dict(line.split(None, 1) for line in output.splitlines())
+    assert rows["parameters"] == "height = 0.25"
+    assert rows["resumed"] == "at t = 0.2 on 1 rank: time.end was 0.2 and is now 0.4"
+    assert warnings and all(text in output for text in warnings)
+    assert float(rows["filtered_mass"]) > 1e-5 and float(rows["mass"].split()[-1]) < 1e-12

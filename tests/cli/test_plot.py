@@ -73,3 +73,11 @@ def test_a_missing_matplotlib_is_explained(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert main(["plot", str(sample_run(tmp_path, 1))]) == 2
     assert "pip install matplotlib" in capsys.readouterr().err
+
+
+def test_size_and_resolution_are_exact(tmp_path):
+    folder = sample_run(tmp_path, 1)
+    options = ["--size", "3.4x5", "--dpi", "50", "--times", "0", "0.3", "--quantity", "momentum"]
+    assert main(["plot", str(folder), *options]) == 0
+    with Image.open(folder / "plots/momentum.png") as image:
+        assert image.size == (170, 250)

@@ -11,7 +11,7 @@ from sample_runs import CURRENT, TIMES, axes, envelope, initial_psi, sample_run,
 from support import ROOT, python
 
 from nlde_mpi import Callback, InputError, open_run
-from nlde_mpi.storage import layout, reader
+from nlde_mpi.storage import layout
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
@@ -48,7 +48,7 @@ def test_a_run_gives_its_times_coordinates_and_fields(tmp_path, dimension):
     ids=str,
 )
 def test_lazy_arrays_are_indexed_like_numpy_across_pieces(tmp_path, monkeypatch, index):
-    monkeypatch.setattr(reader, "PIECE_POINTS", 130)
+    monkeypatch.setattr("nlde_mpi.storage.fields.PIECE_POINTS", 130)
     frame = open_run(sample_run(tmp_path, 3))[-1]
     with h5py.File(frame.path) as file:
         expected = file["psi"][()][index]
@@ -63,7 +63,7 @@ def test_an_impossible_index_is_refused(tmp_path, index):
 
 
 def test_memory_is_that_of_the_result_and_a_piece(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "PIECE_POINTS", 100)
+    monkeypatch.setattr("nlde_mpi.storage.fields.PIECE_POINTS", 100)
     frame = open_run(sample_run(tmp_path, 3))[-1]
     tracemalloc.start()
     density = frame.density[...]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...storage.reader import Run
-from ..style import DASHES, picture
+from ..style import DASHES, page_width, picture
 from ..summary import drifts
 
 Series = dict[str, np.ndarray]
@@ -17,7 +17,7 @@ Series = dict[str, np.ndarray]
 OBSERVABLES = (
     ("mass by component", {r"mass_(\d)": r"$\\psi_\1$"}),
     ("mass by sign of energy", {r"mass_(positive|negative)": r"\1"}),
-    ("mass", {r"mass_in_(.+)": r"\1", "absorbed_mass": "absorbed"}),
+    ("mass", {r"mass_in_(.+)": r"\1", r"(absorbed|filtered|gained)_mass": r"\1"}),
     (
         "change of energy",
         {
@@ -25,6 +25,8 @@ OBSERVABLES = (
             r"energy_(kinetic|rest|nonlinear)": r"\1",
             "energy_scalar_potential": "$V$",
             "energy_vector_potential": "$A$",
+            "energy_scalar_mass": "$S$",
+            "energy_pseudoscalar_mass": "$P$",
         },
     ),
     ("peak density", {"peak_density": ""}),
@@ -44,8 +46,9 @@ LEVEL = 1e-3
 def plot_conservation(path: Path, run: Run) -> None:
     diagnostics = run.diagnostics
     shares = {"highest modes": diagnostics["high_mode_share"], "edge of the box": diagnostics["edge_share"]}
-    with picture(path, 2.45) as figure:
-        *panels, trust = figure.subplots(1, 3)
+    shape = (1, 3) if page_width() > 5 else (3, 1)
+    with picture(path, 0.45 + 2 * shape[0]) as figure:
+        *panels, trust = figure.subplots(*shape)
         for panel, (words, change) in zip(panels, drifts(run).values(), strict=True):
             _draw(panel, words, diagnostics["time"], {"": change})
         trust.set_yscale("log")
@@ -61,7 +64,7 @@ def plot_observables(path: Path, run: Run) -> None:
     panels = {
         label: curves for label, patterns in OBSERVABLES if (curves := _curves(run.diagnostics, patterns))
     }
-    columns = 2 if len(panels) in (2, 4) else 3
+    columns = min(2 if len(panels) in (2, 4) else 3, max(1, int(page_width() / 2.3)))
     rows = math.ceil(len(panels) / columns)
     with picture(path, 2.0 * max(rows, 1)) as figure:
         for number, (label, curves) in enumerate(panels.items(), start=1):
@@ -82,7 +85,8 @@ def _curves(diagnostics: Series, patterns: dict[str, str]) -> Series:
                     series - series[0] if name.startswith("energy") else series
                 )
                 size = {"position": 1, "peak": 0, "krylov": 0}.get(name.split("_")[0], diagnostics["mass"][0])
-                matters |= bool((np.abs(curve) > NEGLIGIBLE * size).any())
+                # What tunnels into a region may be little, and is what the user asked for.
+                matters |= name.startswith("mass_in_") or bool((np.abs(curve) > NEGLIGIBLE * size).any())
     return curves if matters else {}
 
 

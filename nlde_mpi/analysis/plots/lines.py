@@ -3,11 +3,13 @@
 import itertools
 import math
 from pathlib import Path
+from typing import Any
 
-from ..style import DASHES, load_matplotlib, picture
+from ..style import DASHES, load_matplotlib, page_width, picture
+from .backdrops import draw_curves
 from .maps import plot_gallery
 from .panels import draw_line, limits, without_noise
-from .quantities import DENSITY, component_densities, currents, phases
+from .quantities import DENSITY, component_densities, currents, parts, phases
 from .scene import Scene, caption
 from .sections import spread_out
 
@@ -15,31 +17,39 @@ FEWEST_FOR_A_MAP = 4
 MOST_IN_A_MAP = 1000
 
 
-def plot_evolution(path: Path, scene: Scene) -> None:
-    """The profiles at several times, from light to dark."""
+def draw_profiles(panel: Any, scene: Scene, **look: Any) -> None:
+    """At several times, from light to dark."""
     stages = scene.stages
-    sections = [scene.views(frame)[0] for frame in stages]
+    (sections,) = scene.series(stages)
     log_scale = limits(sections, log=True) if scene.log else None
     colours = load_matplotlib().colormaps["viridis"]
+    for index, (frame, section) in enumerate(zip(stages, sections, strict=True)):
+        shade = {"color": colours(0.85 * (1 - index / (len(stages) - 1)))} if len(stages) > 1 else {}
+        draw_line(panel, section, log_scale, **{"label": caption(frame), **shade, **look})
+    if scene.quantity.kind == "density" and not scene.log:
+        panel.set_ylim(0, None, auto=None)
+    panel.set_ylabel(f"${scene.quantity.symbol}$")
+    draw_curves(panel, sections[-1], stages[-1].time if len(stages) > 1 else None)
+
+
+def plot_evolution(path: Path, scene: Scene) -> None:
     with picture(path, 2.7) as figure:
-        panel = figure.subplots()
-        for index, (frame, section) in enumerate(zip(stages, sections, strict=True)):
-            colour = colours(0.85 * (len(stages) - 1 - index) / max(len(stages) - 1, 1))
-            draw_line(panel, section, log_scale, color=colour, label=caption(frame))
-        panel.set_ylabel(f"${scene.quantity.symbol}$")
-        panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=len(stages), borderpad=0)
+        draw_profiles(panel := figure.subplots(), scene)
+        columns = min(len(scene.stages), max(2, int(page_width() / 1.1)))
+        panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=columns, borderpad=0)
 
 
 def plot_components(path: Path, scene: Scene) -> None:
-    """Densities, phases and the current at one time."""
+    """Densities, real and imaginary parts, phases and the current at one time."""
     frame = scene.frame
     groups = {
         "density": [*component_densities(frame), DENSITY],
+        r"$\psi$": parts(frame),
         "phase": phases(frame),
         "current": currents(frame),
     }
     groups = {label: group for label, group in groups.items() if group}
-    with picture(path, 0.8 + 1.4 * len(groups)) as figure:
+    with picture(path, 0.7 + 1.45 * len(groups)) as figure:
         panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
         for panel, (label, group) in zip(panels, groups.items(), strict=True):
             sections = without_noise(scene.details(*group))
@@ -52,9 +62,17 @@ def plot_components(path: Path, scene: Scene) -> None:
                 )
                 draw_line(panel, section, log_scale, label=f"${section.symbol}$", **look)
             panel.set_ylabel(label)
-            panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+            panel.legend(
+                loc="lower center",
+                bbox_to_anchor=(0.5, 1),
+                ncol=min(len(sections), int(page_width() / 0.85)),
+                borderpad=0,
+                borderaxespad=0.2,
+            )
             panel.label_outer()
-        panels[0].set_title(caption(frame))
+            if label == "density":
+                draw_curves(panel, sections[0])
+        figure.suptitle(caption(frame))
         figure.align_ylabels()
 
 
@@ -64,7 +82,7 @@ def plot_space_time(path: Path, scene: Scene) -> None:
     # The current oscillates within the period 2πε², so frames further apart would show only aliasing.
     is_resolved = frames[1].time - frames[0].time < 2 * math.pi * frame.epsilon**2
     beside = currents(frame) if is_resolved and all(one.has_psi for one in frames) else []
-    wanted = [scene.quantity, *(beside or [DENSITY]), *component_densities(frame)]
+    wanted = [scene.local_quantity, *(beside or [DENSITY]), *component_densities(frame)]
     quantities = list({one.name: one for one in wanted}.values())
     sections = scene.overview.space_time(frames, quantities)
     plot_gallery(path, sections, scene.log)

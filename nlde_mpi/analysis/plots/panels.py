@@ -8,15 +8,16 @@ import numpy as np
 from scipy import ndimage
 
 from ..style import load_matplotlib
+from .backdrops import draw_contours
 from .sections import Section
 
 # All are perceptually uniform; the phase's is cyclic and the current's diverges from zero.
-COLOUR_MAPS = {"density": "inferno", "phase": "twilight", "current": "RdBu_r"}
+COLOUR_MAPS = {"density": "inferno", "phase": "twilight", "current": "RdBu_r", "part": "RdBu_r"}
 LOG_RANGE = 1e-6
-# Where |ψ_c| is below this share of its largest value, its phase is not drawn.
-FAINT = 0.05
+# Where |ψ_c| is below this share of its largest value, its density does not show, nor is its phase drawn.
+FAINT = {False: 0.05, True: LOG_RANGE**0.5}
 # What is this much weaker than the strongest of its kind vanishes by symmetry, up to the discretisation.
-NOISE = {"density": 1e-8, "phase": 1e-4, "current": 1e-4}
+NOISE = {"density": 1e-8, "phase": 1e-4, "current": 1e-4, "part": 1e-4}
 PHASE_TICKS = (-np.pi, 0, np.pi), (r"$-\pi$", "0", r"$\pi$")
 
 
@@ -35,7 +36,7 @@ def without_noise(sections: Sequence[Section]) -> list[Section]:
     return [one for one in sections if _peak(one) >= NOISE[one.quantity.kind] * strongest[one.quantity.kind]]
 
 
-def shown_values(section: Section) -> np.ndarray:
+def shown_values(section: Section, log: bool = False) -> np.ndarray:
     values = section.values
     if section.quantity.kind != "phase":
         return values
@@ -45,7 +46,7 @@ def shown_values(section: Section) -> np.ndarray:
             values, [-(-400 // count) for count in values.shape], mode="reflect", grid_mode=True
         )
     size = np.abs(values)
-    return np.ma.masked_where(size <= FAINT * size.max(), np.angle(values))
+    return np.ma.masked_where(size <= FAINT[log] * size.max(), np.angle(values))
 
 
 def limits(sections: Sequence[Section], log: bool) -> tuple[float, float]:
@@ -54,7 +55,7 @@ def limits(sections: Sequence[Section], log: bool) -> tuple[float, float]:
     if kind == "phase":
         return -np.pi, np.pi
     largest = max(map(_peak, sections)) or 1.0
-    if kind == "current":
+    if kind != "density":
         return -largest, largest
     return LOG_RANGE * largest if log else 0.0, largest
 
@@ -74,17 +75,20 @@ def aspect(section: Section) -> float:
     return 1.0 if "t" in section.coordinates else float(np.clip(height / width, 0.25, 2))
 
 
-def draw_maps(axes: Sequence[Any], sections: Sequence[Section], scale: tuple[float, float]) -> Any:
+def draw_maps(
+    axes: Sequence[Any], sections: Sequence[Section], scale: tuple[float, float], log: bool = False
+) -> Any:
     """Draw a map into each of the axes, all on one colour scale, and return the last image."""
     matplotlib = load_matplotlib()
     norm = (matplotlib.colors.LogNorm if scale[0] > 0 else matplotlib.colors.Normalize)(*scale)
     for panel, section in zip(axes, sections, strict=True):
         (across, x), (up, y) = section.coordinates.items()
         kind = section.quantity.kind
+        draw_contours(panel, section, "white" if kind == "density" else "black")
         if up == "t":
             y, resampled = _evenly_spaced(y, section.values)
             section = replace(section, values=resampled)
-        values = shown_values(section)
+        values = shown_values(section, log)
         image = panel.imshow(
             (np.maximum(values, scale[0]) if scale[0] > 0 else values).T,
             cmap=COLOUR_MAPS[kind],
@@ -96,6 +100,17 @@ def draw_maps(axes: Sequence[Any], sections: Sequence[Section], scale: tuple[flo
             # Blending colours, not values, keeps the jump from π to −π and the logarithm's tails clean.
             interpolation_stage="rgba" if kind == "phase" or scale[0] > 0 else "data",
         )
+        if kind == "phase" and np.ma.is_masked(values) and not np.ma.getmaskarray(values).all():
+            # The colour of ±π is nearly white, so an outline tells it from the blank.
+            panel.contour(
+                np.ma.getmaskarray(values).T,
+                [0.5],
+                colors="0.5",
+                linewidths=0.4,
+                origin="lower",
+                extent=image.get_extent(),
+            )
+        panel.set(xlim=_edges(x), ylim=_edges(y))
         panel.set(xlabel=f"${across}$", ylabel=f"${up}$", box_aspect=aspect(section))
         if up == "t":
             panel.set_ylim(y[0], y[-1])
@@ -117,7 +132,7 @@ def _evenly_spaced(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, n
 
 
 def draw_with_bar(panel: Any, section: Section, log: bool) -> None:
-    add_colour_bar(panel, draw_maps([panel], [section], limits([section], log)), section)
+    add_colour_bar(panel, draw_maps([panel], [section], limits([section], log), log), section)
     panel.set_title(f"${section.symbol}$")
 
 
@@ -143,7 +158,7 @@ def _bar_axes(panel: Any) -> Any:
 
 
 def draw_line(panel: Any, section: Section, log_scale: tuple[float, float] | None = None, **look: Any) -> Any:
-    x, values = section.coordinates["x"], shown_values(section)
+    ((name, x),), values = section.coordinates.items(), shown_values(section, bool(log_scale))
     if section.quantity.kind == "phase":
         # Break the line where the phase wraps round.
         jumps = np.flatnonzero(np.ma.filled(np.abs(np.diff(values)) > np.pi, False)) + 1
@@ -152,7 +167,7 @@ def draw_line(panel: Any, section: Section, log_scale: tuple[float, float] | Non
         panel.set_ylim(-3.5, 3.5)
     if log_scale and section.quantity.kind == "density":
         panel.set(yscale="log", ylim=(log_scale[0], 2 * log_scale[1]))
-    panel.set(xlabel="$x$", xlim=(x[0], x[-1]))
+    panel.set(xlabel=f"${name}$", xlim=(x[0], x[-1]))
     return panel.plot(x, values, **look)[0]
 
 
@@ -160,6 +175,8 @@ def draw_arrows(panel: Any, across: Section, up: Section) -> None:
     """Lighten a map, and put arrows on it wherever the current in its plane is strong enough to matter."""
     colours = load_matplotlib().colormaps["Oranges"](np.linspace(0, 0.7, 256))
     panel.images[0].set_cmap(load_matplotlib().colors.ListedColormap(colours))
+    for contours in panel.collections:
+        contours.set_edgecolor("0.3")
     x, y = across.coordinates.values()
     size = np.hypot(across.values, up.values)
     strong = size > 0.08 * size.max()
@@ -170,7 +187,7 @@ def draw_arrows(panel: Any, across: Section, up: Section) -> None:
     peak = np.unravel_index(size.argmax(), size.shape)
     chosen = tuple(slice(index % step, None, step) for index, step in zip(peak, steps, strict=True))
     rows, columns = np.nonzero(strong[chosen])
-    panel.quiver(
+    arrows = panel.quiver(
         x[chosen[0]][rows],
         y[chosen[1]][columns],
         across.values[chosen][rows, columns],
@@ -182,3 +199,6 @@ def draw_arrows(panel: Any, across: Section, up: Section) -> None:
         color="black",
         width=0.004,
     )
+    unit = float(f"{size.max():.1g}")
+    key = {"labelpos": "W", "labelsep": 0.05, "fontproperties": {"size": 8.5}, "coordinates": "axes"}
+    panel.quiverkey(arrows, 0.93, 0.06, unit, rf"$|\mathbf{{J}}| = {unit:g}$", **key)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ... import validation as check
 from ...errors import InputError
-from ...storage.reader import Frame, Sample
+from ...storage.fields import Fields, Sample
+from ...wording import option
 
 
 @dataclass(frozen=True)
@@ -18,25 +19,27 @@ class Quantity:
 
     name: str
     symbol: str
-    kind: Literal["density", "phase", "current"]
+    kind: Literal["density", "phase", "current", "part"]
     of: Callable[[Sample], np.ndarray]
 
 
 DENSITY = Quantity("density", r"\rho", "density", lambda sample: sample.density)
+# Its values come from a transform of the whole frame.
+MOMENTUM = Quantity("momentum", r"|\hat\psi|^2", "density", lambda sample: sample.density)
 
 
 def _entry(attribute: str, index: int, sample: Sample) -> np.ndarray:
     return getattr(sample, attribute)[index]
 
 
-def component_densities(frame: Frame) -> list[Quantity]:
+def component_densities(frame: Fields) -> list[Quantity]:
     return [
         Quantity(f"density_{n}", rf"|\psi_{n}|^2", "density", partial(_entry, "component_density", n - 1))
         for n in range(1, frame.components + 1)
     ]
 
 
-def phases(frame: Frame) -> list[Quantity]:
+def phases(frame: Fields) -> list[Quantity]:
     return [
         Quantity(f"phase_{n}", rf"\arg\,\psi_{n}", "phase", partial(_entry, "stored", n - 1))
         for n in range(1, frame.components + 1)
@@ -44,7 +47,20 @@ def phases(frame: Frame) -> list[Quantity]:
     ]
 
 
-def currents(frame: Frame) -> list[Quantity]:
+def _part(side: str, index: int, sample: Sample) -> np.ndarray:
+    return getattr(sample.stored[index], side)
+
+
+def parts(frame: Fields) -> list[Quantity]:
+    return [
+        Quantity(f"{side}_{n}", rf"\mathrm{{{symbol}}}\,\psi_{n}", "part", partial(_part, side, n - 1))
+        for n in range(1, frame.components + 1)
+        for side, symbol in (("real", "Re"), ("imag", "Im"))
+        if frame.has_psi
+    ]
+
+
+def currents(frame: Fields) -> list[Quantity]:
     return [
         Quantity(f"current_{name}", f"J_{name}", "current", partial(_entry, "current", axis))
         for axis, name in enumerate(frame.coordinates)
@@ -52,12 +68,16 @@ def currents(frame: Frame) -> list[Quantity]:
     ]
 
 
-def find_quantity(name: str, frame: Frame) -> Quantity:
-    known = {
-        one.name: one for one in (DENSITY, *component_densities(frame), *phases(frame), *currents(frame))
-    }
-    if not frame.has_psi and name.startswith(("phase", "current")):
+def quantity_names(frame: Fields) -> dict[str, Quantity]:
+    every = DENSITY, MOMENTUM, *component_densities(frame), *phases(frame), *parts(frame), *currents(frame)
+    return {one.name: one for one in every}
+
+
+def find_quantity(name: str, frame: Fields) -> Quantity:
+    known, key = quantity_names(frame), option("--quantity", "The quantity")
+    if not frame.has_psi and str(name).startswith(("phase", "current", "real", "imag")):
         raise InputError(
-            f"--quantity {name} needs psi, and these snapshots hold densities. Add --checkpoints."
+            f"{key} {name} needs psi, and these snapshots hold densities. "
+            f"{option('Add --checkpoints', 'Open the run with checkpoints=True')}."
         )
-    return known[check.choice("--quantity", name, known)]
+    return known[check.choice(key, name, known)]

@@ -8,7 +8,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...grid import AXIS_NAMES
-from ...storage.reader import Frame
+from ...storage.fields import Fields
+from ...wording import option
+from .backdrops import Backdrop, backdrops
 from .quantities import DENSITY, Quantity
 
 # More points along an axis than a picture has pixels for are skipped.
@@ -19,13 +21,17 @@ Window = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Section:
-    """`values` has one axis for each entry of `coordinates`. `place` says where a 3D field was cut."""
+    """`values` has one axis for each entry of `coordinates`. `place` says where a 3D field was cut.
+
+    backdrops: the potentials at the same points.
+    """
 
     quantity: Quantity
     values: np.ndarray
     coordinates: dict[str, np.ndarray]
     symbol: str
     place: str = ""
+    backdrops: Sequence[Backdrop] = ()
 
 
 @dataclass(frozen=True)
@@ -33,9 +39,10 @@ class Sampler:
     """Takes sections within `window`, which gives the limits of some axes by name."""
 
     window: Window
-    _projections: dict[tuple[Frame, str], list[np.ndarray]] = field(default_factory=dict)
+    with_potential: bool = False
+    _projections: dict[tuple[Fields, str], list[np.ndarray]] = field(default_factory=dict)
 
-    def cut(self, frame: Frame, quantities: Sequence[Quantity], at: Mapping[str, float]) -> list[Section]:
+    def cut(self, frame: Fields, quantities: Sequence[Quantity], at: Mapping[str, float]) -> list[Section]:
         """The quantities on the stored plane nearest to `at`, such as {"z": 0}; or everywhere, given {}."""
         ranges = _ranges(frame, self.window)
         place = ""
@@ -49,12 +56,14 @@ class Sampler:
         pieces = [
             [one.of(sample).ravel() for one in quantities] for _, sample in frame.samples(*ranges.values())
         ]
+        points = {name: frame.coordinates[name][part] for name, part in ranges.items()}
+        behind = backdrops(frame, points, shape) if self.with_potential else []
         return [
-            Section(one, np.concatenate(parts).reshape(shape), kept, one.symbol, place)
+            Section(one, np.concatenate(parts).reshape(shape), kept, one.symbol, place, behind)
             for one, parts in zip(quantities, zip(*pieces, strict=True), strict=True)
         ]
 
-    def projection(self, frame: Frame, quantity: Quantity, along: str) -> Section:
+    def projection(self, frame: Fields, quantity: Quantity, along: str) -> Section:
         """The integral of a quantity along the whole of one axis of a 3D frame."""
         ranges = _ranges(frame, {})
         key = frame, quantity.name
@@ -69,7 +78,7 @@ class Sampler:
             rf"\int {quantity.symbol}\,\mathrm{{d}}{along}",
         )
 
-    def outline(self, frame: Frame, name: str) -> tuple[np.ndarray, np.ndarray]:
+    def outline(self, frame: Fields, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Positions along one axis, and at each the highest density; in 3D, of a projection."""
         if frame.dimension == 3:
             section = self.projection(frame, DENSITY, "y" if name == "z" else "z")
@@ -78,7 +87,7 @@ class Sampler:
         others = tuple(axis for axis, other in enumerate(section.coordinates) if other != name)
         return section.coordinates[name], section.values.max(axis=others)
 
-    def densest_point(self, frame: Frame) -> dict[str, float]:
+    def densest_point(self, frame: Fields) -> dict[str, float]:
         """The highest density in the plane of constant z that holds the densest line along x."""
         lines = self.projection(frame, DENSITY, "x")
         z = float(lines.coordinates["z"][lines.values.max(axis=0).argmax()])
@@ -88,15 +97,24 @@ class Sampler:
             "z": z
         }
 
-    def space_time(self, frames: Sequence[Frame], quantities: Sequence[Quantity]) -> list[Section]:
+    def space_time(self, frames: Sequence[Fields], quantities: Sequence[Quantity]) -> list[Section]:
         """Maps over x and t of 1D frames, on the points of the last."""
         lines = [self.cut(frame, quantities, {}) for frame in frames]
         x = lines[-1][0].coordinates["x"]
         coordinates = {"x": x, "t": np.array([frame.time for frame in frames])}
+        behind = [
+            first._replace(
+                values=np.column_stack(
+                    [np.interp(x, line[0].coordinates["x"], line[0].backdrops[n].values) for line in lines]
+                )
+            )
+            for n, first in enumerate(lines[0][0].backdrops)
+            if len({tuple(each.symbol for each in line[0].backdrops) for line in lines}) == 1
+        ]
         maps = []
         for one, history in zip(quantities, zip(*lines, strict=True), strict=True):
             rows = [np.interp(x, line.coordinates["x"], line.values) for line in history]
-            maps.append(Section(one, np.column_stack(rows), coordinates, one.symbol))
+            maps.append(Section(one, np.column_stack(rows), coordinates, one.symbol, backdrops=behind))
         return maps
 
 
@@ -106,18 +124,19 @@ def indices_inside(name: str, points: np.ndarray, window: Window) -> np.ndarray:
     if len(indices) < 2:
         raise InputError(
             f"Fewer than two points are left to draw along {name}: the stored ones run from "
-            f"{points[0]:g} to {points[-1]:g}. Widen --window, or add --checkpoints."
+            f"{points[0]:g} to {points[-1]:g}. "
+            + option("Widen --window, or add --checkpoints.", "Widen the window.")
         )
     return indices
 
 
-def _ranges(frame: Frame, window: Window) -> dict[str, range]:
+def _ranges(frame: Fields, window: Window) -> dict[str, range]:
     inside = {name: indices_inside(name, points, window) for name, points in frame.coordinates.items()}
     most = MOST_POINTS[frame.dimension]
     return {name: range(part[0], part[-1] + 1, math.ceil(len(part) / most)) for name, part in inside.items()}
 
 
-def _project(frame: Frame, quantity: Quantity, ranges: list[range]) -> list[np.ndarray]:
+def _project(frame: Fields, quantity: Quantity, ranges: list[range]) -> list[np.ndarray]:
     """All three projections from one pass over the file, which is what takes the time."""
     counts = [len(part) for part in ranges]
     sums = [np.zeros(counts[:axis] + counts[axis + 1 :], np.float32) for axis in range(3)]
@@ -129,6 +148,6 @@ def _project(frame: Frame, quantity: Quantity, ranges: list[range]) -> list[np.n
     return sums
 
 
-def spread_out(frames: Sequence[Frame], most: int) -> list[Frame]:
+def spread_out(frames: Sequence[Fields], most: int) -> list[Fields]:
     """At most `most` of the frames, evenly spaced, with the first and the last."""
     return [frames[round(index)] for index in np.linspace(0, len(frames) - 1, min(most, len(frames)))]

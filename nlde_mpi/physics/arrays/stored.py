@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import math
 import os
 import re
 import zipfile
@@ -118,6 +119,21 @@ class StoredArray:
 
         return [Doubt(f"{self.path}: {text}", topic) for text, topic in on_root(comm, find)]
 
+    def preview(self, grid: Grid, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """A potential's values at its own points nearest to these, in one process."""
+        with self._laid_out(grid) as layout:
+            source, box, indices, inside = layout.grid, [], [], []
+            for axis, points in enumerate(axes):
+                index = np.round((points - source.box[axis][0]) / source.spacing[axis]).astype(int)
+                is_periodic = np.isclose(source.lengths[axis], grid.lengths[axis])
+                inside.append(is_periodic | ((index >= 0) & (index < source.points[axis])))
+                index %= source.points[axis]
+                box.append(slice(index.min(), index.max() + 1))
+                indices.append(index - index.min())
+            return layout.read(0, tuple(box))[np.ix_(*indices)] * math.prod(
+                np.ix_(*(1.0 * each for each in inside))
+            )
+
     def digest(self, comm: MPI.Comm) -> str:
         """A hash of the values and their coordinates, whatever else the file holds. Collective."""
         share = 0
@@ -216,6 +232,10 @@ class ArrayFile:
 
     def check(self, grid: Grid) -> None:
         self._stored.settled_keys(grid)
+
+    def preview(self, grid: Grid, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """For pictures: the values at its own points nearest to these."""
+        return self._stored.preview(grid, axes)
 
     def pinned(self, grid: Grid) -> "ArrayFile":
         """The same potential as on `grid`, whatever grid it is then used on."""

@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.testing import assert_allclose
 
-from nlde_mpi.analysis.plots.panels import draw_arrows, draw_maps, limits, without_noise
+from nlde_mpi.analysis.plots.panels import draw_arrows, draw_maps, limits, shown_values, without_noise
 from nlde_mpi.analysis.plots.quantities import Quantity
 from nlde_mpi.analysis.plots.sections import Section
 from nlde_mpi.analysis.style import styled_figure
@@ -63,3 +63,12 @@ def test_arrows_sit_on_the_current_and_point_along_it():
 def test_noise_is_left_out_but_a_small_component_is_not():
     sections = [section(BLOB), section(1e-6 * BLOB), section(1e-20 * BLOB), section(1e-16 * BLOB, "current")]
     assert [one.values.max() for one in without_noise(sections)] == [1, 1e-6]
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_phase_is_drawn_wherever_its_density_differs_from_the_darkest_colour(log):
+    line = BLOB[:, 5]
+    low, high = limits([section(line**2, x=X)], log)
+    share = np.log(line**2 / low) / np.log(high / low) if log else line**2 / high
+    is_blank = shown_values(section(line + 0j, "phase", x=X), log).mask
+    assert is_blank.any() and not is_blank[share > 1 / 256].any()

@@ -7,12 +7,11 @@ from nlde_mpi import open_run
 from nlde_mpi.analysis.plots import sections
 from nlde_mpi.analysis.plots.quantities import DENSITY, find_quantity
 from nlde_mpi.analysis.plots.sections import Sampler
-from nlde_mpi.storage import reader
 
 
 @pytest.fixture
 def frame(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "PIECE_POINTS", 130)
+    monkeypatch.setattr("nlde_mpi.storage.fields.PIECE_POINTS", 130)
     return open_run(sample_run(tmp_path, 3))[0]
 
 
