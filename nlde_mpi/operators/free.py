@@ -39,7 +39,7 @@ def gap(mass: float) -> float:
 
 
 @inline
-def _dispersion(k: Vector, epsilon: float, size: float, size_squared: float) -> tuple[float, float]:
+def dispersion(k: Vector, epsilon: float, size: float, size_squared: float) -> tuple[float, float]:
     """1/δ, and (δ − |m|)/ε² in a form that does not cancel."""
     squared = dot(k, k)
     delta = math.sqrt(size_squared + epsilon * epsilon * squared)
@@ -51,32 +51,6 @@ def _dispersion(k: Vector, epsilon: float, size: float, size_squared: float) -> 
 def _combine(even: Spinor, odd: Spinor, weight: float, k: Vector, epsilon: float, mass: float) -> Spinor:
     """even − i·weight·Γ odd"""
     return plus(even, minus_i(dirac(weight * epsilon, k, weight * mass, odd)))
-
-
-@kernel
-def propagate(
-    tile: np.ndarray,
-    window: Window,
-    scale: float,
-    modes: Arrays,
-    epsilon: float,
-    mass: float,
-    angle: float,
-    time: float,
-) -> None:
-    """exp(−iθΓ/δ) with θ = angle + time·(δ − |m|)/ε². For angle = time·|m|/ε² this is exp(−i·time·H0)."""
-    use_widest_vectors()
-    size = gap(mass)
-    size_squared = size * size
-    for i in range(tile.shape[0]):
-        for j in range(tile.shape[1]):
-            for n in range(window.width):
-                k = axes_at(modes, window, i, j, n)
-                inverse_delta, kinetic = _dispersion(k, epsilon, size, size_squared)
-                cos, sin = cos_sin(angle + time * kinetic)
-                psi = load(tile, window, i, j, n)
-                psi = _combine(scaled(scale * cos, psi), psi, scale * sin * inverse_delta, k, epsilon, mass)
-                store(tile, window, i, j, n, psi)
 
 
 @kernel
@@ -161,7 +135,7 @@ def exponential_step(
         for j in range(tile.shape[1]):
             for n in range(window.width):
                 k = axes_at(modes, window, i, j, n)
-                inverse_delta, kinetic = _dispersion(k, epsilon, size, size_squared)
+                inverse_delta, kinetic = dispersion(k, epsilon, size, size_squared)
                 theta = rest_angle + step * kinetic
                 cos, sin = cos_sin(theta)
                 inverse = inverse_delta / rate

@@ -12,7 +12,7 @@ import numpy as np
 from .. import validation as check
 from ..errors import InputError
 from ..grid import Grid
-from ..operators import free, gain
+from ..operators import flows, gain
 from ..operators.hamiltonian import LocalTerms
 from ..operators.stencil import difference_symbol
 from ..parallel.block import Distributed, Window
@@ -181,7 +181,7 @@ class Stepper(ABC):
         """For `in_fourier`: the flow of H0 for `time`, but with the rest energy turning by `angle`."""
         epsilon, mass = self.equation.epsilon, self.equation.rest_mass
         turn = math.remainder(angle if mass >= 0 else -angle, math.tau)
-        return free.propagate, self.symbols, epsilon, mass, turn, time
+        return flows.propagate, self.symbols, epsilon, mass, turn, time
 
     def _rest_angle(self, time: float) -> float:
         return self.equation.rest_mass * time / self.equation.epsilon**2

@@ -1,9 +1,11 @@
+import itertools
+
 import numba
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from nlde_mpi.operators import free, local
+from nlde_mpi.operators import flows, free, local
 from nlde_mpi.operators.nonlinearity import CUBIC
 from nlde_mpi.operators.pointwise import cos_sin
 from nlde_mpi.parallel.block import Window
@@ -47,6 +49,27 @@ def test_local_flow_is_the_product_of_matrix_exponentials(components, before):
         expected.append(expm(1j * (0.3 - (before or 0.15)) * coupling) @ psi)
     local.flowing(CUBIC)(tile, window, scalar, tuple(vector), None, (-1.1, 0.7), 0.3, before)
     np.testing.assert_allclose(tile[0, 0].T, expected, atol=3e-14, rtol=0)
+
+
+@pytest.mark.parametrize("components", [2, 4])
+@pytest.mark.parametrize("time", [1e-3, 0.01, 0.3])
+def test_the_flows_of_a_splitting_step_are_matrix_exponentials(components, time):
+    """On odd rows that are longer than the kernels take at once, some of which have opposite modes."""
+    random, width, has_z = np.random.default_rng(1), 515, components == 4
+    tile = random.normal(size=(5, 1, components, width, 2)).view(complex)[..., 0].copy()
+    window = Window(0, 0, 0, width, 2 + has_z, tuple(range(components)))
+    modes = np.array([0, 1.1, 2.2, -2.5, -1.1]), np.array([0.6 * has_z]), random.normal(size=width) * 3
+    scalar, (alphas, beta) = random.normal(size=(5, 1, width)), matrices(components)
+    expected = tile.copy()
+    flows.propagate(tile, window, 0.9, modes, 0.5, 1.0, time / 0.25, time)
+    flows.cubic_flow(tile, window, scalar, (-1.1, 0.7), time)
+    for i, n in itertools.product(range(5), (0, 1, 254, 255, 256, 511, 512, 513, 514)):
+        k = (modes[0][i], 0.6, modes[2][n]) if has_z else (modes[0][i], modes[2][n])
+        wave = sum(part * alpha for part, alpha in zip(k, alphas, strict=False))
+        psi = 0.9 * expm(-1j * time * (wave / 0.5 + beta / 0.25)) @ expected[i, 0, :, n]
+        shift = (scalar[i, 0, n] + 0.7 * np.vdot(psi, psi)) * np.eye(components)
+        psi = expm(-1j * time * (shift - 1.1 * np.vdot(psi, beta @ psi) * beta)) @ psi
+        np.testing.assert_allclose(tile[i, 0, :, n], psi, atol=5e-14, rtol=0)
 
 
 @pytest.mark.parametrize("step", [1e-9, 1e-3, 0.2, 5.0])
