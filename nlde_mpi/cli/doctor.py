@@ -49,6 +49,7 @@ def main(arguments: Namespace) -> int:
         "Launcher": _launcher,
         "MPI": _mpi,
         "FFTW": _fftw,
+        "Engines": _engines,
         "HDF5": _hdf5,
         "PETSc": _petsc,
         "One MPI": _one_mpi,
@@ -149,6 +150,20 @@ def _fftw() -> Finding:
         release = ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(ctypes.CDLL(path), "fftw_version")))
         found = f"{release.decode()}, {found}"
     return Finding(OK, found)
+
+
+def _engines() -> Finding:
+    from ..fourier.engines import ENGINES, versions
+    from ..simulation.fft_choice import remembered
+
+    found = versions()
+    text = ", ".join(name if name.startswith("fftw") else f"{name} ({found[name]})" for name in found)
+    chosen = "; ".join(remembered()[-3:])
+    text += f"; timings chose {chosen}" if chosen else "; short runs use fftw, long ones the fastest"
+    processors = Path("/proc/cpuinfo")
+    if "mkl" not in found and processors.exists() and "GenuineIntel" in processors.read_text():
+        return Finding(NOTE, text, f"MKL is faster on this processor: {ENGINES['mkl'].remedy}.")
+    return Finding(OK, text)
 
 
 def _hdf5() -> Finding:

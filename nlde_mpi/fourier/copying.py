@@ -1,9 +1,11 @@
-"""Copying tiles into and out of their buffers.
+"""Copying tiles into and out of their buffers, and between double and single precision.
 
-A tile is many short rows far apart in memory, which the processor does not fetch ahead by itself. Asking
-for them early makes the copy up to twice as fast as NumPy's.
+A tile is many rows far apart in memory, which the processor does not fetch ahead by itself. Asking for them
+early makes the copy up to twice as fast as NumPy's.
 """
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,26 +13,49 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..runtime.compiled import inline, intrinsic, kernel
+from ..runtime.compiled import intrinsic, kernel
+from .engines.base import Call
 
-_ROWS_AHEAD = 8
+_BYTES_AHEAD = 2048
 
 
-@intrinsic
-def _move(typing_context: Any, target: Any, source: Any, doubles: Any) -> Any:
-    """Copy a fixed number of doubles between two addresses."""
+def _copier(target_size: int, source_size: int) -> Any:
+    """For complex numbers of so many bytes."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
-        pointer = ir.VectorType(ir.DoubleType(), doubles.literal_value).as_pointer()
-        to, origin = (builder.inttoptr(address, pointer) for address in arguments[:2])
-        builder.store(builder.load(origin, align=8), to, align=8)
-        return context.get_dummy_value()
+    @intrinsic
+    def move(typing_context: Any, target: Any, source: Any, count: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
+            to, origin = (
+                ir.VectorType(ir.DoubleType() if size == 16 else ir.FloatType(), 2 * count.literal_value)
+                for size in (target_size, source_size)
+            )
+            numbers = builder.load(builder.inttoptr(arguments[1], origin.as_pointer()), align=4)
+            if target_size != source_size:
+                numbers = (builder.fpext if target_size > source_size else builder.fptrunc)(numbers, to)
+            builder.store(numbers, builder.inttoptr(arguments[0], to.as_pointer()), align=4)
+            return context.get_dummy_value()
 
-    return (
-        (types.void(types.intp, types.intp, doubles), generate)
-        if isinstance(doubles, types.Literal)
-        else None
-    )
+        is_fixed = isinstance(count, types.Literal)
+        return (types.void(types.intp, types.intp, count), generate) if is_fixed else None
+
+    @kernel
+    def copy_rows(target: tuple, source: tuple, shape: tuple, ahead: int, fetches_source: bool) -> None:
+        """target and source: an address and three strides."""
+        in_fours = shape[3] // 4 * 4
+        fetched_size = source_size if fetches_source else target_size
+        for i in range(shape[0]):
+            for j in range(shape[1]):
+                for c in range(shape[2]):
+                    to = target[0] + i * target[1] + j * target[2] + c * target[3]
+                    origin = source[0] + i * source[1] + j * source[2] + c * source[3]
+                    later = (origin if fetches_source else to) + ahead
+                    for n in range(0, in_fours, 4):
+                        _prefetch(later + n * fetched_size)
+                        move(to + n * target_size, origin + n * source_size, 4)
+                    for n in range(in_fours, shape[3]):
+                        move(to + n * target_size, origin + n * source_size, 1)
+
+    return copy_rows
 
 
 @intrinsic
@@ -47,26 +72,17 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
     return types.void(types.intp), generate
 
 
-@kernel
-def copy_tile(home: np.ndarray, buffer: np.ndarray, axis: int, into_buffer: bool) -> None:
-    """`home` has contiguous rows and is long along `axis`. The buffer may have wider rows."""
-    ahead = home.strides[axis] * (_ROWS_AHEAD // home.shape[2])
-    row_bytes = 16 * home.shape[3]
-    whole_lines = row_bytes // 64 * 64
-    for i in range(home.shape[0]):
-        for j in range(home.shape[1]):
-            for c in range(home.shape[2]):
-                far, near = _address(home, i, j, c), _address(buffer, i, j, c)
-                target, source = (near, far) if into_buffer else (far, near)
-                for offset in range(0, whole_lines, 64):
-                    _prefetch(far + ahead + offset)
-                    _move(target + offset, source + offset, 8)
-                for offset in range(whole_lines, row_bytes, 16):
-                    _move(target + offset, source + offset, 2)
+_COPIERS = {sizes: _copier(*sizes) for sizes in ((16, 16), (16, 8), (8, 16))}
 
 
-@inline
-def _address(array: np.ndarray, i: int, j: int, c: int) -> int:
+def copies(home: np.ndarray, buffer: np.ndarray, axis: int) -> tuple[Call, Call]:
+    """The calls that copy into the buffer, and back. They do not keep the arrays alive.
+
+    Both arrays have one shape and contiguous rows. `home` is long along `axis`, and not in the cache.
+    """
+    far, near = ((array.ctypes.data, *array.strides[:3]) for array in (home, buffer))
+    ahead = home.strides[axis] * math.ceil(_BYTES_AHEAD * home.shape[axis] / home.nbytes)
     return (
-        int(np.intp(array.ctypes.data)) + i * array.strides[0] + j * array.strides[1] + c * array.strides[2]
+        partial(_COPIERS[buffer.itemsize, home.itemsize], near, far, home.shape, ahead, True),
+        partial(_COPIERS[home.itemsize, buffer.itemsize], far, near, home.shape, ahead, False),
     )

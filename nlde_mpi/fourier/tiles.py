@@ -1,118 +1,169 @@
-"""One-axis FFTs on tiles that fit in a core's cache.
+"""Cutting a field into tiles that stay in the cache while they go through FFTs and a kernel."""
 
-Plans are estimated, not timed. On tiles they are as fast, and they round alike in every run, which is
-what makes a resumed run equal an unbroken one bit for bit.
-"""
-
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from mpi4py_fft import fftw
 
 from ..grid import pieces, runs
 from .arrays import Window, aligned_zeros, window_on
-from .copying import copy_tile
+from .copying import copies
+from .engines.base import FORWARD, INVERSE, Call, Engine, in_turn
 
 # In complex numbers, for a second-level cache of 512 KiB or more.
 ROW_TILE = 2**13
-COLUMN_TILE = 2**14
+SMALL_TILE = 2**14
 _NARROWEST = 16
 
 
-def _plan(source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Any:
-    return fftw.get_planned_FFT(source, target, (axis,), sign, 1, (fftw.FFTW_ESTIMATE,), 1.0)
+class Layout(NamedTuple):
+    """How FFTs across the rows are done.
 
+    tile: the most complex numbers that are taken at once, if lines of _NARROWEST points allow.
+    is_in_place: whether they work within one buffer, or from one to another.
+    """
 
-def _is_faster_in_place(length: int) -> bool:
-    """True where FFTW does a line in one pass, or where two buffers would overflow the cache."""
-    return length in (32, 64, 128) or length >= 384
+    tile: int
+    is_in_place: bool
 
 
 class Rows(NamedTuple):
-    """Whole rows of the field, `home`, and FFTs along them into and out of `scratch`."""
+    """Whole rows of the field. `invert` puts their points into `scratch`, and `transform` takes them."""
 
     home: np.ndarray
     scratch: np.ndarray
     window: Window
-    inverse_to_scratch: Any
-    forward_to_scratch: Any
-    forward_to_home: Any
+    invert: Call
+    transform: Call
+    # Plain copies from home to the scratch, and back.
+    fetch: Call
+    put: Call
 
 
 class Columns(NamedTuple):
-    """Whole lines of the field across its rows, `home`, and FFTs along a copy of them.
+    """Whole lines across the rows. `load` puts their FFT into `modes`, and `store` takes its inverse home."""
 
-    The buffers' rows have an odd length: a stride that is a power of two would map the points of a line to
-    the same few cache sets.
-    """
-
-    home: np.ndarray
-    axis: int
-    window: Window
-    points: np.ndarray
     modes: np.ndarray
-    forward: Any
-    inverse: Any
+    window: Window
+    load: Call
+    store: Call
+    # The same FFTs with both ends at home.
+    transform: Call
+    invert: Call
 
-    def load_modes(self) -> None:
-        copy_tile(self.home, self.points, self.axis, True)
-        self.forward()
 
-    def store_inverse(self) -> None:
-        self.inverse()
-        copy_tile(self.home, self.points, self.axis, False)
+class Sheet(NamedTuple):
+    """A few planes across the outer axis. If it has no columns, its rows do all of its FFTs."""
 
-    def transform(self) -> None:
-        self.load_modes()
-        copy_tile(self.home, self.modes, self.axis, False)
-
-    def invert(self) -> None:
-        copy_tile(self.home, self.modes, self.axis, True)
-        self.store_inverse()
+    planes: slice
+    columns: list[Columns]
+    rows: list[Rows]
 
 
 class Tiler:
-    """Cuts arrays into tiles. Tiles of one shape share their buffer and plans."""
+    """Tiles of one size share their buffers.
 
-    def __init__(self, dimension: int) -> None:
-        self._dimension = dimension
-        self._scratch: dict[tuple[int, ...], np.ndarray] = {}
-        self._buffers: dict[tuple, tuple[np.ndarray, np.ndarray, Any, Any]] = {}
+    A buffer for FFTs across its rows has rows of an odd length, filled up with a zero: a stride that is a
+    power of two would map the points of a line to the same few cache sets.
+    """
 
-    def rows(self, array: np.ndarray, planes: slice) -> Iterator[Rows]:
-        for outer, middle in pieces(array[planes].shape[:2], max(1, ROW_TILE // array[0, 0].size)):
-            home = array[planes][outer, middle]
-            if home.shape not in self._scratch:
-                self._scratch[home.shape] = aligned_zeros(home.shape)
-            scratch = self._scratch[home.shape]
+    def __init__(self, engine: Engine, dimension: int) -> None:
+        self._fft, self.dimension = engine.transform, dimension
+        self._buffers: dict[tuple[int, ...], np.ndarray] = {}
+
+    def sheet(
+        self,
+        physical: np.ndarray,
+        mixed: np.ndarray,
+        planes: slice,
+        transit: np.ndarray | None,
+        layout: Layout,
+    ) -> Sheet:
+        """transit: for pencils, where the sheet's rows are while they hold modes."""
+        home = physical[planes]
+        has_middle = self.dimension == 3
+        if has_middle and transit is None and home.size <= layout.tile:
+            return Sheet(planes, [], [self._whole_planes(home, planes.start, layout)])
+        columns = list(self.columns([mixed], 1, planes, layout)) if has_middle else []
+        return Sheet(
+            planes, columns, list(self.rows(home, home if transit is None else transit, planes.start))
+        )
+
+    def _whole_planes(self, home: np.ndarray, first: int, layout: Layout) -> Rows:
+        """The FFTs along the rows do the copying."""
+        padded, points, modes = self._pair(home.shape, layout)
+        return Rows(
+            home,
+            padded,
+            window_on(home, self.dimension, (first, 0, 0)),
+            in_turn(self._fft(home, modes, 3, INVERSE), self._fft(modes, points, 1, INVERSE)),
+            in_turn(self._fft(points, modes, 1, FORWARD), self._fft(modes, home, 3, FORWARD)),
+            *copies(home, points, 1),
+        )
+
+    def rows(self, points: np.ndarray, modes: np.ndarray, first: int) -> Iterator[Rows]:
+        for part in pieces(points.shape[:2], max(1, ROW_TILE // points[0, 0].size)):
+            home = points[part]
+            scratch = self._buffer(home.shape)
             yield Rows(
                 home,
                 scratch,
-                window_on(home, self._dimension, (planes.start + outer.start, middle.start, 0)),
-                _plan(home, scratch, 3, fftw.FFTW_BACKWARD),
-                _plan(home, scratch, 3, fftw.FFTW_FORWARD),
-                _plan(scratch, home, 3, fftw.FFTW_FORWARD),
+                window_on(home, self.dimension, (first + part[0].start, part[1].start, 0)),
+                self._fft(modes[part], scratch, 3, INVERSE),
+                self._fft(scratch, modes[part], 3, FORWARD),
+                *copies(home, scratch, int(self.dimension == 3)),
             )
 
-    def columns(self, array: np.ndarray, axis: int, across: slice) -> Iterator[Columns]:
-        """Tiles that are whole along `axis` (0 or 1) and cover the range `across` of the other of the two."""
-        length, components, inner = array.shape[axis], *array.shape[2:]
-        width = max(_NARROWEST, COLUMN_TILE // (length * components) // 8 * 8)
-        depth = COLUMN_TILE // (length * components * min(width, inner))
-        for part in runs(across.stop - across.start, depth):
-            index = [slice(0, length)] * 2
-            index[1 - axis] = slice(across.start + part.start, across.start + part.stop)
+    def columns(
+        self, parts: Sequence[np.ndarray], axis: int, across: slice, layout: Layout
+    ) -> Iterator[Columns]:
+        """Tiles of the array that `parts` make along `axis` (0 or 1), in the range `across` of the other."""
+        bounds = np.cumsum([0, *(part.shape[axis] for part in parts)]).tolist()
+        length, (components, inner) = bounds[-1], parts[0].shape[2:]
+        widest = max(_NARROWEST, layout.tile // (length * components))
+        width = min(inner, 8 * math.ceil(inner / math.ceil(inner / widest) / 8))
+        depth = min(layout.tile, SMALL_TILE) // (length * components * width)
+        for run in runs(across.stop - across.start, depth):
+            index = [slice(0, None)] * 2
+            index[1 - axis] = slice(across.start + run.start, across.start + run.stop)
             for stretch in runs(inner, width):
-                home = array[index[0], index[1], :, stretch]
-                window = window_on(home, self._dimension, (index[0].start, index[1].start, stretch.start))
-                yield Columns(home, axis, window, *self._buffers_for(home.shape, axis))
+                homes = [part[index[0], index[1], :, stretch] for part in parts]
+                shape = list(homes[0].shape)
+                shape[axis] = length
+                padded, modes, points = self._pair(tuple(shape), layout)
+                gather, scatter = _copies(homes, points, axis, bounds)
+                fetch, put = (gather, scatter) if modes is points else _copies(homes, modes, axis, bounds)
+                forward, inverse = (
+                    self._fft(points, modes, axis, FORWARD),
+                    self._fft(modes, points, axis, INVERSE),
+                )
+                yield Columns(
+                    padded,
+                    window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start)),
+                    in_turn(*gather, forward),
+                    in_turn(inverse, *scatter),
+                    in_turn(*gather, forward, *put),
+                    in_turn(*fetch, inverse, *scatter),
+                )
 
-    def _buffers_for(self, shape: tuple[int, ...], axis: int) -> tuple[np.ndarray, np.ndarray, Any, Any]:
-        if (shape, axis) not in self._buffers:
-            points = aligned_zeros((*shape[:3], shape[3] | 1))
-            modes = points if _is_faster_in_place(shape[axis]) else aligned_zeros(points.shape)
-            forward = _plan(points, modes, axis, fftw.FFTW_FORWARD)
-            inverse = _plan(modes, points, axis, fftw.FFTW_BACKWARD)
-            self._buffers[shape, axis] = points, modes, forward, inverse
-        return self._buffers[shape, axis]
+    def _pair(self, shape: tuple[int, ...], layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A padded buffer for kernels, its useful part, and that of the other end of its FFTs."""
+        padded = self._buffer(shape, shape[3] | 1)
+        useful = padded[..., : shape[3]]
+        other = useful if layout.is_in_place else self._buffer(shape, shape[3] | 1, 1)[..., : shape[3]]
+        return padded, useful, other
+
+    def _buffer(self, shape: tuple[int, ...], row: int = 0, slot: int = 0) -> np.ndarray:
+        row = row or shape[3]
+        key = math.prod(shape[:3]), row, shape[3], slot
+        if key not in self._buffers:
+            self._buffers[key] = aligned_zeros(key[:2])
+        return self._buffers[key].reshape(*shape[:3], row)
+
+
+def _copies(homes: list[np.ndarray], buffer: np.ndarray, axis: int, bounds: list[int]) -> tuple[tuple, ...]:
+    places = np.split(buffer, bounds[1:-1], axis) if len(homes) > 1 else [buffer]
+    return tuple(
+        zip(*(copies(home, place, axis) for home, place in zip(homes, places, strict=True)), strict=True)
+    )

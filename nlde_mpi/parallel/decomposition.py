@@ -1,5 +1,7 @@
 """The grid split into mpi4py-fft pencils."""
 
+import math
+
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
@@ -9,6 +11,14 @@ from .block import STORED_AXES, Block, stored
 from .process_grid import Parallel
 
 _ARRAY_AXES = (0, 1, 3)
+
+
+def nodes(comm: MPI.Intracomm) -> tuple[int, int]:
+    """The lowest rank on this node, and the greatest number that divides each node's count of ranks."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    first, count = node.bcast(comm.rank), node.size
+    node.Free()
+    return first, comm.allreduce(count, math.gcd)  # type: ignore[arg-type]
 
 
 class Decomposition:
@@ -23,9 +33,13 @@ class Decomposition:
         self.grid = grid
         self.comm = comm
         self.parallel = parallel or Parallel()
-        self.shape = self.parallel.process_grid(grid, comm.size)
+        node, per_node = nodes(comm)
+        self.shape = self.parallel.process_grid(grid, comm.size, per_node)
         self.stopwatch = Stopwatch()
-        self.subcomms = Subcomm(comm, [*self.shape, 1, 1], reorder=False)
+        # Neighbours in this order trade rows for columns, so that this stays inside a node.
+        by_node = comm.Split(key=node)
+        self.subcomms = Subcomm(by_node, [*self.shape, 1, 1], reorder=False)
+        by_node.Free()
         self.physical, self.mixed, self.spectral = map(self._block, self.pencils(1))
 
     def pencils(self, components: int, points: tuple[int, ...] | None = None) -> tuple[Pencil, ...]:

@@ -1,15 +1,21 @@
 """The distributed spinor field, and the two fused passes from which every FFT-based step is made."""
 
+import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..fourier.tiles import COLUMN_TILE, Columns, Rows, Tiler
-from ..grid import runs
+from ..errors import InputError
+from ..fourier.arrays import Window
+from ..fourier.engines import ENGINES, Fftw
+from ..fourier.engines.base import FORWARD, Call
+from ..fourier.scheme import Scheme
+from ..fourier.tiles import Columns, Rows, Sheet, Tiler
 from ..runtime.compiled import bound
 from .block import STORED_AXES, Distributed, stored
-from .collective import total
+from .collective import raised_everywhere, total
 from .decomposition import Decomposition
 from .transposes import Stages
 
@@ -25,13 +31,6 @@ def mass_of(array: np.ndarray, decomposition: Decomposition) -> float:
         return float(total(decomposition.comm, squares) * decomposition.grid.cell_volume)
 
 
-class _Planes(NamedTuple):
-    """A few planes across the outer axis, taken through all their FFTs while they are in cache."""
-
-    columns: list[Columns]
-    rows: list[Rows]
-
-
 class Field:
     """A spinor field that is transformed only as far as the next operation needs.
 
@@ -45,41 +44,54 @@ class Field:
         self.components = components
         self.grid, self.comm, self.block = decomposition.grid, decomposition.comm, decomposition.physical
         self.round_trips = 0
-        self._stages = stages = Stages(decomposition, components)
+        self.stages = Stages(decomposition, components)
         self._outer, middle, inner = stored(self.grid.points, 1)
         self._plane_points = middle * inner
         self._is_physical = True
-        # FFTW does not normalise. The array is this many times too large for an inverse FFT.
+        # FFTs do not normalise. The array is this many times too large for an inverse FFT.
         self._excess = 1
+        self.window = self.block.window(self.stages.physical)
+        self.plain_scheme = Scheme.plain(self._outer, middle)
+        self.use(self.plain_scheme)
 
-        tiler = Tiler(self.grid.dimension)
-        count = len(stages.physical)
-        self._planes = [
-            _Planes(
-                list(tiler.columns(stages.mixed, 1, planes)) if middle > 1 else [],
-                list(tiler.rows(stages.physical, planes)),
-            )
-            for planes in runs(count, count if stages.to_mixed else COLUMN_TILE // stages.physical[0].size)
-        ]
-        everything = slice(0, stages.spectral.shape[1])
-        self._lines = list(tiler.columns(stages.spectral, 0, everything)) if self._outer > 1 else []
-        self.window = self.block.window(stages.physical)
+    def use(self, scheme: Scheme) -> None:
+        """From now on. It plans without touching the field."""
+        self.scheme = scheme
+        self._tiler = Tiler(ENGINES[scheme.engine](scheme.plans), self.grid.dimension)
+        for name in ("_sheets", "_lines"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _sheets(self) -> list[Sheet]:
+        return list(self.stages.tiled_sheets(self._tiler, self.scheme.planes))
+
+    @cached_property
+    def _lines(self) -> list[Columns]:
+        return list(self.stages.tiled_lines(self._tiler, self.scheme.lines))
 
     @property
     def uses_shared_memory(self) -> bool:
-        return self._stages.is_shared
+        return self.stages.is_shared
 
     @property
     def values(self) -> np.ndarray:
         """This rank's values at the grid points, in the stored layout; not a copy."""
         if not self._is_physical:
-            for planes in self._planes:
-                self._invert_middle(planes)
-                for rows in planes.rows:
-                    rows.inverse_to_scratch()
-                    np.multiply(rows.scratch.view(float), 1 / self._excess, out=rows.home.view(float))
-            self._is_physical, self._excess = True, 1
-        return self._stages.physical
+            self._go_home(lambda *_: None)
+        return self.stages.physical
+
+    def _go_home(self, read: Callable[[Rows], None]) -> None:
+        """To the grid points. `read` gets the rows while they are in the cache."""
+        self.stages.reclaim()
+        for sheet in self._sheets:
+            self._invert_middle(sheet)
+            for rows in sheet.rows:
+                rows.invert()
+                if self._excess != 1:
+                    rows.scratch.view(float)[...] *= 1 / self._excess
+                rows.put()
+                read(rows)
+        self._is_physical, self._excess = True, 1
 
     @property
     def psi(self) -> np.ndarray:
@@ -92,29 +104,37 @@ class Field:
     def mass(self) -> float:
         """∫|ψ|², without a transform."""
         if self._is_physical:
-            return mass_of(self._stages.physical, self.decomposition)
-        return mass_of(self._stages.mixed, self.decomposition) * self._plane_points / self._excess**2
+            return mass_of(self.stages.physical, self.decomposition)
+        return mass_of(self.stages.mixed, self.decomposition) * self._plane_points / self._excess**2
+
+    def require_range_of_messages(self) -> None:
+        if self.stages.is_single:
+            size = math.sqrt(self.mass() / math.prod(self.grid.lengths))
+            if size and not 1e-20 < size < 1e20:
+                message = f'|ψ| ≈ {size:.0e} is out of the range of parallel.message_precision = "single".'
+                raise raised_everywhere(InputError(message))
 
     def in_space(self, kernel: Kernel | None, *arguments: Any) -> None:
-        """Call kernel(tile, window, *arguments), which changes the values at the grid points."""
+        """Call kernel(tile, window, *arguments), which changes the values at the grid points.
+
+        Only the first `window.width` entries of a tile's rows are in use.
+        """
         if self._excess != 1:
             _ = self.values
-        is_physical, to_mixed = self._is_physical, self._stages.to_mixed
-        for planes in self._planes:
-            if planes.columns and not is_physical:
-                self._invert_middle(planes)
-            for home, scratch, window, inverse_to_scratch, _, forward_to_home in planes.rows:
-                if is_physical:
-                    scratch[...] = home
-                else:
-                    inverse_to_scratch()
+        stages, is_physical = self.stages, self._is_physical
+        stages.reclaim(to_send=not (is_physical and stages.are_pencils))
+        for sheet in self._sheets:
+            if not is_physical:
+                self._invert_middle(sheet)
+            for rows in sheet.rows:
+                (rows.fetch if is_physical else rows.invert)()
                 if kernel is not None:
-                    kernel(scratch, window, *arguments)
-                forward_to_home()
-            if to_mixed:
-                to_mixed.forward()
-            for columns in planes.columns:
+                    kernel(rows.scratch, rows.window, *arguments)
+                rows.transform()
+            stages.to_columns(sheet.planes)
+            for columns in sheet.columns:
                 columns.transform()
+            stages.planes_done(sheet.planes)
         self._is_physical, self._excess = False, self._plane_points
 
     def in_fourier(self, kernel: Kernel, *arguments: Any, changes: bool = True) -> None:
@@ -124,19 +144,17 @@ class Field:
         """
         if self._is_physical:
             self.in_space(None)
-        scale = 1 / (self._outer * self._excess)
-        move = self._stages.to_spectral
-        if move:
-            move.forward()
+        stages, scale = self.stages, 1 / (self._outer * self._excess)
+        stages.bring_lines(to_change=changes)
         if self._outer == 1:
-            kernel(self._stages.spectral, self.window, scale, *arguments)
+            kernel(stages.mixed, self.window, scale, *arguments)
         for columns in self._lines:
-            columns.load_modes()
+            columns.load()
             kernel(columns.modes, columns.window, scale, *arguments)
             if changes:
-                columns.store_inverse()
-        if move and (changes or self._stages.is_shared):
-            move.backward()
+                columns.store()
+                stages.lines_done(columns.window, columns.modes.shape[1])
+        stages.return_lines(have_changed=changes)
         if changes:
             self._excess = 1
             self.round_trips += 1
@@ -149,50 +167,74 @@ class Field:
                 self.in_space(*space_call)
             return
         # In 1D, the Python around the four calls of a step would take a third of the time.
-        home, scratch, window, inverse_to_scratch, _, forward_to_home = self._planes[0].rows[0]
-        in_fourier = bound(fourier_call[0], home, window, 1 / self._excess, *fourier_call[1:])
-        in_space = bound(space_call[0], scratch, window, *space_call[1:])
+        rows = self._sheets[0].rows[0]
+        invert, transform = rows.invert, rows.transform
+        in_fourier = bound(fourier_call[0], rows.home, rows.window, 1 / self._excess, *fourier_call[1:])
+        in_space = bound(space_call[0], rows.scratch, rows.window, *space_call[1:])
         for _ in range(count):
             in_fourier()
-            inverse_to_scratch()
+            invert()
             in_space()
-            forward_to_home()
+            transform()
         self.round_trips += count
 
     def read_points(self, kernel: Kernel, *arguments: Any) -> list[Any]:
         """The results of kernel(tile, window, *arguments), which only reads the values, for each tile."""
-        _ = self.values
-        return [kernel(rows.home, rows.window, *arguments) for planes in self._planes for rows in planes.rows]
+        if self._is_physical:
+            return [
+                kernel(rows.home, rows.window, *arguments) for sheet in self._sheets for rows in sheet.rows
+            ]
+        results = []
+        self._go_home(lambda rows: results.append(kernel(rows.home, rows.window, *arguments)))
+        return results
 
     def read_modes_along(self, axis: int, kernel: Kernel, *arguments: Any) -> None:
         """Call kernel(tile, window, *arguments) on a copy with one grid axis transformed, unnormalised.
 
         The windows refer to `decomposition.whole_along(axis)`.
         """
-        _ = self.values
+        values, stages = self.values, self.stages
         stored_axis = STORED_AXES[self.grid.dimension][axis]
         if stored_axis == 2:
-            for rows in (rows for planes in self._planes for rows in planes.rows):
-                rows.forward_to_scratch()
-                kernel(rows.scratch, rows.window, *arguments)
+            for modes, window, transform in self._modes_along_rows:
+                transform()
+                kernel(modes, window, *arguments)
             return
-        moves = [
-            move for move in (self._stages.to_mixed, self._stages.to_spectral)[: 2 - stored_axis] if move
-        ]
-        for move in moves:
-            move.forward()
-        tiles = self._lines if stored_axis == 0 else [t for planes in self._planes for t in planes.columns]
-        for columns in tiles:
-            columns.load_modes()
+        for planes in stages.sheets:
+            if (transit := stages.transit(planes)) is not None:
+                transit[...] = values[planes]
+                stages.to_columns(planes)
+        if stored_axis == 0:
+            stages.bring_lines(to_change=False)
+        for columns in self._modes_along_middle if stored_axis else self._lines:
+            columns.load()
             kernel(columns.modes, columns.window, *arguments)
-        for move in reversed(moves):
-            move.backward()
+        if stored_axis == 0:
+            stages.return_lines(have_changed=False)
+            stages.reclaim()
+            for planes in stages.sheets:
+                if (transit := stages.transit(planes)) is not None:
+                    stages.to_rows(planes)
+                    values[planes] = transit
 
-    def _invert_middle(self, planes: _Planes) -> None:
-        for columns in planes.columns:
+    @cached_property
+    def _modes_along_rows(self) -> list[tuple[np.ndarray, Window, Call]]:
+        engine, values = Fftw(), self.stages.physical
+        tiles = Tiler(engine, self.grid.dimension).rows(values, values, 0)
+        return [
+            (rows.scratch, rows.window, engine.transform(rows.home, rows.scratch, 3, FORWARD))
+            for rows in tiles
+        ]
+
+    @cached_property
+    def _modes_along_middle(self) -> list[Columns]:
+        mixed = self.stages.mixed
+        return list(self._tiler.columns([mixed], 1, slice(0, len(mixed)), self.scheme.planes))
+
+    def _invert_middle(self, sheet: Sheet) -> None:
+        for columns in sheet.columns:
             columns.invert()
-        if self._stages.to_mixed:
-            self._stages.to_mixed.backward()
+        self.stages.to_rows(sheet.planes)
 
     def close(self) -> None:
-        self._stages.close()
+        self.stages.close()

@@ -6,29 +6,42 @@ from dataclasses import dataclass
 
 from .. import validation as check
 from ..errors import InputError
+from ..fourier.engines import ENGINES
 from ..grid import Grid
 
 # Pencils pay for a second transpose, so they must balance the load this much better than slabs.
 _PENCIL_COST = 1.5
+# Where the second one crosses the network too.
+_SPREAD_PENCIL_COST = 2.5
 
 
 @dataclass(frozen=True)
 class Parallel:
     """ranks: the process grid [P, Q]; automatic by default.
     shared_memory: let slabs on a single node read each other's memory instead of sending messages.
+    fft: an engine's name, or "auto" for the fastest in a short timing. "fftw" always gives the same bits.
+    message_precision: "single" halves the bytes that the FFTs send, and rounds them to 7 digits.
     """
 
     ranks: Sequence[int] | None = None
     shared_memory: bool = True
+    fft: str = "auto"
+    message_precision: str = "double"
 
     def __post_init__(self) -> None:
         check.settle(
-            self, "parallel", ranks=check.optional(check.list_of(check.whole)), shared_memory=check.flag
+            self,
+            "parallel",
+            ranks=check.optional(check.list_of(check.whole)),
+            shared_memory=check.flag,
+            fft=check.one_of("auto", *ENGINES),
+            message_precision=check.one_of("double", "single"),
         )
         if self.ranks is not None and len(self.ranks) not in (1, 2):
             raise InputError(f"parallel.ranks must be [P] or [P, Q], not {list(self.ranks)}.")
 
-    def process_grid(self, grid: Grid, size: int) -> tuple[int, int]:
+    def process_grid(self, grid: Grid, size: int, per_node: int = 0) -> tuple[int, int]:
+        """per_node: a number that divides every node's count of ranks, if one is known."""
         if grid.dimension == 1:
             return 1, 1
         limits = _limits(grid)
@@ -53,7 +66,8 @@ class Parallel:
             )
 
         def cost(shape: tuple[int, int]) -> tuple[float, int]:
-            return largest_block(grid, shape) * (1 if shape[1] == 1 else _PENCIL_COST), sum(shape)
+            price = 1 if shape[1] == 1 else _PENCIL_COST if per_node % shape[1] == 0 else _SPREAD_PENCIL_COST
+            return largest_block(grid, shape) * price, sum(shape)
 
         return min(fitting, key=cost)
 

@@ -3,74 +3,156 @@
 import math
 import mmap
 import os
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Transfer
 
-from ..fourier.arrays import aligned_zeros
+from ..fourier import tiles
+from ..fourier.arrays import Window, aligned_zeros
+from ..fourier.tiles import Columns, Layout, Sheet, Tiler
+from ..grid import runs
 from .decomposition import Decomposition
+from .exchange import Exchange
 
-
-class Move(NamedTuple):
-    forward: Callable[[], None]
-    backward: Callable[[], None]
+# In complex numbers: pencils trade so many between their rows and columns at once, or else one plane.
+_TRADE = 2**16
 
 
 class Stages:
-    """`physical`, `mixed` and `spectral` arrays, of which one at a time holds the field.
+    """The field is in `physical` or in `mixed`; these differ only for pencils.
 
-    Stages share memory where they can. A move is None where two stages are the same array.
+    spectral: the pieces, along the outer axis, of this rank's whole lines. Some or all are views of `mixed`,
+        of this rank or of others. The rest are current between `bring_lines` and the next `reclaim`.
+    sheets: the groups of planes in which a pass goes through `mixed`.
     """
 
     def __init__(self, decomposition: Decomposition, components: int) -> None:
-        self._stopwatch = decomposition.stopwatch
-        self._transfers: list[Transfer] = []
-        self.to_mixed: Move | None = None
-        self.to_spectral: Move | None = None
+        self._timing, self._comm = decomposition.stopwatch.timing, decomposition.comm
+        self._exchange: Exchange | None = None
+        self._trades: dict[int, Transfer] = {}
+        self._is_sent = False
         physical, mixed, spectral = decomposition.pencils(components)
         rows, columns = decomposition.shape
-        comm = decomposition.comm
+        parallel = decomposition.parallel
 
-        may_share = rows > 1 and columns == 1 and decomposition.parallel.shared_memory
-        shared = _map_on_all_ranks(comm, physical.shape) if may_share else None
-        self.is_shared = shared is not None
-        if shared is not None:
-            self.physical = self.mixed = shared[_part(physical)]
-            self.spectral = shared[_part(spectral)]
-            wait = partial(self._communicate, comm.Barrier)
-            self.to_spectral = Move(wait, wait)
+        may_share = rows > 1 and columns == 1 and parallel.shared_memory
+        shared = _map_on_all_ranks(self._comm, physical.shape) if may_share else None
+        self.is_shared, self.are_pencils = shared is not None, columns > 1
+        sends = self._comm.size > 1 and not self.is_shared
+        self.is_single = sends and parallel.message_precision == "single"
+        self._wire = np.complex64 if self.is_single else np.complex128
+
+        self.physical = self.mixed = aligned_zeros(mixed.subshape) if shared is None else shared[_part(mixed)]
+        self.spectral = [self.mixed if shared is None else shared[_part(spectral)]]
+        plane = math.prod(physical.shape[1:]) // columns
+        self.sheets = runs(len(self.mixed), (_TRADE if self.are_pencils else tiles.SMALL_TILE) // plane)
+        if not sends:
             return
-
-        longest = max(math.prod(pencil.subshape) for pencil in (physical, mixed, spectral))
-        memory = [aligned_zeros((longest,)) for _ in range(1 if comm.size == 1 else 2)]
-        self.physical = self.mixed = self.spectral = _shaped(memory[0], physical)
-        if columns > 1:
-            memory.reverse()
-            self.mixed = self.spectral = _shaped(memory[0], mixed)
-            self.to_mixed = self._move(physical.transfer(mixed, complex), self.physical, self.mixed)
+        # Pencils keep their points where their lines lie during a step.
+        memory = aligned_zeros((max(math.prod(each.subshape) for each in (physical, mixed, spectral)) + 1,))
+        if self.are_pencils:
+            self.physical = _shaped(memory, physical)
+            self._prepare_trades(decomposition.subcomms[1], physical)
         if rows > 1:
-            self.spectral = _shaped(memory[1], spectral)
-            self.to_spectral = self._move(mixed.transfer(spectral, complex), self.mixed, self.spectral)
+            lines = _shaped(memory.view(self._wire), spectral)
+            staging = _shaped(memory.view(self._wire)[lines.size :], mixed) if self.is_single else self.mixed
+            axis = 1 if decomposition.grid.dimension == 3 else 3
+            self._exchange = Exchange(
+                decomposition.subcomms[0], decomposition.stopwatch, self.mixed, staging, lines, axis
+            )
+            self.spectral = self._exchange.parts
 
-    def _move(self, transfer: Transfer, source: np.ndarray, target: np.ndarray) -> Move:
-        self._transfers.append(transfer)
-        return Move(
-            partial(self._communicate, transfer.forward, source, target),
-            partial(self._communicate, transfer.backward, target, source),
+    def _prepare_trades(self, comm: MPI.Intracomm, physical: Pencil) -> None:
+        self._transit = aligned_zeros(self.physical[self.sheets[0]].shape)
+        for count in {planes.stop - planes.start for planes in self.sheets}:
+            whole, rows, columns = (
+                (count, *shape[1:]) for shape in (physical.shape, physical.subshape, self.mixed.shape)
+            )
+            self._trades[count] = Transfer(comm, whole, self._wire, rows, 3, columns, 1)
+
+    def tiled_sheets(self, tiler: Tiler, layout: Layout) -> Iterator[Sheet]:
+        return (
+            tiler.sheet(self.physical, self.mixed, each, self.transit(each), layout) for each in self.sheets
         )
 
-    def _communicate(self, call: Callable[..., None], *arrays: np.ndarray) -> None:
-        with self._stopwatch.timing("communication"):
-            call(*arrays)
+    def tiled_lines(self, tiler: Tiler, layout: Layout) -> Iterator[Columns]:
+        across = self.spectral[0].shape[1] if tiler.dimension > 1 else 0
+        return tiler.columns(self.spectral, 0, slice(0, across), layout)
+
+    def transit(self, planes: slice) -> np.ndarray | None:
+        """For pencils, where a sheet's rows are between `to_rows` and `to_columns`."""
+        return self._transit[: planes.stop - planes.start] if self.are_pencils else None
+
+    def to_rows(self, planes: slice) -> None:
+        if (transit := self.transit(planes)) is not None:
+            self._trade(self._trades[len(transit)].backward, self.mixed[planes], transit)
+
+    def to_columns(self, planes: slice) -> None:
+        if (transit := self.transit(planes)) is not None:
+            self._trade(self._trades[len(transit)].forward, transit, self.mixed[planes])
+
+    def _trade(self, transfer: Callable, source: np.ndarray, target: np.ndarray) -> None:
+        with self._timing("communication"):
+            if self.is_single:
+                received = np.empty(target.shape, self._wire)
+                transfer(source.astype(self._wire), received)
+                target[...] = received
+            else:
+                transfer(source, target)
+
+    def reclaim(self, *, to_send: bool = False) -> None:
+        """Before `mixed` changes. to_send: `planes_done` will follow, and `physical` is not needed apart."""
+        if self._exchange:
+            self._exchange.forward.finish()
+            self._is_sent = to_send
+            if to_send:
+                self._exchange.forward.open()
+
+    def planes_done(self, planes: slice) -> None:
+        if self._exchange and self._is_sent:
+            self._exchange.convert(planes, to_single=True)
+            self._exchange.forward.release(planes.stop)
+
+    def bring_lines(self, *, to_change: bool) -> None:
+        """`lines_done` follows if they change, and `return_lines` in any case."""
+        if self.is_shared:
+            self._wait()
+        elif self._exchange:
+            if not self._is_sent:
+                self.reclaim(to_send=True)
+                for planes in self.sheets:
+                    self.planes_done(planes)
+            self._exchange.forward.finish()
+            if to_change:
+                self._exchange.backward.open()
+
+    def lines_done(self, window: Window, depth: int) -> None:
+        """After each tile, which is `depth` long on the middle axis."""
+        if self._exchange:
+            reach = window.inner + window.width
+            if window.dimension == 3:
+                reach = window.middle + depth * (reach == self.mixed.shape[3])
+            self._exchange.backward.release(reach)
+
+    def return_lines(self, *, have_changed: bool) -> None:
+        if self.is_shared:
+            self._wait()
+        elif self._exchange and have_changed:
+            self._exchange.backward.finish()
+            self._exchange.convert(slice(None), to_single=False)
+
+    def _wait(self) -> None:
+        with self._timing("communication"):
+            self._comm.Barrier()
 
     def close(self) -> None:
-        for transfer in self._transfers:
+        if self._exchange:
+            self._exchange.close()
+        for transfer in self._trades.values():
             transfer.destroy()
-        self.to_mixed = self.to_spectral = None
+        self._exchange, self._trades = None, {}
 
 
 def _part(pencil: Pencil) -> tuple[slice, ...]:

@@ -53,12 +53,17 @@ def _seal(path: Path, contents: bytes) -> bytes:
 
 
 def _write(path: Path, contents: bytes, replace: bool) -> None:
+    write_atomically(path, _seal(path, contents) + contents, replace)
+
+
+def write_atomically(path: Path, contents: bytes, replace: bool = True) -> None:
+    """Or not at all, without a word."""
     draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
     with contextlib.suppress(OSError):
         if replace or not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                draft.write_bytes(_seal(path, contents) + contents)
+                draft.write_bytes(contents)
                 draft.replace(path)
             finally:
                 draft.unlink(missing_ok=True)

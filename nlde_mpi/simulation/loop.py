@@ -26,6 +26,7 @@ from .archive import Archive
 from .changes import changes_since
 from .clock import Clock
 from .description import describe
+from .fft_choice import choose_fft, describe_fft
 from .problem import Problem
 from .reporter import Reporter
 from .resources import require_memory
@@ -42,6 +43,7 @@ _ACTIVITIES = (
     "I/O",
     "callbacks",
     "set-up",
+    "choosing FFTs",
     "compiling",
     "loading kernels",
 )
@@ -141,7 +143,9 @@ class _Run:
         )
         outcome = "Finished" if result.finished else f"Stopped {stop}"
         headline = f"{outcome}: t = {self.time:g}, step {self.step} of {last}."
-        self.reporter.summarise(headline, self.step - first, result.diagnostics, result.timings)
+        self.reporter.summarise(
+            headline, self.step - first, result.diagnostics, result.timings, describe_fft(self.fft)
+        )
         return result
 
     def _begin(self) -> None:
@@ -185,12 +189,18 @@ class _Run:
         self.resources.callback(self.stepper.close)
         self.diagnostics = Diagnostics(self.stepper, output.regions, output.angular_momentum, self.time)
 
+    def _choose_fft(self, stored: dict[str, Any] | None) -> None:
+        with self.timing("choosing FFTs"):
+            self.fft = choose_fft(self.field, self.clock.last, stored)
+
     def _fill(self) -> None:
         with together(self.comm):
             self.problem.initial.check(self.problem.equation, self.problem.grid)
+        self._choose_fft(None)
         self.problem.initial.fill(self.field, self.problem.equation)
         if not self.field.mass() < 1e150:
             raise raised_everywhere(InputError("The initial state is too large: its mass overflows."))
+        self.field.require_range_of_messages()
         self._make_stepper()
         self._measure()
 
@@ -206,12 +216,14 @@ class _Run:
                 raise InputError(f"time.end = {time.end:g} is before the checkpoint's time, {header.time:g}.")
         self.step, self.series = header.step, Series(header.diagnostics, is_whole=self.comm.rank == 0)
         if not hasattr(self, "stepper"):
+            self._choose_fft(header.state.get("fft"))
             self._make_stepper()
         stepper = self.stepper
         keeps_history = not changes.physics and header.case["time"]["method"] == time.method
         # Reading stands in for writing until a checkpoint has been timed.
         with self.timing("I/O"), self.pacer.measuring("checkpoint"):
             read_arrays(self.comm, path, self.field.distributed(), stepper.history if keeps_history else {})
+        self.field.require_range_of_messages()
         stepper.history_step = header.state["history_step"] if keeps_history else 0.0
         counted = header.state["counters"]
         # What gain has added stays in the field when the gain is switched off.
@@ -301,6 +313,7 @@ class _Run:
             "history_step": stepper.history_step,
             "counters": stepper.counters,
             "resumes": self.resumes,
+            "fft": self.fft,
             **self.watch.state(),
         }
         header = Header(self.time, self.step, self.case, self.problem.source, state, self.series.columns())

@@ -91,13 +91,23 @@ class Reporter:
             self._bar = None
 
     def summarise(
-        self, headline: str, steps: int, diagnostics: Mapping[str, np.ndarray], timings: Mapping[str, float]
+        self,
+        headline: str,
+        steps: int,
+        diagnostics: Mapping[str, np.ndarray],
+        timings: Mapping[str, float],
+        fft: str,
     ) -> None:
         whole = sum(timings.values())
         stepping = sum(timings.get(name, 0) for name in ("FFT and kernels", "communication", "potentials"))
         pace = f", {_pace(stepping / steps)} per step" if steps else ""
         shares = ", ".join(f"{name} {seconds / whole:.0%}" for name, seconds in timings.items())
-        lines = [headline, f"  wall time  {duration(whole)}{pace}", f"  spent on   {shares}"]
+        lines = [
+            headline,
+            f"  wall time  {duration(whole)}{pace}",
+            f"  spent on   {shares}",
+            f"  FFTs       {fft}",
+        ]
         for name in ("mass", "energy"):
             first, last = diagnostics[name][[0, -1]]
             lines.append(f"  {name:<10} {last:.10g} ({last - first:+.1e} since t = 0)")

@@ -23,6 +23,7 @@ def test_a_sound_installation_is_described_and_passes():
     assert f"mpi4py {mpi4py.__version__}" in found["MPI"][1]
     assert f"h5py {h5py.__version__}" in found["HDF5"][1]
     assert "fftw-3" in found["FFTW"][1]
+    assert "fftw-timed" in found["Engines"][1]
     assert found["One MPI"][0] == "ok"
 
 

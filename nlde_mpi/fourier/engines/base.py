@@ -1,0 +1,51 @@
+"""What tiles need from an FFT library."""
+
+import ctypes
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+FORWARD, INVERSE = -1, 1
+Call = Callable[[], object]
+
+
+class Engine(ABC):
+    """Unnormalised FFTs along one axis of strided complex arrays.
+
+    plans: what `saved_plans` gave, or None to plan afresh, which may overwrite the arrays.
+    """
+
+    name: ClassVar[str]
+    # How to get the library, if it is optional.
+    remedy: ClassVar[str] = ""
+
+    def __init__(self, plans: Sequence[str] | None = None) -> None:  # noqa: B027
+        pass
+
+    @classmethod
+    @abstractmethod
+    def version(cls) -> str:
+        """Raises ImportError or OSError if the library is missing."""
+
+    @abstractmethod
+    def transform(self, source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Call:
+        """The arrays are the same or do not overlap. Another source than the target is left as it was."""
+
+    def saved_plans(self) -> str:
+        """What another instance needs to round just like this one."""
+        return ""
+
+
+def pointer(array: np.ndarray) -> ctypes.c_void_p:
+    """It keeps the array alive."""
+    return array.ctypes.data_as(ctypes.c_void_p)
+
+
+def in_turn(*calls: Call) -> Call:
+    def call_all() -> None:
+        for call in calls:
+            call()
+
+    return calls[0] if len(calls) == 1 else call_all

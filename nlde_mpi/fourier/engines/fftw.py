@@ -1,0 +1,109 @@
+"""The FFTW that mpi4py-fft has loaded. It is called directly, as mpi4py-fft plans for dense arrays only."""
+
+import ctypes
+import functools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from mpi4py_fft import fftw
+
+from .base import Call, Engine, pointer
+
+_SECONDS_PER_PLAN = 0.3
+
+
+@functools.cache
+def _library() -> Any:
+    library = ctypes.PyDLL(fftw.get_fftw_lib("D").__file__)
+    library.fftw_plan_guru_dft.restype = _Plan
+    library.fftw_export_wisdom_to_string.restype = ctypes.c_void_p
+    library.fftw_execute_dft.restype = None
+    return library
+
+
+class _Plan(ctypes.c_void_p):
+    def __del__(self, library: Any = _library) -> None:
+        if self.value:
+            library().fftw_destroy_plan(self)
+
+
+def _wisdom() -> str:
+    text = ctypes.c_void_p(_library().fftw_export_wisdom_to_string())
+    try:
+        return ctypes.string_at(text).decode()
+    finally:
+        _library().free(text)
+
+
+@contextmanager
+def _knowing_only(wisdom: Sequence[str]) -> Iterator[None]:
+    """FFTW's wisdom is global and sways even estimated plans, so that of others is put aside."""
+
+    def replace(texts: Sequence[str]) -> None:
+        _library().fftw_forget_wisdom()
+        for text in texts:
+            _library().fftw_import_wisdom_from_string(text.encode())
+
+    theirs = _wisdom()
+    replace(wisdom)
+    try:
+        yield
+    finally:
+        replace([theirs])
+
+
+class Fftw(Engine):
+    """Estimated plans, which cost no time and are the same in every run."""
+
+    name = "fftw"
+
+    def __init__(self, plans: Sequence[str] | None = None) -> None:
+        self._plans: dict[tuple, _Plan] = {}
+
+    @classmethod
+    def version(cls) -> str:
+        return ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(_library(), "fftw_version"))).decode()
+
+    def transform(self, source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Call:
+        ends = pointer(source), pointer(target)
+        key = source.shape, source.strides, target.strides, axis, sign, ends[0].value == ends[1].value
+        if key not in self._plans:
+            steps = zip(source.shape, source.strides, target.strides, strict=True)
+            axes = [(count, step_in // 16, step_out // 16) for count, step_in, step_out in steps]
+            along, others = np.array(axes.pop(axis), np.intc), np.array(axes, np.intc)
+            self._plans[key] = self._plan(1, pointer(along), len(axes), pointer(others), *ends, sign)
+        return functools.partial(_library().fftw_execute_dft, self._plans[key], *ends)
+
+    def _plan(self, *problem: Any) -> _Plan:
+        with _knowing_only([]):
+            return _library().fftw_plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
+
+
+class TimedFftw(Fftw):
+    """Plans that FFTW picks by timing them."""
+
+    name = "fftw-timed"
+
+    def __init__(self, plans: Sequence[str] | None = None) -> None:
+        super().__init__()
+        self._may_time, self._wisdom = plans is None, list(plans or ())
+
+    def _plan(self, *problem: Any) -> _Plan:
+        library = _library()
+        with _knowing_only(self._wisdom):
+            # The limit is part of the wisdom's key.
+            library.fftw_set_timelimit(ctypes.c_double(_SECONDS_PER_PLAN))
+            flags = fftw.FFTW_MEASURE | (0 if self._may_time else fftw.FFTW_WISDOM_ONLY)
+            plan = library.fftw_plan_guru_dft(*problem, flags)
+            if not plan.value:
+                # Wisdom of a search that ran out of time is found only as an estimate.
+                plan = library.fftw_plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
+            library.fftw_set_timelimit(ctypes.c_double(-1))
+            if self._may_time:
+                self._wisdom = [_wisdom()]
+        return plan
+
+    def saved_plans(self) -> str:
+        return "".join(self._wisdom[:1])

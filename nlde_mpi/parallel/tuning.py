@@ -1,0 +1,112 @@
+"""Finding the fastest scheme for a field's FFTs by timing them on its own, still empty, memory."""
+
+import itertools
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from ..fourier.engines import ENGINES
+from ..fourier.engines.base import Call, Engine, in_turn
+from ..fourier.scheme import Scheme
+from ..fourier.tiles import SMALL_TILE, Layout, Sheet, Tiler
+from .collective import largest
+from .field import Field
+
+# In complex numbers: a sample is larger than the caches, and the largest tile is no burden on memory.
+_SAMPLE = 2**22
+_TILES = (SMALL_TILE, 2**16, 2**18)
+_ROUNDS = 2
+# Only engines within this factor of the best are tried with every layout.
+_CONTENDER = 1.2
+# Calls, each with the count of numbers that it works on.
+_Sample = list[tuple[Call, int]]
+
+
+def _sample(work: Iterable[tuple[Call, int]]) -> _Sample:
+    sample, numbers = [], 0
+    for call, count in work:
+        sample.append((call, count))
+        if (numbers := numbers + count) >= _SAMPLE:
+            break
+    return sample * max(1, min(64, _SAMPLE // max(1, 4 * numbers)))
+
+
+def _planes(field: Field, tiler: Tiler, layout: Layout) -> _Sample:
+    def calls(sheet: Sheet) -> tuple[Call, ...]:
+        along_rows = itertools.chain.from_iterable((rows.invert, rows.transform) for rows in sheet.rows)
+        return (
+            *(each.invert for each in sheet.columns),
+            *along_rows,
+            *(each.transform for each in sheet.columns),
+        )
+
+    sheets = field.stages.tiled_sheets(tiler, layout)
+    return _sample((in_turn(*calls(sheet)), field.stages.mixed[sheet.planes].size) for sheet in sheets)
+
+
+def _lines(field: Field, tiler: Tiler, layout: Layout) -> _Sample:
+    tiles = field.stages.tiled_lines(tiler, layout)
+    return _sample(
+        (in_turn(each.load, each.store), each.modes[..., : each.window.width].size) for each in tiles
+    )
+
+
+def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
+    """The slowest rank's. Samples take turns, and the quicker tiles count, so that noise does not decide."""
+    times: list[list[float]] = [[] for _ in samples]
+    field.comm.Barrier()
+    for _ in range(_ROUNDS):
+        for sample, own in zip(samples, times, strict=True):
+            for call, count in sample:
+                began = perf_counter()
+                call()
+                own.append((perf_counter() - began) / count)
+    return largest(field.comm, [float(np.quantile(own, 0.3)) if own else 0.0 for own in times])
+
+
+def _layouts(whole: int, plain: Layout) -> list[Layout]:
+    """whole: the numbers of the largest useful tile, or 0 if there is nothing to lay out."""
+    sizes = [size for size, smaller in zip(_TILES, (0, *_TILES), strict=False) if smaller < whole]
+    return [Layout(size, is_in_place) for size in sizes for is_in_place in (True, False)] or [plain]
+
+
+def fastest_scheme(field: Field, engines: Sequence[str]) -> Scheme:
+    """Collective, and the same on all ranks. The field must be all zeros, and stays so."""
+    plain, stages, dimension = field.plain_scheme, field.stages, field.grid.dimension
+    stages.mixed[...] = 0
+    made = {name: ENGINES[name]() for name in engines}
+
+    def best(make: Callable[..., _Sample], name: str, layouts: list[Layout]) -> tuple[float, Layout]:
+        samples = [make(field, Tiler(made[name], dimension), layout) for layout in layouts]
+        seconds = _seconds_per_number(field, samples)
+        return seconds.min(), layouts[seconds.argmin()]
+
+    first = {
+        name: best(_planes, name, [plain.planes])[0] + best(_lines, name, [plain.lines])[0] for name in made
+    }
+    plane, lines = largest(
+        field.comm, [stages.mixed[0].size, sum(part[:, 0].size for part in stages.spectral)]
+    )
+    results = []
+    for name in (name for name in made if first[name] <= _CONTENDER * min(first.values())):
+        in_planes = best(_planes, name, _layouts(int(plane) * (dimension == 3), plain.planes))
+        in_lines = best(_lines, name, _layouts(int(lines) * (dimension > 1), plain.lines))
+        results.append((in_planes[0] + in_lines[0], name, in_planes[1], in_lines[1]))
+    _, name, *layouts = min(results)
+    return planned(field, Scheme(name, *layouts, is_timed=True), made[name])  # type: ignore[arg-type, misc]
+
+
+def planned(field: Field, scheme: Scheme, engine: Engine) -> Scheme:
+    """With the plans for every tile of every rank. Collective; the field must be all zeros."""
+    stages, tiler = field.stages, Tiler(engine, field.grid.dimension)
+    for _ in itertools.chain(
+        stages.tiled_sheets(tiler, scheme.planes), stages.tiled_lines(tiler, scheme.lines)
+    ):
+        pass
+    # Ranks with equal blocks use the same plans, so there are few to keep.
+    shapes = stages.physical.shape, stages.mixed.shape, stages.spectral[0].shape[1:]
+    by_shapes = field.comm.allreduce({shapes: engine.saved_plans()}, operator.or_)  # type: ignore[arg-type]
+    return replace(scheme, plans=tuple(text for text in dict.fromkeys(by_shapes.values()) if text))

@@ -1,0 +1,112 @@
+"""Which FFT scheme a run uses: the one in its checkpoint, a remembered one, a timed one or the plain one."""
+
+import contextlib
+import json
+import operator
+import platform
+import re
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..fourier.engines import ENGINES, Fftw, versions
+from ..fourier.scheme import Scheme
+from ..parallel.collective import raised_everywhere
+from ..parallel.field import Field
+from ..parallel.tuning import fastest_scheme, planned
+from ..runtime.fingerprint import digest
+from ..runtime.kernel_cache import cache_folder, write_atomically
+
+# A run's length is guessed from its size, so that the same run always decides alike.
+_SECONDS_PER_NUMBER = 2.5e-8
+# From these lengths on, it pays to time the engines, and to look for an earlier timing.
+WORTH_TIMING, WORTH_RECALLING = 20.0, 2.0
+
+
+def choose_fft(field: Field, steps: int, stored: dict[str, Any] | None) -> dict[str, Any]:
+    """Sets the scheme of the still empty field, and returns its record for the checkpoints. Collective.
+
+    steps: of the whole run. stored: the record in the checkpoint that the run resumes.
+    """
+    comm, wanted = field.comm, field.decomposition.parallel.fft
+    seconds = steps * field.grid.size * field.components * _SECONDS_PER_NUMBER / comm.size
+    situation = {
+        "wanted": wanted,
+        "processors": sorted(comm.allreduce({_processor()}, operator.or_)),  # type: ignore[arg-type]
+        "ranks": [*field.decomposition.shape, field.uses_shared_memory],
+        "field": [field.components, *field.grid.points],
+    }
+    may_time = wanted != Fftw.name and seconds >= WORTH_TIMING
+    scheme = _valid(field, stored, situation)
+    # A run that was too short to time its engines may have been extended since.
+    if scheme is None or (may_time and not scheme.is_timed):
+        scheme = _afresh(field, situation, seconds)
+    field.use(scheme)
+    return _record(scheme, situation)
+
+
+def describe_fft(record: dict[str, Any]) -> str:
+    return f"{record['engine']} ({record['library']}){', chosen by timing' * record['is_timed']}"
+
+
+def remembered() -> list[str]:
+    """The engine that timings have chosen for each grid, oldest first."""
+    records = map(_read, sorted(cache_folder().glob("fft-*.json"), key=lambda path: path.stat().st_mtime))
+    return [
+        f"{each['engine']} for {'×'.join(map(str, each['situation']['field'][1:]))}"
+        for each in records
+        if each
+    ]
+
+
+def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
+    wanted, comm = situation["wanted"], field.comm
+    plain = replace(field.plain_scheme, engine=Fftw.name if wanted == "auto" else wanted)
+    if wanted == Fftw.name or (wanted == "auto" and seconds < WORTH_RECALLING):
+        return plain
+    engines = _on_all_ranks(field, *([] if wanted == "auto" else [wanted]))
+    if not engines:
+        remedy = f'{ENGINES[wanted].remedy}, or choose "auto"'
+        raise raised_everywhere(
+            InputError(f'parallel.fft = "{wanted}" cannot be loaded on every rank: {remedy}.')
+        )
+    path = cache_folder() / f"fft-{digest(repr((situation, engines)))}.json"
+    if scheme := _valid(field, comm.bcast(_read(path) if comm.rank == 0 else None), situation):
+        return scheme
+    if seconds < WORTH_TIMING:
+        return plain if wanted == "auto" else planned(field, plain, ENGINES[wanted]())
+    scheme = fastest_scheme(field, list(engines))
+    if comm.rank == 0:
+        write_atomically(path, json.dumps(_record(scheme, situation)).encode())
+    return scheme
+
+
+def _on_all_ranks(field: Field, *names: str) -> dict[str, str]:
+    return dict(sorted(field.comm.allreduce(set(versions(*names).items()), operator.and_)))  # type: ignore[arg-type]
+
+
+def _record(scheme: Scheme, situation: dict[str, Any]) -> dict[str, Any]:
+    return asdict(scheme) | {"library": ENGINES[scheme.engine].version(), "situation": situation}
+
+
+def _valid(field: Field, record: Any, situation: dict[str, Any]) -> Scheme | None:
+    """The record's scheme, if it was made for this situation and this library."""
+    try:
+        scheme, library = Scheme.from_stored(record), record["library"]
+        fits = record["situation"] == situation and scheme.engine in ENGINES
+    except (TypeError, LookupError, ValueError):
+        return None
+    return scheme if fits and _on_all_ranks(field, scheme.engine) == {scheme.engine: library} else None
+
+
+def _read(path: Path) -> Any:
+    with contextlib.suppress(OSError, ValueError):
+        return json.loads(path.read_bytes())
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as file:
+        names = re.findall(r"^(?:model name|cpu family|model|CPU part)\s*: (.*)", file.read(1000), re.M)
+        return " ".join([platform.machine(), *names[:3]])
+    return platform.machine()
