@@ -179,7 +179,11 @@ def _step(dice: Dice, scene: Scene, method: str, fault: str, spacing: float) -> 
         # Often a whole number of the drive's periods, for which the method sees a constant.
         periods = math.tau * dice.choice([1, 2]) if dice.chance(0.4) else dice.scale(2, 30)
         return min(max(step, periods * scene.moment), 0.1)
-    step = min(step, scene.moment * (0.1 if order == 2 else 0.5))
+    resolving = scene.moment * (0.1 if order == 2 else 0.5)
+    if family == "revolutions" and order == 2:
+        # Below two periods, mrc is plain splitting with substeps of 0.4 ε·step.
+        resolving = max(resolving, min(resolving / (0.4 * epsilon), 2 * math.tau * epsilon**2))
+    step = min(step, resolving)
     if fault == "long step":
         return step * (dice.scale(0.03, 30) / error) ** (1 / order)
     return max(step, dice.between(0.02, 0.1) * epsilon**2) if fault == "hard absorber" else step
