@@ -47,7 +47,10 @@ def test_the_first_simulation_runs_as_written(tmp_path):
     assert "warning" not in finished.stderr
     low, high = (nlde.open_run(tmp_path / "runs" / name).diagnostics for name in ("barrier", "higher"))
     assert low["time"][-1] == 16
+    # From the density's Fourier series, integrated exactly over x > 0.
+    assert low["mass_in_beyond"][20] == pytest.approx(0.388869, abs=2e-5)
     assert low["mass_in_beyond"][20] > high["mass_in_beyond"][20] > 0
+    assert "The step dominates" in finished.stdout
     assert list((tmp_path / "runs" / "barrier" / "plots").glob("*.png"))
 
 

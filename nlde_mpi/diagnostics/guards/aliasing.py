@@ -11,6 +11,7 @@ from ...physics.terms import Role
 from .base import LIMIT, Guard, Ledger, Subject, enough_points, grown_to
 from .looks import Look
 from .quadrature import Probe, UnavailableError, fine_rule, sum_by_cell
+from .terrain import time_to_meet
 
 # Terms of the series of exp(−ikx) within a cell.
 _MOMENTS = 9
@@ -69,6 +70,18 @@ class Aliasing(Guard):
                 self._renewals[index] = look.time + end * _RENEWAL[is_harmless] if changes else math.inf
             if error > LIMIT and lines:
                 yield self._doubt(probe, lines[int(np.argmax(rates))], axis, look, error)
+
+    def patience(self, look: Look) -> float:
+        times = [math.inf]
+        for index, (probe, _, axis) in enumerate(self._watched):
+            for line in (
+                self._lines.get(index, ()) if f"grid: {probe.function.name}" not in self.ledger.said else ()
+            ):
+                squares = next(reversed(line.long_waves.values()), np.zeros(1))
+                # A fault at the edge is one that the field is not meant to reach.
+                if math.sqrt(squares.max()) * self.subject.end > LIMIT and squares[0] < 0.2 * squares.max():
+                    times.append(time_to_meet(self.subject, look, axis, squares))
+        return min(times)
 
     def _sample(self, probe: Probe, axis: int, look: Look, *, with_features: bool) -> list[_Line]:
         """The line through the field, and those through the formula's landmarks on the other axes."""

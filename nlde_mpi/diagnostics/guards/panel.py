@@ -24,7 +24,7 @@ _GUARDS: tuple[type[Guard], ...] = (Start, Edges, Seams, Leaks, Aliasing, Disper
 # The guards of the step look ahead this many times in a run.
 _CHAPTERS = 8
 # Looks in a run: enough unless a guard is impatient, and how many one may then have beyond the budget.
-_ENOUGH_LOOKS, _URGENT_LOOKS = 48, 24
+_ENOUGH_LOOKS, _URGENT_LOOKS = 48, 32
 
 
 class Guards:
@@ -39,7 +39,7 @@ class Guards:
         self._drives = Drives(subject, self.ledger)
         self._steps: StepError | None = None
         self._first: Look | None = None
-        self._foreseen, self._looks = time, 0
+        self._foreseen, self._looks, self._urgent_looks = time, 0, 0
 
     def begin(self, look: Look) -> list[Doubt]:
         """Raises InputError if the method cannot serve."""
@@ -54,41 +54,41 @@ class Guards:
         self._looks += 1
         with np.errstate(all="ignore"):
             seen = chain.from_iterable(guard.see(look) for guard in self._guards)
-            return self._new(look, chain(self._foresee(look), seen))
+            return self._new(look, chain(self._in_time(look), seen))
 
     def foresee_the_rest(self, look: Look) -> list[Doubt]:
         """What the guards of the step find up to the end, were the field to stay as it is."""
         found = []
         with np.errstate(all="ignore"):
             while self._foreseen < self._subject.end:
-                found += self._new(look, self._chapter(look))
-        return found
+                found += self._new(look, self._in_time(replace(look, time=self._foreseen)))
+            return found + self._new(look, self._in_time(replace(look, time=self._subject.end)))
 
-    def _foresee(self, look: Look) -> Iterator[Doubt]:
+    def _in_time(self, look: Look) -> Iterator[Doubt]:
         # The first chapter begins with the run, although its cost is known only after a step.
-        if self._first is not None:
-            yield from self._chapter(self._first)
-        if self._foreseen - 1e-6 * self._subject.step <= look.time and self._foreseen < self._subject.end:
-            yield from self._chapter(look)
-
-    def _chapter(self, look: Look) -> Iterator[Doubt]:
+        if first := self._first:
+            self._first = None
+            yield from self._in_time(first)
         subject, start = self._subject, self._foreseen
-        steps = max(subject.end / _CHAPTERS / subject.step, 4) + max(0, look.time - start) / subject.step
-        self._first, self._foreseen = None, min(subject.end, start + math.ceil(steps) * subject.step)
         self._steps = self._steps or StepError(subject, self.ledger, self.budget)
-        look = replace(look, time=start)
-        yield from self._drives.foresee(look, self._foreseen)
-        yield from self._steps.foresee(look, self._foreseen, self._drives.burst)
+        if is_due := start - 1e-6 * subject.step <= look.time and start < subject.end:
+            steps = max(subject.end / _CHAPTERS / subject.step, 4) + max(0, look.time - start) / subject.step
+            self._foreseen = min(subject.end, start + math.ceil(steps) * subject.step)
+            yield from self._drives.foresee(replace(look, time=start), self._foreseen)
+        yield from self._steps.examine(look, is_due=is_due, burst=self._drives.burst if is_due else None)
 
     def next_look(self, look: Look) -> float:
         """A time. The spacing is uneven, so that no periodic motion hides between the looks."""
-        patience = min(guard.patience(look) for guard in self._guards)
+        patience = min(guard.patience(look) for guard in (*self._guards, self._steps) if guard)
         affordable, end = self.budget.time_between_looks, self._subject.end
-        spacing = min(
-            max(affordable, end / _ENOUGH_LOOKS), max(patience, min(affordable, end / _URGENT_LOOKS))
-        )
+        spacing = min(max(affordable, end / _ENOUGH_LOOKS), max(patience, affordable))
+        if patience < spacing:
+            # These are rationed so that some are left for the end of the run.
+            has_some = self._urgent_looks < _URGENT_LOOKS * (0.5 + look.time / end / 2)
+            spacing = patience if has_some else min(spacing, max(patience, 2 * end / _URGENT_LOOKS))
+            self._urgent_looks += has_some
         kicked = (time for time in self._drives.wanted_looks if time > look.time - self._subject.step / 2)
-        return min(look.time + spacing * (0.7 + 0.6 * (self._looks * GOLDEN % 1)), self._foreseen, *kicked)
+        return min(look.time + spacing * (0.75 + 0.5 * (self._looks * GOLDEN % 1)), self._foreseen, *kicked)
 
     def _new(self, look: Look, doubts: Iterable[Doubt]) -> list[Doubt]:
         ledger, new = self.ledger, []

@@ -7,15 +7,20 @@ from contextlib import closing
 import numpy as np
 
 from ...errors import Doubt
-from .base import AIM, LIMIT, Guard, Ledger, Subject, error_of, rounded_down
+from ...physics.terms import Role
+from .base import AIM, LIMIT, Guard, Ledger, Subject, grown_to, rounded_down
 from .budget import Budget
 from .looks import Look
+from .terrain import Terrain
 from .trials import PHASE_ALLOWANCE, Trials
 
 _FEWEST_STEPS = 6
 # Before a warning, a trial may cost this many seconds whatever the budget, and this share of the run.
 _TO_BE_SURE = 0.3, 0.1
 _TO_EXPLAIN = 0.05, 0.01
+# A change by this factor in what the field meets, as in a collision, calls for a new trial.
+_CHANGE = 2.5
+_MOST_EXTRA_TRIALS = 10
 
 
 class StepError(Guard):
@@ -27,55 +32,71 @@ class StepError(Guard):
         super().__init__(subject, ledger)
         self._budget, self._count = budget, budget.affordable_steps(_FEWEST_STEPS)
         self._rate: float | None = None
+        # Of the last trial: its start and its steps, and the steepness and the density that it met.
+        self._window, self._state = (0.0, 1), np.ones(2)
+        self._terrain, self._extra_trials = Terrain(subject), _MOST_EXTRA_TRIALS
+        self._is_nonlinear = any(term.role is Role.NONLINEAR for term in subject.equation.terms)
         self._is_exact = subject.method.is_spectral and not (
             subject.equation.terms or subject.options.absorber
         )
         # The period of the beat between the two branches.
         self._beat = math.pi / (abs(subject.equation.rest_energy) or 1e-300)
 
-    def foresee(self, look: Look, until: float, burst: tuple[float, int] | None) -> Iterator[Doubt]:
-        """Up to the time `until`. burst: the start and the step count of a pulse within that time."""
-        subject, ledger = self.subject, self.ledger
-        # Once the grid has failed, a trial would blame the step for it.
-        if self._is_exact or any(
-            key.startswith(("step", "grid: x", "grid: y", "grid: z")) for key in ledger.said
-        ):
-            return
-        span, weight = until - look.time, math.sqrt(ledger.remaining)
-        if self._rate is not None and not burst and not self._budget.allows_trial(self._count, look.time):
-            expected = self._rate * span * weight
-            if ledger.facts["step error"] + expected <= LIMIT:
-                ledger.add("step error", expected)
-                return
-        with closing(Trials(subject, look, self._budget)) as trials:
-            self._rate, count = self._measure_rate(trials, look, until)
-            error = ledger.add("step error", self._rate * span * weight)
-            window = look.time, count
-            if burst and burst[0] + burst[1] * subject.step > look.time + count * subject.step:
-                in_burst = trials.error(burst[0], subject.step, burst[1]) * weight
-                error = ledger.add("step error", in_burst)
-                window = burst if in_burst > self._rate * span else window
-            foreseen = error + self._rate * (subject.end - until) * weight
-            if error > LIMIT or (subject.is_steady and foreseen > 5 * LIMIT):
-                yield self._doubt(trials, *window, foreseen)
+    def patience(self, look: Look) -> float:
+        return math.inf if self._is_done else self._terrain.patience(look)
 
-    def _measure_rate(self, trials: Trials, look: Look, until: float) -> tuple[float, int]:
+    @property
+    def _is_done(self) -> bool:
+        # Once the grid has failed, a trial would blame the step for it.
+        return self._is_exact or any(
+            key.startswith(("step", "grid: x", "grid: y", "grid: z")) for key in self.ledger.said
+        )
+
+    def examine(self, look: Look, *, is_due: bool, burst: tuple[float, int] | None = None) -> Iterator[Doubt]:
+        """is_due: whether a trial is, if affordable. burst: the start and the steps of a coming pulse."""
+        if self._is_done:
+            return
+        subject, ledger, weight = self.subject, self.ledger, math.sqrt(self.ledger.remaining)
+        state = np.array([self._terrain.steepness(look), look.peak_density * self._is_nonlinear]) + 1e-300
+        has_changed = self._extra_trials > 0 and np.abs(np.log(state / self._state)).max() > math.log(_CHANGE)
+        is_tried = (
+            self._rate is None
+            or has_changed
+            or (is_due and self._budget.allows_trial(self._count, look.time))
+        ) and look.time < subject.end
+        with closing(Trials(subject, look, self._budget)) as trials:
+            if is_tried:
+                self._extra_trials -= has_changed
+                self._state, self._window = state, (look.time, self._measure_rate(trials, look))
+            rate = (self._rate or 0.0) * weight
+            error, until = ledger.integrate("step error", rate, look.time), look.time
+            if is_tried and error + rate * self._window[1] * subject.step > LIMIT:
+                until = min(subject.end, look.time + self._window[1] * subject.step)
+                error += rate * (until - look.time)
+            elif burst and error <= LIMIT:
+                self._window, until = burst, burst[0] + burst[1] * subject.step
+                error = ledger.add("step error", weight * trials.error(burst[0], subject.step, burst[1]))
+            if error > LIMIT:
+                yield self._doubt(trials, error, until, error + rate * (subject.end - until))
+
+    def _measure_rate(self, trials: Trials, look: Look) -> int:
+        """Returns the number of steps that it took."""
         subject = self.subject
         step = min(subject.step, subject.end - look.time)
-        whole = max(1, round((until - look.time) / step))
+        whole = max(1, round(min(max(subject.end / 8, 4 * step), subject.end - look.time) / step))
         most = max(self._count, self._budget.steps_within(*_TO_BE_SURE))
         shorter = math.inf, 0
         while True:
             count = self._stroboscopic(min(self._count, whole), step)
             error = trials.error(look.time, step, count)
-            rate = error / (count * step)
+            self._rate = rate = error / (count * step)
             if rate * subject.end < LIMIT / 2 or self._count >= min(whole, most) or error > 10 * LIMIT:
-                return rate, count
+                return count
             if abs(shorter[0] - rate) < 0.15 * rate and (
                 count * step > self._beat or not subject.method.epsilon_power
             ):
                 self._count = shorter[1]
-                return rate, count
+                return count
             shorter = rate, self._count
             beat = self._beat / step
             self._count = min(most, max(4 * self._count, math.ceil(1.1 * beat) if beat < most else 0))
@@ -87,14 +108,14 @@ class StepError(Guard):
         counts = np.arange(max(1, count // 2, count - 4096), count + 1)
         return int(counts[np.argmin((0.02 + np.abs(np.sin(np.pi * counts * step / self._beat))) / counts)])
 
-    def _doubt(self, trials: Trials, start: float, count: int, error: float) -> Doubt:
-        subject = self.subject
-        method, step, equation = subject.method, subject.step, subject.equation
+    def _doubt(self, trials: Trials, error: float, time: float, foreseen: float) -> Doubt:
+        subject, (start, count) = self.subject, self._window
+        method, step, equation = subject.method, min(subject.step, subject.end), subject.equation
         shown = trials.error(start, step, count)
-        size = error_of(error)
+        finding = grown_to(error, time)
         if trials.saw_only_phase:
-            size = f"{error_of(error * PHASE_ALLOWANCE)}, mostly in the overall phase"
-        enough = self._sufficient_step(trials, start, count, shown, max(error, shown))
+            finding = f"{grown_to(error * PHASE_ALLOWANCE, time)}, mostly in the overall phase"
+        enough = self._sufficient_step(trials, start, count, shown, max(foreseen, shown))
         few = min(count, self._stroboscopic(self._budget.steps_within(*_TO_EXPLAIN), step))
         with_all = shown if few == count else trials.error(start, step, few)
         keys = [term.key for term in equation.terms]
@@ -105,9 +126,8 @@ class StepError(Guard):
         is_fast = method.epsilon_power and abs(equation.rest_energy) > 1000
         other = " At this ε, mrc is far cheaper." if is_fast and subject.is_steady else ""
         return Doubt(
-            f"time.step = {step:g} is too long for {' and '.join(causes) or 'this field'}: a trial from t = "
-            f"{start:.3g} puts {method.name} on course for {size}. Use time.step = {enough:g} or "
-            f"less.{other}",
+            f"time.step = {subject.step:g} is too long for {' and '.join(causes) or 'this field'} with "
+            f"{method.name}. {finding}. Use time.step = {enough:g} or less.{other}",
             "step",
             "step",
         )

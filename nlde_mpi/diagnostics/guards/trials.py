@@ -18,12 +18,8 @@ class Trials:
     """saw_only_phase: whether the overall phase decided the last `error`."""
 
     def __init__(self, subject: Subject, look: Look, budget: Budget) -> None:
-        self._subject, self._budget = subject, budget
-        self._lines = [
-            (LineProblem(subject, look, axis), axis, self._smoothed(line))
-            for axis, line in enumerate(look.lines)
-            if line.any()
-        ]
+        self._subject, self._look, self._budget = subject, look, budget
+        self._lines: list[tuple[LineProblem, int, np.ndarray]] = []
         self.saw_only_phase = False
 
     @staticmethod
@@ -36,6 +32,11 @@ class Trials:
     def error(self, start: float, step: float, count: int, without: str | None = None) -> float:
         """Relative, after `count` steps; the largest over the axes."""
         self._budget.spend_on_trial(count)
+        self._lines = self._lines or [
+            (LineProblem(self._subject, self._look, axis), axis, self._smoothed(line))
+            for axis, line in enumerate(self._look.lines)
+            if line.any()
+        ]
         found = [self._errors(*line, start, step, count, without) for line in self._lines]
         shape, whole = np.max([(0.0, 0.0), *found], axis=0)
         self.saw_only_phase = whole > PHASE_ALLOWANCE * shape

@@ -59,7 +59,7 @@ def test_the_term_that_is_too_strong_is_named(keys, cause):
     simulation = nlde.Simulation(
         nlde.Equation(1, **keys), grid, packet(momentum=[1]), nlde.Time("tsfp", 0.2, 2)
     )
-    assert f"too long for equation.{cause}:" in simulation.run(quiet=True).warnings[0]
+    assert f"too long for equation.{cause} with" in simulation.run(quiet=True).warnings[0]
 
 
 def test_mrc_refuses_a_resonant_drive_and_its_advice_gives_rabi_flopping():
