@@ -126,8 +126,7 @@ class Watch:
             self._looking = Looking(stepper, self._looks)
         trips = stepper.field.round_trips
         self._looking.advance(start, end, length)
-        if step == self._first:
-            self._guards.budget.passes = passes_per_step(stepper, stepper.field.round_trips - trips)
+        self._guards.budget.passes = passes_per_step(stepper, stepper.field.round_trips - trips)
         if self._looking.is_complete:
             with self._timing("guards"):
                 self._see(self._looking.result(start if stepper.is_spectral else end), step)

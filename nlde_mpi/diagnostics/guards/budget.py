@@ -67,6 +67,10 @@ class Budget:
     def steps_within(self, seconds: float, share: float) -> int:
         return max(1, math.floor(max(seconds, share * self._run) / self._trial_step))
 
+    def steps_left_of(self, seconds: float, share: float) -> int:
+        whole = max(seconds, share * self._run)
+        return self.steps_within(max(whole - self._spent_on_trials, whole / 10), 0)
+
     def allows_trial(self, steps: int, time: float) -> bool:
         """The trials are spread over the run."""
         progress = (time - self.start) / (self.subject.end - self.start)

@@ -68,8 +68,12 @@ class Drives(Guard):
         beat, duration = math.pi / abs(equation.rest_energy), subject.end - look.time
         for probe, role in self._probes:
             drive, count = _Drive(probe, role, look), 192 if probe.tree is not None else MOST_CALLS // 12
-            marks = drive.landmarks(look.time, subject.end)
-            times = np.concatenate([look.time + duration * (np.arange(1, count + 1) * GOLDEN % 1), marks])
+            marks = (
+                drive.landmarks(look.time, subject.end)[:, None]
+                + beat * np.outer([-1, 1], 1.7 ** np.arange(16)).ravel()
+            )
+            times = np.concatenate([look.time + duration * (np.arange(count) * GOLDEN % 1), marks.ravel()])
+            times = np.unique(np.clip(times, look.time + 1.5 * beat, subject.end - 1.5 * beat))
             offsets = beat * (np.arange(12) / 4 - 1.375)
             try:
                 values = drive.at((times[:, None] + offsets).ravel()).reshape(len(times), 12, -1)
@@ -81,11 +85,11 @@ class Drives(Guard):
                 np.einsum("s,tsp->tp", taper / taper.sum() * np.exp(2j * np.pi * offsets / beat), values)
             )
             couples = 1.0 if role in (Role.VECTOR, Role.PSEUDOSCALAR) else self._mixing(drive, look)
-            if couples * _size(beating[:count]).mean() * duration > LIMIT:
+            sizes = _size(beating)
+            if couples * (np.diff(times) @ np.minimum(sizes[1:], sizes[:-1])) > LIMIT:
                 raise InputError(
-                    f"{drive.name} oscillates about as fast as the rest energy, at 2/ε² = "
-                    f"{2 * math.pi / beat:.3g}, and drives transitions that {subject.method.name} averages "
-                    "away. Use time.method = "
+                    f"{drive.name} oscillates or jumps at a rate near 2/ε² = {2 * math.pi / beat:.3g}, and "
+                    f"can drive transitions that {subject.method.name} averages away. Use time.method = "
                     f'"tsfp4" with time.step = {rounded_down(beat / 8):g} or less.'
                 )
 
@@ -138,14 +142,17 @@ class Drives(Guard):
     def _compare(
         self, drive: _Drive, starts: np.ndarray, step: float, marks: np.ndarray
     ) -> tuple[np.ndarray, ...]:
-        """For each step: the method's error, the integral, and how far the function is from its mean."""
+        """For each step: the method's error, the integral, and how far the function is from straight."""
         subject = self.subject
         shares, weights = map(np.array, subject.method.time_rule(subject.equation, subject.options, step))
         sampled = drive.at((starts[:, None] + step * shares).ravel()).reshape(len(starts), len(shares), -1)
         nodes, fine_weights, cells = fine_rule(starts, step, marks, self._panels)
         values = drive.at(nodes)
         integrals = sum_by_cell(values * fine_weights[:, None], cells)
-        unevenness = sum_by_cell(_size(values - integrals[cells] / step) * fine_weights, cells)
+        offsets = ((nodes - starts[cells]) / step - 0.5)[:, None]
+        rises = 12 * sum_by_cell(values * offsets * fine_weights[:, None], cells)
+        straight = (integrals[cells] + rises[cells] * offsets) / step
+        unevenness = sum_by_cell(_size(values - straight) * fine_weights, cells)
         return step * np.einsum("s,nsp->np", weights, sampled) - integrals, integrals, unevenness
 
     def _sufficient_step(self, drive: _Drive, when: float, step: float, marks: np.ndarray) -> float:

@@ -107,7 +107,7 @@ class Edges(Guard):
             if share > 0.01 and line.any():
                 yield from self._doubt(
                     axis,
-                    look.time,
+                    self.subject.end,
                     f"By t = {self.subject.end:g}, {percent(share)} of the mass passes the edge",
                 )
 

@@ -34,10 +34,11 @@ class HighModes(Guard):
         said = self.ledger.said
         for axis, name in enumerate(self.grid.axis_names):
             share = float(look.spectrum[axis][self._highest[axis]].sum()) * self.ledger.remaining
-            # A jump at the edge or in a potential makes short waves too, and is the truer cause.
+            # A jump or a hard absorber makes short waves too, and is the truer cause.
             is_explained = f"box: jump along {name}" in said or any(
                 key.startswith("grid: eq") for key in said
             )
+            is_explained |= self.subject.absorbs(axis) and f"box: {name}" in said
             if share > _MOST_IN_HIGHEST and not is_explained:
                 yield Doubt(
                     f"At t = {look.time:.3g}, {percent(share)} of the mass is in the highest modes along "

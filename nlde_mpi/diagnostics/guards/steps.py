@@ -15,7 +15,7 @@ from .terrain import Terrain
 from .trials import PHASE_ALLOWANCE, Trials
 
 _FEWEST_STEPS = 6
-# Before a warning, a trial may cost this many seconds whatever the budget, and this share of the run.
+# Before a warning, the trials may cost this many seconds whatever the budget, or this share of the run.
 _TO_BE_SURE = 0.3, 0.1
 _TO_EXPLAIN = 0.05, 0.01
 # A change by this factor in what the field meets, as in a collision, calls for a new trial.
@@ -84,13 +84,20 @@ class StepError(Guard):
         subject = self.subject
         step = min(subject.step, subject.end - look.time)
         whole = max(1, round(min(max(subject.end / 8, 4 * step), subject.end - look.time) / step))
-        most = max(self._count, self._budget.steps_within(*_TO_BE_SURE))
+        most = self._budget.steps_left_of(*_TO_BE_SURE)
+        self._count = min(self._count, most)
+        # An overrated error does no harm while it leaves room for what is to come.
+        room = LIMIT * (0.25 + 0.35 * look.time / subject.end) - self.ledger.facts.get("step error", 0.0)
         shorter = math.inf, 0
         while True:
             count = self._stroboscopic(min(self._count, whole), step)
             error = trials.error(look.time, step, count)
             self._rate = rate = error / (count * step)
-            if rate * subject.end < LIMIT / 2 or self._count >= min(whole, most) or error > 10 * LIMIT:
+            if (
+                rate * whole * step < max(room, LIMIT / 40)
+                or self._count >= min(whole, most)
+                or error > 10 * LIMIT
+            ):
                 return count
             if abs(shorter[0] - rate) < 0.15 * rate and (
                 count * step > self._beat or not subject.method.epsilon_power
@@ -98,7 +105,10 @@ class StepError(Guard):
                 self._count = shorter[1]
                 return count
             shorter = rate, self._count
-            beat = self._beat / step
+            beat, most = (
+                self._beat / step,
+                min(most, max(self._count, self._budget.steps_left_of(*_TO_BE_SURE))),
+            )
             self._count = min(most, max(4 * self._count, math.ceil(1.1 * beat) if beat < most else 0))
 
     def _stroboscopic(self, count: int, step: float) -> int:

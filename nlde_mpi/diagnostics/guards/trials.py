@@ -56,10 +56,15 @@ class Trials:
         equation = problem.equation.without(without) if without else problem.equation
 
         def run(steps: int, refinement: int) -> np.ndarray:
-            problem.values, length = first, step * (count / steps)
+            problem.values, length, trips = first, step * (count / steps), problem.field.round_trips
             with problem.stepper(start, equation, refinement) as stepper:
                 stepper.advance((start + length * np.arange(steps + 1)).tolist(), length)
                 stepper.synchronise()
+            if steps == count and not without:
+                # A method may come to need more inner steps than the run has taken so far.
+                self._budget.passes = max(
+                    self._budget.passes, (problem.field.round_trips - trips - 1) / count
+                )
             return problem.values
 
         # The finer steps share no time with the coarser, and so no resonance.

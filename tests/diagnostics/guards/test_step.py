@@ -78,3 +78,20 @@ def test_mrc_follows_a_strong_gauge_field_and_says_the_cost(capsys):
     assert result.warnings == ()
     assert result.diagnostics["position_x"][-1] == pytest.approx(-0.2, abs=1e-4)
     assert capsys.readouterr().out.count("FFT round trips per step") == 1
+
+
+def test_mrc_refuses_a_short_resonant_pulse_in_a_long_run():
+    equation = nlde.Equation(1 / 64, A=["30 * cos(8192 * t) * exp(-((t - 7.3) / 0.003)^2)"])
+    with pytest.raises(nlde.InputError, match="oscillates"):
+        nlde.Simulation(equation, GRID, packet(), nlde.Time("mrc", 0.025, 20)).run(quiet=True)
+
+
+def test_a_late_and_brief_encounter_gets_a_trial_of_its_own():
+    simulation = nlde.Simulation(
+        nlde.Equation(1, V="8 * exp(-(x / 0.7)^2)"),
+        nlde.Grid([(-340, 300)], [4000]),
+        packet(center=[-300], momentum=[4]),
+        nlde.Time("tsfp", 1.3, 560),
+    )
+    warning = simulation.run(quiet=True).warnings[0]
+    assert re.search(r"too long for equation.V with tsfp. By t = 3[01]\d", warning)
