@@ -7,7 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from ..diagnostics.guards import Guards, Look, Looking, Subject
-from ..errors import Doubt, RunError
+from ..errors import Doubt, NldeError, RunError
 from ..parallel.collective import on_root, raised_everywhere
 from ..physics.arrays import ArrayFile
 from ..physics.states import FieldFile
@@ -165,7 +165,13 @@ class Watch:
     def _judge(self, verdict: Callable[[], tuple[list[Doubt], float]]) -> float:
         def portable() -> tuple[list[tuple[str, str, str]], float, dict[str, float]]:
             self._guards.ledger.said.update(self._reporter.warnings)
-            doubts, due = verdict()
+            try:
+                doubts, due = verdict()
+            except NldeError:
+                raise
+            except Exception as error:  # Watching must not be what loses a run.
+                text = f"The guards failed ({error!r}), so errors may pass unseen. Use `nlde converge`."
+                doubts, due = [Doubt(text, "input", "guards")], self._clock.end
             facts = {
                 key: float(value) for key, value in self._guards.ledger.facts.items() if math.isfinite(value)
             }

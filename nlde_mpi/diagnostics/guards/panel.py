@@ -73,7 +73,8 @@ class Guards:
         self._steps = self._steps or StepError(subject, self.ledger, self.budget)
         if is_due := start - 1e-6 * subject.step <= look.time and start < subject.end:
             steps = max(subject.end / _CHAPTERS / subject.step, 4) + max(0, look.time - start) / subject.step
-            self._foreseen = min(subject.end, start + math.ceil(steps) * subject.step)
+            until = start + math.ceil(steps) * subject.step
+            self._foreseen = until if until < subject.end - subject.step / 2 else subject.end
             yield from self._drives.foresee(replace(look, time=start), self._foreseen)
         yield from self._steps.examine(look, is_due=is_due, burst=self._drives.burst if is_due else None)
 

@@ -63,7 +63,7 @@ class StepError(Guard):
             self._rate is None
             or has_changed
             or (is_due and self._budget.allows_trial(self._count, look.time))
-        ) and look.time < subject.end
+        ) and subject.end - look.time > 1e-6 * min(subject.step, subject.end)
         with closing(Trials(subject, look, self._budget)) as trials:
             if is_tried:
                 self._extra_trials -= has_changed

@@ -12,7 +12,7 @@ from reference import every_term
 import nlde_mpi as nlde
 from nlde_mpi.analysis.planning import plan
 from nlde_mpi.analysis.summary import summarise
-from nlde_mpi.diagnostics.guards import Looking
+from nlde_mpi.diagnostics.guards import Guards, Looking
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
 from nlde_mpi.simulation.watch import Watch
@@ -100,3 +100,17 @@ def test_check_foresees_a_barrier_that_the_grid_misses(points):
     )
     assert "warning: The grid does not resolve equation.V" in thin
     assert "warning" not in smooth
+
+
+@pytest.mark.parametrize("ends", [(0.004, 0.16), (0.003, 0.0031), (0.16, 0.16), (0, 0.001)])
+def test_extended_runs_and_odd_ends_are_watched_without_a_fault(ends, tmp_path):
+    for end in ends:
+        time = nlde.Time("tsfp", 0.002, end)
+        simulation = nlde.Simulation(nlde.Equation(1, V="0.1 * x * sin(t)"), LINE, packet(), time)
+        assert simulation.run(tmp_path, resume=True, quiet=True).warnings == ()
+
+
+def test_a_guard_that_fails_is_reported_and_loses_nothing(monkeypatch):
+    monkeypatch.setattr(Guards, "see", lambda *_: 1 / 0)
+    result = nlde.Simulation(nlde.Equation(1), LINE, packet(), nlde.Time("tsfp", 0.1, 1)).run(quiet=True)
+    assert result.finished and "The guards failed (ZeroDivisionError" in result.warnings[0]
