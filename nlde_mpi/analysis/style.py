@@ -114,11 +114,8 @@ def picture(path: Path, height: float, width: float | None = None) -> Iterator[A
 
 
 def _letter_panels(figure: Any) -> None:
-    # Twin axes share a place.
-    panels = {axes.get_subplotspec(): axes for axes in reversed(figure.axes)}
-    for letter, panel in zip(
-        string.ascii_lowercase, reversed(panels.values()) if len(panels) > 1 else (), strict=False
-    ):
+    panels = [axes for axes in figure.axes if not hasattr(axes, "is_backdrop")]
+    for letter, panel in zip(string.ascii_lowercase, panels if len(panels) > 1 else (), strict=False):
         look = {"xycoords": "axes fraction", "textcoords": "offset points", "fontsize": 9}
         if panel.images:
             backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.8}
