@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from typing import Any as _Any
 
 from .runtime import launch as _launch
+from .runtime import missing_mpi as _missing_mpi
 from .version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
@@ -71,7 +72,12 @@ __all__ = sorted(_MODULES)
 def __getattr__(name: str) -> _Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f".{_MODULES[name]}", __name__), name)
+    try:
+        return getattr(_import_module(f".{_MODULES[name]}", __name__), name)
+    except (ImportError, RuntimeError) as error:
+        if (advice := _missing_mpi.advice(error)) is None:
+            raise
+        raise ImportError(advice) from error
 
 
 def __dir__() -> list[str]:

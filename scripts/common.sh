@@ -44,3 +44,17 @@ relax_open_mpi() {
     export OMPI_MCA_rmaps_base_oversubscribe=1
     export PRTE_MCA_rmaps_default_mapping_policy=${PRTE_MCA_rmaps_default_mapping_policy:-:oversubscribe}
 }
+
+# provide_fftw FOLDER: without root. If FFTW's headers are missing, unpacks the distribution's there for pip.
+provide_fftw() {
+    local package advice="set FFTW_DIR to the folder above fftw3.h's, or use environment.yml with conda"
+    [[ -z ${FFTW_DIR:-}${FFTW_ROOT:-} && ! -e /usr/include/fftw3.h && ! -e /usr/local/include/fftw3.h ]] || return 0
+    command -v apt-get >/dev/null || refuse "no FFTW: $advice"
+    say "unpacking the distribution's FFTW into $1"
+    mkdir "$1"
+    (cd "$1" && apt-get -qq download libfftw3-{dev,double3,single3,long3} >&2) || refuse "FFTW could not be fetched: $advice"
+    for package in "$1"/*.deb; do dpkg --extract "$package" "$1" && rm "$package"; done
+    FFTW_DIR=$1/usr
+    LDFLAGS=-Wl,-rpath,$(dirname "$FFTW_DIR"/lib/*/libfftw3.so)
+    export FFTW_DIR LDFLAGS
+}

@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ..errors import InputError, NldeError
-from ..runtime import launch, signals
+from ..runtime import launch, missing_mpi, signals
 from ..runtime.log import log
 from ..version import VERSION
 from ..wording import command_line
@@ -64,6 +64,8 @@ def main(words: Sequence[str] | None = None) -> int:
         signals.catch_from_now_on()
     launch.use_one_thread()
     launch.ask_for_no_mpi_threads()
+    if words[:1] != ["doctor"]:
+        launch.start_alone_quickly()
     # Python's last garbage collection would spend half a second on numba's objects.
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
@@ -79,6 +81,11 @@ def main(words: Sequence[str] | None = None) -> int:
     except NldeError as error:
         _report(error)
         return error.exit_status
+    except (ImportError, RuntimeError) as error:
+        if (advice := missing_mpi.advice(error)) is None:
+            raise
+        _report(InputError(advice))
+        return InputError.exit_status
     except BrokenPipeError:
         # The reader has left, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -16,11 +16,12 @@ from importlib import import_module
 from pathlib import Path
 
 from ..errors import InputError
+from ..runtime import missing_mpi
 from ..runtime.launch import THREAD_VARIABLES, launched_rank, launched_size, prefer_parallel_hdf5
 from ..version import VERSION
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
-REBUILD = "Load the modules that it was built with, or remove .venv and run scripts/setup again."
+REBUILD = "Load the modules that it was built with, or install it anew in an empty environment."
 TRIAL_SECONDS = 60
 # The trial is of the launcher, not of its leave to run as root or on a single core.
 _TRIAL_SETTINGS = {
@@ -62,6 +63,10 @@ def main(arguments: Namespace) -> int:
         try:
             finding = check()
         except (ImportError, OSError, RuntimeError, ValueError) as error:
+            if advice := missing_mpi.advice(error):
+                # All that follows needs it.
+                _say(f"{PROBLEM:8}{'MPI':10}{advice}\n\nProblems to mend: {problems + 1}.")
+                return 1
             finding = Finding(PROBLEM, f"does not load: {error}", REBUILD)
         problems += finding.verdict == PROBLEM
         _say(f"{finding.verdict:8}{name:10}{finding.found}")
@@ -99,12 +104,15 @@ def _launcher() -> Finding:
             return Finding(OK, f"started {world().size} ranks that see each other")
         except InputError as error:
             return Finding(PROBLEM, "belongs to another MPI", str(error))
-    mpiexec = shutil.which("mpiexec")
+    on_path, own = shutil.which("mpiexec"), shutil.which("mpiexec", path=Path(sys.prefix, "bin"))
+    mpiexec = own or on_path
     if mpiexec is None:
-        return Finding(
-            NOTE, "no mpiexec on the PATH", "For more than one rank, load your MPI module or use srun."
-        )
-    return _try_mpiexec(mpiexec)
+        return Finding(NOTE, "no mpiexec on the PATH", "On a cluster, load its MPI module or use srun.")
+    finding = _try_mpiexec(mpiexec)
+    if finding.verdict == OK and not (on_path and Path(on_path).samefile(mpiexec)):
+        remedy = "The PATH does not lead to it. Activate this environment, or give that mpiexec's full name."
+        return Finding(NOTE, finding.found, remedy)
+    return finding
 
 
 def _try_mpiexec(mpiexec: str) -> Finding:
@@ -126,6 +134,7 @@ def _try_mpiexec(mpiexec: str) -> Finding:
         remedy = "It belongs to another MPI than mpi4py. Put the mpiexec of the MPI below first on the PATH."
         return Finding(PROBLEM, f"{mpiexec} starts 2 processes that do not see each other", remedy)
     if output.count("world of 2") != 2:
+        import_module("mpi4py.MPI")  # Raises if the library is what is missing.
         said = textwrap.shorten(re.sub("-{5,}", "", output), 400)
         remedy = f"On a login node, try `srun -n 2 nlde doctor` instead. It said: {said}"
         return Finding(PROBLEM, f"{mpiexec} could not start 2 ranks", remedy)
@@ -175,7 +184,7 @@ def _hdf5() -> Finding:
         return Finding(OK, f"{found}, parallel")
     remedy = (
         "Files are written through one rank, which is slow on many. "
-        "For collective writes, load a parallel HDF5 module, remove .venv and run scripts/setup again."
+        "On a cluster, build h5py against a parallel HDF5 module, as scripts/setup --modules does."
     )
     return Finding(NOTE, f"{found}, serial", remedy)
 
@@ -228,4 +237,6 @@ def _plots() -> Finding:
     try:
         return Finding(OK, _versions("matplotlib"))
     except ImportError:
-        return Finding(NOTE, "no matplotlib", "For `nlde plot`, run `pip install matplotlib`.")
+        return Finding(
+            NOTE, "no matplotlib", f"For `nlde plot`, run `{sys.executable} -m pip install matplotlib`."
+        )

@@ -44,6 +44,13 @@ def ask_for_no_mpi_threads() -> None:
         os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
 
 
+def start_alone_quickly() -> None:
+    """Without a launcher, Open MPI would spend half a second on a daemon and on looking for networks."""
+    if not any(name in os.environ for name in (*_SIZE_VARIABLES, *_RANK_VARIABLES)):
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+
+
 def launcher_kills_on_signals() -> bool:
     """Open MPI's mpiexec answers Ctrl-C and TERM by killing the ranks. MPICH's passes them on."""
     return "OMPI_COMM_WORLD_SIZE" in os.environ and "NLDE_SIGNALS_RELAYED" not in os.environ

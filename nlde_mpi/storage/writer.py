@@ -188,4 +188,8 @@ def _publish(draft: Path, path: Path) -> None:
     with reporting(path):
         sync(draft)
         draft.replace(path)
-        sync(path.parent)
+        # Snapshots need their names on disk only once a checkpoint says that they were written.
+        snapshots = path.parent.with_name("snapshots")
+        if path.parent != snapshots:
+            for folder in filter(Path.is_dir, (snapshots, path.parent)):
+                sync(folder)

@@ -3,7 +3,8 @@ import re
 
 import h5py
 import mpi4py
-from support import nlde
+import pytest
+from support import nlde, write_case
 
 BROKEN_MODULE = "raise ImportError('libgone.so.3: cannot open')"
 
@@ -51,3 +52,28 @@ def test_all_faults_of_a_broken_installation_are_reported_at_once(tmp_path):
     assert "another MPI" in found["Launcher"][1]
     assert "libgone.so.3" in found["FFTW"][1]
     assert "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("fault", "advice"),
+    [
+        ("RuntimeError('cannot load MPI library')", "pip install mpich"),
+        ("ImportError('libmpi.so.40: cannot open shared object file', name='MPI')", "mpi4py mpich"),
+    ],
+)
+def test_without_mpi_a_command_gives_one_line_of_advice(tmp_path, fault, advice):
+    (tmp_path / "mpi4py").mkdir()
+    (tmp_path / "mpi4py/__init__.py").touch()
+    (tmp_path / "mpi4py/MPI.py").write_text(f"raise {fault}")
+    case, settings = write_case(tmp_path), {"PYTHONPATH": f"{tmp_path}:{os.environ.get('PYTHONPATH', '')}"}
+    for words in (
+        ("run", case, "-o", "run"),
+        ("check", case),
+        ("converge", case),
+        ("sweep", case, "-o", "s"),
+    ):
+        result = nlde(*words, env=settings, cwd=tmp_path)
+        (line,) = result.stderr.splitlines()
+        assert result.returncode == 2 and line.endswith(advice)
+    result = nlde("doctor", env=settings)
+    assert result.returncode == 1 and result.stdout.count(advice) == 1
