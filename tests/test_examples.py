@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from check_examples import CHECKS
 from support import ROOT
 
 from nlde_mpi import load_case
@@ -15,8 +16,15 @@ def test_first_steps_keep_the_mass_and_raise_no_warning(path, tmp_path):
     short = replace(example, time=replace(example.time, end=2 * example.time.step))
     result = short.run(tmp_path, quiet=True)
     assert result.finished and not result.warnings
-    np.testing.assert_allclose(result.diagnostics["mass"], result.diagnostics["mass"][0], rtol=1e-12)
+    mass = result.diagnostics["mass"] - result.diagnostics.get("gained_mass", 0)
+    np.testing.assert_allclose(mass, mass[0], rtol=1e-12)
     assert len(list((tmp_path / "snapshots").iterdir())) >= 2
+
+
+@pytest.mark.parametrize("name", ["thirring_collision", "pt_threshold"])
+def test_the_quick_examples_give_their_known_results(name, tmp_path):
+    for what, found, known, tolerance in CHECKS[name](tmp_path):
+        assert found == pytest.approx(known, rel=tolerance), what
 
 
 def test_the_manual_lists_every_example():

@@ -1,13 +1,13 @@
 """What a case will cost, and what can be known of its accuracy beforehand."""
 
 import math
-from collections.abc import Iterator
 
 from ..parallel import process_grid
 from ..simulation import Simulation, resources
 from ..simulation.clock import Clock
 from ..simulation.resources import in_units
 from ..steppers import METHODS
+from .advice import in_words
 from .rehearsal import rehearse, survey
 
 
@@ -36,7 +36,11 @@ def plan(simulation: Simulation, ranks: int) -> list[str]:
         "disk": f"up to {in_units(checkpoints)} of checkpoints, and {in_units(snapshots)} of snapshots",
     }
     facts["rehearsal"] = rehearsal.extent
-    advice = [*_step_advice(simulation), _grid_advice(simulation), *rehearsal.notes]
+    advice = [
+        *(in_words(simulation, error) for error in (1e-3, 1e-6)),
+        _grid_advice(simulation),
+        *rehearsal.notes,
+    ]
     if on_one_node * math.prod(shape) > resources.node_memory():
         advice.append(
             f"This does not fit in the {in_units(resources.node_memory())} of memory of this machine."
@@ -47,20 +51,6 @@ def plan(simulation: Simulation, ranks: int) -> list[str]:
         *(f"warning: {text}" for text in rehearsal.doubts),
         *(f"advice: {text}" for text in advice),
     ]
-
-
-def _step_advice(simulation: Simulation) -> Iterator[str]:
-    time, equation = simulation.time, simulation.equation
-    power = METHODS[time.method].epsilon_power
-    # On the paper's problem this step gives errors of a few per cent or less with each method.
-    advised = 0.1 * min(1, equation.epsilon) ** power * (2 if METHODS[time.method].order > 2 else 1)
-    rule = f"With {time.method} the step " + (
-        f"must shrink like ε^{power}" if power else "does not depend on ε"
-    )
-    verdict = "is too large; use at most" if time.step > advised else "is within the rule of thumb,"
-    yield f"{rule}. time.step = {time.step:g} {verdict} {advised:.3g}."
-    if power and equation.epsilon < 1 / 32:
-        yield "At this ε, mrc is far cheaper: its cost does not depend on ε."
 
 
 def _grid_advice(simulation: Simulation) -> str:

@@ -27,7 +27,10 @@ def drifts(run: Run) -> dict[str, tuple[str, np.ndarray]]:
     ):
         # Positive and negative energies can cancel, and then a relative change would mislead.
         if abs(series[0]) > 0.01 * natural_size:
-            changes[name] = f"relative change of {words}", (series - series[0]) / abs(series[0])
+            # Gain raises the round-off in the mass's account along with the mass.
+            grown = name == "mass" and "gained" in accounts
+            scale = np.maximum.accumulate(diagnostics["mass"]) if grown else abs(series[0])
+            changes[name] = f"relative change of {words}", (series - series[0]) / scale
         else:
             changes[name] = f"change of {words}", series - series[0]
     return changes

@@ -73,6 +73,11 @@ def total_size(equation: Equation, sizes: Mapping[str, float], *roles: Role) -> 
     return sum(sizes[term.key] for term in equation.terms if term.role in roles)
 
 
+def transport_rate(equation: Equation) -> float:
+    """The rate at which waves of wavenumber one mix the components, or that of terms of order one."""
+    return max(1, math.sqrt(max(1, abs(equation.rest_mass))) / equation.epsilon)
+
+
 class Stepper(ABC):
     """Advances a field that is filled before the first `advance` and only read afterwards.
 
@@ -123,6 +128,21 @@ class Stepper(ABC):
     def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
         """The step past which the scheme may blow up, given `Equation.sizes`."""
         return math.inf
+
+    @classmethod
+    @abstractmethod
+    def usual_step(cls, equation: Equation) -> float:
+        """For an error of 1e-3 at t = 2, if terms, wavenumbers and the field are of order one."""
+
+    @classmethod
+    def longest_step(cls, equation: Equation) -> float:
+        """Past this, the error no longer follows the order."""
+        return math.inf
+
+    @classmethod
+    def round_trips(cls, equation: Equation, options: Options, step: float) -> float:
+        """About how many a step takes."""
+        return 1
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:

@@ -12,6 +12,7 @@ from ..operators import free
 from ..operators.hamiltonian import FrozenTerms
 from ..operators.stencil import Derivative
 from ..parallel.field import mass_of
+from ..physics.equation import Equation
 from .base import Stepper
 
 
@@ -34,6 +35,10 @@ class FiniteDifferences(Stepper):
 
     is_spectral = False
     epsilon_power = 3
+
+    @classmethod
+    def usual_step(cls, equation: Equation) -> float:
+        return 0.02 / max(4, abs(equation.rest_energy) ** 1.5, 4 / equation.epsilon**1.5)
 
     def _prepare(self) -> None:
         self._current = self._new_spinor()

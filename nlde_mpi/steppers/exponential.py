@@ -23,6 +23,10 @@ class EwiFp(Stepper):
     history_arrays = 1
 
     @classmethod
+    def usual_step(cls, equation: Equation) -> float:
+        return 0.015 / max(4, abs(equation.rest_energy), 4 / equation.epsilon)
+
+    @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
         # Over many steps, the extrapolation adds up to the trapezoidal rule.
         return [0, 1], [0.5, 0.5]

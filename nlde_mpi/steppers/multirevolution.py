@@ -5,7 +5,7 @@ Chartier, Makazaga, Murua and Vilmart (2014); with splitting, Chartier, Méhats,
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..parallel.collective import largest, total
 from ..physics.equation import Equation
 from ..physics.terms import Role
 from .base import Options, TimeRule
-from .splitting import Splitting
+from .splitting import Splitting, Tsfp
 
 # Strang's error is about (substep/ε)², so substeps of this many ε·step match the composition's own error.
 _SUBSTEP = 0.4
@@ -54,6 +54,24 @@ class Mrc(Splitting):
 
     name = "mrc"
     epsilon_power = 0
+    # The splitting inside, and the usual step for a rest mass of one.
+    _inner: ClassVar[type[Splitting]] = Tsfp
+    _usual_step: ClassVar[float] = 0.06
+
+    @classmethod
+    def usual_step(cls, equation: Equation) -> float:
+        """A light particle's kinetic energy k²/2m is what limits the step."""
+        if not equation.rest_mass or equation.epsilon > 2:
+            return cls._inner.usual_step(equation)
+        return cls._usual_step * min(1, max(abs(equation.rest_mass), equation.epsilon))
+
+    @classmethod
+    def round_trips(cls, equation: Equation, options: Options, step: float) -> float:
+        stages = cls._inner.round_trips(equation, options, step)
+        if not equation.rest_mass:
+            return stages
+        count = cls._per_revolution(equation, options, step)
+        return stages * sum(leg.steps(count) for leg in cls._legs(step, step, equation.fast_period))
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
@@ -72,7 +90,8 @@ class Mrc(Splitting):
     @classmethod
     def _per_revolution(cls, equation: Equation, options: Options, step: float) -> float:
         fewest = (options.inner_steps or 2 * harmonics(equation, step)) * options.inner_refinement
-        matching = equation.fast_period / (_SUBSTEP * equation.epsilon * abs(step))
+        heaviness = math.sqrt(max(1, abs(equation.rest_mass)))
+        matching = heaviness * equation.fast_period / (_SUBSTEP * equation.epsilon * abs(step))
         return fewest if options.inner_steps else max(fewest, matching)
 
     @staticmethod
@@ -126,14 +145,12 @@ class Mrc(Splitting):
         self._cover(start + parts * part, step - parts * part, self._fourth_order, count)
 
         if "strong" not in self.notes:
-            revolutions = sum(abs(leg.revolutions) for leg in self._legs(start, abs(step), period))
-            stages = 6 if self.order == 4 else 1
-            ordinary = stages * revolutions * self._per_revolution(self.equation, options, step)
+            ordinary = self.round_trips(self.equation, options, abs(step))
             cost = self.field.round_trips - before
             name = " with ".join(dict.fromkeys(each.name.partition("[")[0] for each in self._coupling))
             self.notes["strong"] = (
                 f"{name} is about {strength:.3g} where the field is, so {self.name} takes shorter inner "
-                f"steps: {cost} FFT round trips per step, {cost / math.ceil(ordinary):.0f} times the usual."
+                f"steps: {cost} FFT round trips per step, {cost / ordinary:.0f} times the usual."
             )
 
     def _strength(self, start: float, end: float) -> float:

@@ -35,6 +35,8 @@ class Mrc4(Mrc):
 
     name = "mrc4"
     order = 4
+    _inner = Tsfp4
+    _usual_step = 0.25
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:

@@ -13,7 +13,7 @@ from ..operators import damping, gain
 from ..parallel.block import Window
 from ..physics.equation import Equation
 from ..physics.potentials import PotentialValues
-from .base import Options, Stepper, TimeRule
+from .base import Options, Stepper, TimeRule, transport_rate
 
 _DRIFTS = [0.0792036964311957, 0.353172906049774, -0.0420650803577195]
 _DRIFTS += [1 - 2 * sum(_DRIFTS), *reversed(_DRIFTS)]
@@ -141,6 +141,14 @@ class Tsfp(Splitting):
     name = "tsfp"
 
     @classmethod
+    def usual_step(cls, equation: Equation) -> float:
+        return 0.022 / transport_rate(equation)
+
+    @classmethod
+    def longest_step(cls, equation: Equation) -> float:
+        return equation.fast_period / 12
+
+    @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
         return [0, 0.5, 1], [1 / 6, 4 / 6, 1 / 6]
 
@@ -171,6 +179,18 @@ class Tsfp4(Splitting):
 
     name = "tsfp4"
     order = 4
+
+    @classmethod
+    def usual_step(cls, equation: Equation) -> float:
+        return min(0.25 / transport_rate(equation), 0.2 * equation.fast_period**0.75)
+
+    @classmethod
+    def longest_step(cls, equation: Equation) -> float:
+        return equation.fast_period / 4.2
+
+    @classmethod
+    def round_trips(cls, equation: Equation, options: Options, step: float) -> float:
+        return len(_KICKS)
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:

@@ -19,10 +19,11 @@ from .journal import Journal, command_line, markdown_table
 from .problem import END, problem, reference
 
 TARGET = 1e-3
-MRC_STEPS = (0.025, 0.0125)
+UNIFORM = (("mrc", 0.025), ("mrc", 0.0125), ("mrc4", 0.1), ("mrc4", 0.05))
 # The errors in space are at most 3e-9 and 4e-4.
 _SPECTRAL_MESH, _DIFFERENCE_MESH = 1 / 8, 1 / 128
 EPSILONS = [2.0**-power for power in range(11)]
+IN_BETWEEN = [1 / 3, 1 / 26, 1 / 45, 1 / 700]
 # A method is given up after a run that took this many seconds.
 _PATIENCE, _FULL_PATIENCE = 10, 300
 
@@ -78,7 +79,7 @@ def _cheapest(journal: Journal, method: str, patience: float) -> dict[float, Tri
 def _draw(path: Path, cheapest: dict[str, dict[float, Trial]]) -> None:
     with picture(path, 3.4, 6.0) as figure:
         axes = figure.subplots()
-        for (method, found), marker in zip(cheapest.items(), itertools.cycle("osD^v<>*")):
+        for (method, found), marker in zip(cheapest.items(), itertools.cycle("osD^v<>*P")):
             seconds = [result["seconds"] for result in found.values()]
             line = "-" if METHODS[method].is_spectral else "--"
             axes.loglog(list(found), seconds, line, marker=marker, label=method)
@@ -99,11 +100,12 @@ def _steps_table(cheapest: dict[str, dict[float, Trial]]) -> str:
 
 
 def _mrc_table(journal: Journal) -> str:
-    lines = [["ε", *(f"τ = {step:g}" for step in MRC_STEPS)]]
-    for epsilon in EPSILONS:
-        results = [_recorded(journal, "mrc", epsilon, step) for step in MRC_STEPS]
-        lines.append([str(Fraction(epsilon)), *(f"{r['error']:.1e} / {r['round_trips']:,}" for r in results)])
-    return f"Error / FFT round trips of mrc:\n\n{markdown_table(lines)}"
+    lines = [["ε", *(f"{method}, τ = {step:g}" for method, step in UNIFORM)]]
+    for epsilon in sorted(EPSILONS + IN_BETWEEN, reverse=True):
+        results = [_recorded(journal, method, epsilon, step) for method, step in UNIFORM]
+        cells = (f"{r['error']:.1e} / {r['round_trips']:,}" for r in results)
+        lines.append([str(Fraction(epsilon).limit_denominator()), *cells])
+    return f"Error / FFT round trips of mrc and mrc4:\n\n{markdown_table(lines)}"
 
 
 def compare(journal: Journal, folder: Path, full: bool) -> None:

@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 import pytest
 from mpi4py import MPI
-from reference import every_term
+from reference import every_term, general
 
 from nlde_mpi import Output, Parallel
 from nlde_mpi.steppers import METHODS
@@ -47,6 +47,16 @@ def on_first_rank(simulation, *directory):
 
 def largest_difference(result, psi):
     return WORLD.allreduce(np.abs(result.psi - psi[(..., *result.slices)]).max(), MPI.MAX)
+
+
+@pytest.mark.parametrize("method", ["tsfp4", "ewi-fp", "cnfd", "sifd1"])
+def test_the_further_terms_agree_with_one_rank(method):
+    problem = general(2, 2)
+    psi, diagnostics = on_first_rank(problem.simulation(method, STEP, END))
+    result = problem.run(method, STEP, END)
+    assert largest_difference(result, psi) < 1e-12
+    for name in ("gained_mass", "energy"):
+        assert result.diagnostics[name] == pytest.approx(diagnostics[name], abs=1e-12)
 
 
 @every_method

@@ -186,7 +186,12 @@ class Study:
         order, step = METHODS[method].order, min(*self.steps, simulation.time.end)
         if any(METHODS[name].order >= order for name in self.methods):
             step /= _REFINEMENT[order]
-        return min(step, simulation.equation.epsilon**2 / 8, simulation.time.end / 8)
+        return min(
+            step,
+            simulation.equation.fast_period / (16 * math.pi),
+            simulation.equation.epsilon / 8,
+            simulation.time.end / 8,
+        )
 
 
 def variant(simulation: Simulation, method: str, step: float, grid: Grid) -> Simulation:

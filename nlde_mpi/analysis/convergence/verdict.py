@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ..advice import in_words
 from .assessment import Assessment, Estimate
 from .runner import describe
 
@@ -36,7 +37,7 @@ def summary(found: Any) -> str:
             )
     if found.errors is None or found.setting != found.errors.setting:
         lines += [f"It warns: {text}" for text in found.warnings]
-    return "\n".join(lines)
+    return "\n".join([*lines, in_words(found.case, found.tolerance)])
 
 
 def _rows(errors: Assessment) -> Iterator[tuple[str, float, list[float]]]:

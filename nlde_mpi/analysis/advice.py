@@ -1,0 +1,55 @@
+"""The one rule for choosing a method and a step, behind `nlde check`, `nlde converge` and the manual.
+
+It is fitted to the paper's problem, whose terms and wavenumbers are of order one.
+"""
+
+from typing import NamedTuple
+
+from ..diagnostics.guards.base import rounded_down
+from ..physics.equation import Equation
+from ..simulation import Simulation
+from ..steppers import METHODS
+from ..steppers.base import Options
+
+# The error, and the time by which it is made, for which each method knows its `usual_step`.
+USUAL_ERROR, USUAL_END = 1e-3, 2.0
+# The simplest first. A later one must cost less than this share of the choice so far.
+_CANDIDATES = ("tsfp", "tsfp4", "mrc", "mrc4")
+_WORTHWHILE = 0.7
+
+
+class Advice(NamedTuple):
+    """cost: FFT round trips per unit of time."""
+
+    method: str
+    step: float
+    cost: float
+
+
+def with_method(name: str, equation: Equation, error: float, end: float = USUAL_END) -> Advice:
+    method = METHODS[name]
+    factor = (min(error, 30 * USUAL_ERROR) / USUAL_ERROR * USUAL_END / max(end, USUAL_END)) ** (
+        1 / method.order
+    )
+    step = rounded_down(1.0001 * min(factor * method.usual_step(equation), method.longest_step(equation)))
+    return Advice(name, step, method.round_trips(equation, Options(), step) / step)
+
+
+def recommend(equation: Equation, error: float, end: float = USUAL_END) -> Advice:
+    best, *others = (with_method(name, equation, error, end) for name in _CANDIDATES)
+    for other in others:
+        method = METHODS[other.method]
+        has_a_point = method.epsilon_power or method.averages_fast_phase(equation, other.step)
+        if has_a_point and other.cost < _WORTHWHILE * best.cost:
+            best = other
+    return best
+
+
+def in_words(simulation: Simulation, error: float) -> str:
+    equation, time = simulation.equation, simulation.time
+    best, own = recommend(equation, error, time.end), with_method(time.method, equation, error, time.end)
+    text = f"For an error of {error:g}, the rule of thumb is {best.method} with time.step = {best.step:g}"
+    is_driven = any(function.depends_on_time for function in equation.functions)
+    if is_driven and METHODS[best.method].averages_fast_phase(equation, best.step):
+        text += f", if all terms change little within the time {equation.fast_period:.2g}"
+    return f"{text}." if own == best else f"{text}; {own.method} needs {own.step:g}."
