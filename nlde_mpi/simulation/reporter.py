@@ -28,6 +28,9 @@ def _pace(seconds: float) -> str:
 def _is_terminal() -> bool:
     if not is_launched():
         return sys.stdout.isatty()
+    if "PRTE_LAUNCHED" in os.environ:
+        # Open MPI 5 passes on whole lines only, so a bar would never show.
+        return False
     # Open MPI gives every rank a pseudo-terminal, so ask where the launcher's own output goes.
     try:
         return str(Path(f"/proc/{os.getppid()}/fd/1").readlink()).startswith(("/dev/pts/", "/dev/tty"))
