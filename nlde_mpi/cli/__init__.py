@@ -29,7 +29,7 @@ COMMANDS = {
     "doctor": "show which MPI, HDF5, FFTW and PETSc are in use, and whether they agree",
     "example": "list the bundled case files, or write one",
 }
-_EXIT_STATUS = "exit status: 0 finished; 1 the run failed; 2 bad input; 75 stopped early with a checkpoint"
+EXIT_STATUS = "exit status: 0 finished; 1 the run failed; 2 bad input; 75 stopped early with a checkpoint"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,7 +45,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
     description = "Solve the nonlinear Dirac equation in 1D, 2D and 3D, on one core or under mpiexec."
-    parser = _Parser(prog="nlde", description=description, epilog=_EXIT_STATUS)
+    parser = _Parser(prog="nlde", description=description, epilog=EXIT_STATUS)
     parser.add_argument("--version", action="version", version=f"nlde-mpi {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():

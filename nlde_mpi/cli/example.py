@@ -1,5 +1,6 @@
 """`nlde example`: list the bundled case files, or write one out to start from."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def main(arguments: Namespace) -> int:
     if arguments.name is None:
         width = max(map(len, examples))
         for name, path in examples.items():
-            print(f"{name:{width}}  {_title(path)}")
+            print(f"{name:{width}}  {title(path)}")
         return 0
 
     name = choice("The example", arguments.name.removesuffix(".toml"), examples)
@@ -49,5 +50,7 @@ def _copy(source: Path, target: Path | None) -> Path:
     return target
 
 
-def _title(path: Path) -> str:
-    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+def title(path: Path) -> str:
+    """The first sentence of its opening comment."""
+    comment = path.read_text(encoding="utf-8").partition("\n\n")[0]
+    return re.split(r"(?<=\.) ", " ".join(comment.replace("#", " ").split()))[0]

@@ -10,6 +10,8 @@ from mpi4py import MPI
 from ... import validation as check
 from ...errors import InputError, RunError
 from ...parallel import collective
+from ...runtime.compiled import timing_compiles
+from ...runtime.stopwatch import Stopwatch
 from ...simulation import Simulation
 from ...simulation.reporter import duration
 from ...simulation.stopping import parse_duration
@@ -89,7 +91,8 @@ def converge(
             print(text, file=sys.stderr, flush=True)
 
     def search(own: MPI.Intracomm) -> Convergence:
-        return _Search(Runner(variants, own, seconds, say), tolerance, say).complete()
+        with timing_compiles(Stopwatch(), say):
+            return _Search(Runner(variants, own, seconds, say), tolerance, say).complete()
 
     if simulation.grid.dimension > 1 or comm.size == 1:
         return replace(search(comm), variants=variants)

@@ -34,7 +34,7 @@ def momentum_section(frame: Fields, plane: Mapping[str, float]) -> Section:
         f"k_{AXIS_NAMES[axis]}": 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(size, h))
         for axis, size, h in zip(kept, sizes, spacing, strict=True)
     }
-    symbol = rf"\int {MOMENTUM.symbol}\,\mathrm{{d}}k_{next(iter(plane))}" if plane else MOMENTUM.symbol
+    symbol = rf"\int\,{MOMENTUM.symbol}\,\mathrm{{d}}k_{next(iter(plane))}" if plane else MOMENTUM.symbol
     return Section(MOMENTUM, weight * np.fft.fftshift(power), coordinates, symbol)
 
 

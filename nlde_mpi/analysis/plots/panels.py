@@ -201,4 +201,4 @@ def draw_arrows(panel: Any, across: Section, up: Section) -> None:
     )
     unit = float(f"{size.max():.1g}")
     key = {"labelpos": "W", "labelsep": 0.05, "fontproperties": {"size": 8.5}, "coordinates": "axes"}
-    panel.quiverkey(arrows, 0.93, 0.06, unit, rf"$|\mathbf{{J}}| = {unit:g}$", **key)
+    panel.quiverkey(arrows, 0.93, 0.06, unit, rf"$|\,\mathbf{{J}}\,| = {unit:g}$", **key)

@@ -75,7 +75,7 @@ class Sampler:
             quantity,
             self._projections[key][AXIS_NAMES.index(along)][np.ix_(*inside.values())],
             {name: points[inside[name]] for name, points in whole.items()},
-            rf"\int {quantity.symbol}\,\mathrm{{d}}{along}",
+            rf"\int\,{quantity.symbol}\,\mathrm{{d}}{along}",
         )
 
     def outline(self, frame: Fields, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,9 @@ from ...case.overrides import Overrides, entries
 from ...errors import InputError, NldeError, RunError
 from ...parallel import collective
 from ...runtime import signals
+from ...runtime.compiled import timing_compiles
 from ...runtime.log import log
+from ...runtime.stopwatch import Stopwatch
 from ...simulation import Simulation, interruption
 from ...simulation.reporter import duration
 from ...simulation.resources import memory_per_rank, node_memory
@@ -69,6 +71,7 @@ def sweep(
         groups = min(comm.size // group, len(points))
         if comm.rank == 0 and not quiet:
             log(f"{len(points)} runs, {groups} at a time, on {group} rank{'s' * (group > 1)} each.")
+            held.enter_context(timing_compiles(Stopwatch(), log))
         colour = comm.rank // group
         own = MPI.Intracomm(comm.Split(colour))
         number = 0

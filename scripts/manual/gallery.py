@@ -1,0 +1,74 @@
+"""Runs the examples, and writes docs/gallery.md with a picture of each."""
+
+import argparse
+from pathlib import Path
+
+from PIL import Image
+
+import nlde_mpi as nlde
+from nlde_mpi.analysis.plots import Choices, maps
+from nlde_mpi.analysis.plots.scene import set_scene
+from nlde_mpi.analysis.style import Page, on_page, picture
+from nlde_mpi.cli.example import title
+
+ROOT = Path(__file__).parents[2]
+PAGE, PICTURES = ROOT / "docs/gallery.md", ROOT / "docs/images/gallery"
+EXAMPLES = sorted(ROOT.glob("examples/*.toml"))
+_DOTS_PER_INCH = 120
+# In 1D, what stands beside the map over x and t, where that is not the density.
+_SECOND_PANEL = {"zitterbewegung": "position_x", "pt_threshold": "mass"}
+
+
+def draw(case: Path, runs: Path) -> None:
+    nlde.load_case(case).run(runs / case.stem, resume=True)
+    run, path = nlde.open_run(runs / case.stem), PICTURES / f"{case.stem}.png"
+    with on_page(Page(dpi=_DOTS_PER_INCH, letters=False)):
+        if run[-1].dimension > 1:
+            maps.plot_evolution(
+                path, set_scene(run, Choices(times=[run.times[-1] * n / 4 for n in range(5)]))
+            )
+        else:
+            with picture(path, 2.9) as figure:
+                first, second = figure.subplots(1, 2)
+                run.plot("spacetime", first).set_box_aspect(None)
+                quantity = _SECOND_PANEL.get(case.stem, "density")
+                run.plot(quantity, second, **({"times": [0, run.times[-1]]} if quantity == "density" else {}))
+                if second.get_legend():
+                    second.legend(frameon=True, edgecolor="none")
+    # A palette makes the file a third of the size.
+    with Image.open(path) as image:
+        image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, 1, dither=Image.Dither.NONE).save(
+            path, optimize=True
+        )
+
+
+def _section(case: Path) -> str:
+    name = case.stem
+    return f"## [{name}](../examples/{name}.toml)\n\n{title(case)}\n\n![{name}](images/gallery/{name}.png)"
+
+
+def text() -> str:
+    opening = (
+        "The density in each [example](examples.md). Dashed lines and grey curves are potentials or mass "
+        "walls, and ×5 marks a\n"
+        "magnified map. `scripts/make-manual gallery` runs the examples and writes this page."
+    )
+    return "\n\n".join(["# Gallery", opening, *map(_section, EXAMPLES)]) + "\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/make-manual gallery", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the examples to draw anew (default: all)")
+    parser.add_argument("--runs", type=Path, default=ROOT / "runs/gallery", help="where their runs are kept")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - {case.stem for case in EXAMPLES}:
+        parser.error(f"no example is called {min(unknown)}")
+    PICTURES.mkdir(exist_ok=True)
+    for case in EXAMPLES:
+        if case.stem in arguments.names or not arguments.names:
+            draw(case, arguments.runs)
+    PAGE.write_text(text(), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
