@@ -1,13 +1,11 @@
-"""Peak memory, start-up time, and a run between two network namespaces."""
+"""Peak memory and start-up time."""
 
-import os
 import statistics
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-import h5py
 import numpy as np
 from processes import HERE, mpiexec
 
@@ -74,42 +72,3 @@ def start_up(rounds, scratch):
             subprocess.run(command, check=True, capture_output=True)
             seconds.append(time.perf_counter() - began)
         yield f"| {name} | {statistics.median(seconds[1:]):.2f} |"
-
-
-def over_tcp(scratch):
-    """Needs root, iproute2 and Open MPI. Each namespace has its own host name, so MPI sees two nodes."""
-    spaces = {f"10.77.0.{n}": f"nlde{os.getpid()}n{n}" for n in (1, 2)}
-    first, second = spaces.values()
-    agent = Path(scratch, "enter")
-    agent.write_text(
-        f'#!/bin/sh\nshift\nexec ip netns exec {second} unshare --uts sh -c "hostname {second}; $*"\n'
-    )
-    agent.chmod(0o755)
-
-    def ip(words):
-        return subprocess.run(["ip", *words.split()], check=True, capture_output=True, text=True).stdout
-
-    try:
-        for space in spaces.values():
-            ip(f"netns add {space}")
-        ip(f"link add wire netns {first} type veth peer name wire netns {second}")
-        for address, space in spaces.items():
-            for words in (f"addr add {address}/24 dev wire", "link set wire up", "link set lo up"):
-                ip(f"-n {space} {words}")
-        options = f"--mca plm_rsh_agent {agent} --mca pml ob1 --mca btl tcp,self"
-        options += f" --bind-to none --host {','.join(spaces)}"
-        launchers = {"tcp": ["ip", "netns", "exec", first, *mpiexec(2), *options.split()], "alone": []}
-        fields = []
-        for name, launcher in launchers.items():
-            command = [*launcher, *_script([48, 45, 50], "laser", None, True, Path(scratch, name))]
-            subprocess.run(command, cwd=HERE, check=True, stdout=subprocess.DEVNULL, timeout=600)
-            with h5py.File(Path(scratch, name, "latest.h5")) as file:
-                fields.append(file["psi"][()])
-        sent = int(ip(f"netns exec {first} cat /sys/class/net/wire/statistics/tx_bytes"))
-    finally:
-        for space in spaces.values():
-            subprocess.run(["ip", "netns", "delete", space], capture_output=True)
-    difference = np.abs(fields[0] - fields[1]).max()
-    yield f"Rank 0 sent {sent / 1e6:.1f} MB over TCP. The field differs from one rank's by {difference:.1e}."
-    if not difference < 1e-12 or sent < fields[0].nbytes:
-        raise SystemExit("The run over TCP failed its check.")

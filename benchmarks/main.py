@@ -5,41 +5,46 @@ This process never starts MPI itself, as Open MPI would then refuse its calls of
 
 import argparse
 import tempfile
-from pathlib import Path
 
 import footprint
+import headline
+import network
 import steps
 import xmds
 
-PARTS = ("steps", "diagnostics", "1d", "start-up", "memory", "xmds", "tcp")
-GRIDS = {"64": [64] * 3, "96": [96] * 3, "128": [128] * 3, "256": [256] * 3, "1024": [1024] * 2}
+PARTS = ("headline", "variants", "diagnostics", "1d", "start-up", "memory", "single", "xmds", "tcp")
+CUBES, SQUARES = (64, 96, 120, 128, 192, 256), (1024, 1500)
+
+
+def grid(text):
+    """A square from 1000 points a side on, and else a cube."""
+    return [int(text)] * (3 if int(text) < 1000 else 2)
 
 
 def report(part, arguments, scratch):
     rounds = arguments.rounds
-    if part == "steps":
-        grids = (GRIDS[name] for name in arguments.grids)
-        results = {steps.label(points): steps.measure(points, rounds, scratch) for points in grids}
-        yield from steps.tables(results)
-        arguments.plot.parent.mkdir(parents=True, exist_ok=True)
-        steps.plot(results, arguments.plot)
-        return
-    yield from {
-        "diagnostics": steps.diagnostics(GRIDS["128"], rounds),
+
+    def grids(*usual):
+        return arguments.grids or list(map(grid, usual))
+
+    return {
+        "headline": headline.table(grids(*CUBES, *SQUARES), rounds, scratch),
+        "variants": steps.variants(grids(128, 1024), rounds),
+        "diagnostics": steps.diagnostics(grids(128, 256), rounds),
         "1d": steps.one_dimension(rounds),
         "start-up": footprint.start_up(rounds, scratch),
-        "memory": footprint.memory(GRIDS["256"], scratch),
+        "memory": footprint.memory(grids(256)[0], scratch),
+        "single": network.rounding(grids(32)[0]),
         "xmds": xmds.compare(rounds, scratch),
-        "tcp": footprint.over_tcp(scratch),
+        "tcp": network.table(grids(128)[0], rounds, scratch),
     }[part]
 
 
 def main():
     parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__.splitlines()[0])
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS[:-1], help="default: all but tcp")
-    parser.add_argument("--grids", nargs="+", choices=GRIDS, default=list(GRIDS), help="for the part steps")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS[:1], help="default: headline")
+    parser.add_argument("--grids", nargs="+", type=grid, metavar="N", help=grid.__doc__)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--plot", type=Path, default=Path("runs/performance.png"))
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for part in arguments.parts:

@@ -13,9 +13,9 @@ def mpiexec(ranks):
 
 
 class Contestant:
-    def __init__(self, ranks, *command):
+    def __init__(self, launcher, *command):
         self._process = subprocess.Popen(
-            [*mpiexec(ranks), *map(str, command)], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            [*launcher, *map(str, command)], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
 
     def ask(self, request):
@@ -32,8 +32,8 @@ class Contestant:
         self._process.communicate(timeout=60)
 
 
-def worker(ranks, points):
-    return Contestant(ranks, sys.executable, HERE / "worker.py", json.dumps(points))
+def worker(ranks, points, launcher=("mpiexec",)):
+    return Contestant([*launcher, "-n", str(ranks)], sys.executable, HERE / "worker.py", json.dumps(points))
 
 
 def floor(ranks, points, scratch):
@@ -41,6 +41,6 @@ def floor(ranks, points, scratch):
     if not program.exists():
         libraries = ["-lfftw3_mpi", "-lfftw3", "-lm"]
         subprocess.run(["mpicc", "-O2", HERE / "fft_floor.c", "-o", program, *libraries], check=True)
-    contestant = Contestant(ranks, program, 4 if len(points) == 3 else 2, *points)
+    contestant = Contestant(mpiexec(ranks), program, 4 if len(points) == 3 else 2, *points)
     contestant.answer()  # Planning is over.
     return contestant

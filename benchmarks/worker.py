@@ -3,21 +3,25 @@
 import json
 import sys
 import time
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
+from floors import FLOORS
 from mpi4py import MPI
 from mpi4py_fft import fftw
 from numpy_solver import NumpySolver
 from problems import problem
 
 import nlde_mpi as nlde
+from nlde_mpi.fourier.engines import versions
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
+from nlde_mpi.simulation import fft_choice
 from nlde_mpi.steppers import METHODS
 
 comm = MPI.COMM_WORLD
 points = json.loads(sys.argv[1])
+last_variant = {}
 
 
 def seconds_per_step(advance, steps):
@@ -29,21 +33,74 @@ def seconds_per_step(advance, steps):
 
 
 @cache
-def field_for(shared_memory):
+def field_for(**parallel):
+    """With the FFTs that a long run would choose."""
     simulation = problem(points)
-    decomposition = Decomposition(simulation.grid, comm, nlde.Parallel(shared_memory=shared_memory))
-    field = Field(decomposition, simulation.components)
+    field = Field(Decomposition(simulation.grid, comm, nlde.Parallel(**parallel)), simulation.components)
+    fft_choice.choose_fft(field, 10**9, None)
     simulation.initial.fill(field, simulation.equation)
     return field
 
 
-def ours(variant, steps, shared_memory=True):
-    """Steps between outputs. The variants take turns on one field, to fit 256³ in memory."""
+def engine():
+    return field_for().scheme.engine
+
+
+@lru_cache(maxsize=2)
+def stepper_for(variant, field):
     simulation = problem(points, variant)
-    stepper = METHODS[simulation.time.method](field_for(shared_memory), simulation.equation)
-    step = simulation.time.step
-    stepper.advance([-step, 0.0], step)
-    return seconds_per_step(lambda count: stepper.advance([n * step for n in range(count + 1)], step), steps)
+    return METHODS[simulation.time.method](field, simulation.equation)
+
+
+def ours(variant, steps, parallel=None):
+    """Steps between outputs. The variants take turns on one field, to fit 256³ in memory."""
+    field, step = field_for(**parallel or {}), 0.01
+    stepper = stepper_for(variant, field)
+    if variant != "tsfp" or last_variant.get(field) != variant:
+        stepper.advance([-step, 0.0], step)
+    last_variant[field] = variant
+
+    def advance(count):
+        stepper.advance([n * step for n in range(count + 1)], step)
+        field.stages.bring_lines(to_change=False)  # Nothing is left travelling when the clock stops.
+
+    return seconds_per_step(advance, steps)
+
+
+@cache
+def prepared_floor(name):
+    return FLOORS[name](points, problem(points).components)
+
+
+def library_floor(name, steps):
+    if name not in versions(name):
+        return 1e9
+    arrays, round_trip = prepared_floor(name)
+    for array in arrays:
+        array[...] = 1e-100  # Nothing is normalised.
+    return seconds_per_step(lambda count: [round_trip() for _ in range(count)], steps)
+
+
+def bare_sending(size):
+    outgoing, incoming = np.ones((2, size // 2), np.uint8)
+
+    def exchange(count):
+        for _ in range(count):
+            comm.Sendrecv(outgoing, 1 - comm.rank, recvbuf=incoming)
+
+    return 2 * seconds_per_step(exchange, 4)
+
+
+def single_precision(steps):
+    exact, rounded = (
+        problem(
+            points, step=1e-3, end=steps * 1e-3, parallel=nlde.Parallel(None, False, "fftw", precision)
+        ).run(quiet=True)
+        for precision in ("double", "single")
+    )
+    error, norm = (comm.allreduce(np.linalg.norm(psi) ** 2) for psi in (rounded.psi - exact.psi, exact.psi))
+    first, last = rounded.diagnostics["mass"][[0, -1]]
+    return (error / norm) ** 0.5, last / first - 1
 
 
 def numpy(steps):
@@ -67,14 +124,21 @@ def difference(variant):
     )
 
 
-def with_diagnostics(every, steps, angular_momentum=False):
-    """Seconds per step in a real run, between the first output and the last."""
-    marks = []
-    output = nlde.Output(diagnostics_every=every * 0.01, angular_momentum=angular_momentum)
-    problem(points, end=steps * 0.01, output=output).run(
-        callbacks=[lambda frame: marks.append(time.perf_counter())], quiet=True
-    )
-    return (marks[-1] - marks[0]) / steps
+def with_diagnostics(every, rounds):
+    """A real run's time from output to output, over that of as many plain steps, which it takes in between."""
+    ratios, ended = [], []
+
+    def compare(frame):
+        arrived = time.perf_counter()
+        plain = every * ours("tsfp", max(1, every // 2))
+        if ended:
+            ratios.append((arrived - ended[-1]) / plain)
+        ended.append(time.perf_counter())
+
+    field_for()  # The run finds this choice of FFTs remembered.
+    output = nlde.Output(diagnostics_every=every * 0.01)
+    problem(points, end=(rounds + 2) * every * 0.01, output=output).run(callbacks=[compare], quiet=True)
+    return ratios[1:-1]
 
 
 def bare_ffts(steps):
@@ -118,7 +182,19 @@ def next_request():
 
 TASKS = {
     task.__name__: task
-    for task in (ours, numpy, difference, with_diagnostics, bare_ffts, whole_run, to_error)
+    for task in (
+        ours,
+        engine,
+        library_floor,
+        bare_sending,
+        single_precision,
+        numpy,
+        difference,
+        with_diagnostics,
+        bare_ffts,
+        whole_run,
+        to_error,
+    )
 }
 while request := next_request():
     task, *arguments = json.loads(request)

@@ -15,8 +15,8 @@ from ...errors import RunError
 from .base import FORWARD, Call, Engine, in_turn, pointer
 
 # From mkl_dfti.h.
-_COMPLEX, _IN_PLACE, _NOT_IN_PLACE = 32, 43, 44
-_COUNT, _PLACEMENT, _INPUT_STRIDES, _OUTPUT_STRIDES, _INPUT_DISTANCE, _OUTPUT_DISTANCE = 7, 11, 12, 13, 14, 15
+COMPLEX, _IN_PLACE, _NOT_IN_PLACE = 32, 43, 44
+_COUNT, _PLACEMENT, INPUT_STRIDES, OUTPUT_STRIDES, _INPUT_DISTANCE, _OUTPUT_DISTANCE = 7, 11, 12, 13, 14, 15
 _THREAD_LIMIT = 27
 
 
@@ -44,11 +44,11 @@ def _descriptor(line: tuple[int, ...], batch: tuple[int, ...], is_in_place: bool
     settings = {
         _PLACEMENT: _IN_PLACE if is_in_place else _NOT_IN_PLACE,
         _THREAD_LIMIT: 1,
-        _INPUT_STRIDES: (long * 2)(0, line[1]),
-        _OUTPUT_STRIDES: (long * 2)(0, line[2]),
+        INPUT_STRIDES: (long * 2)(0, line[1]),
+        OUTPUT_STRIDES: (long * 2)(0, line[2]),
         **dict(zip((_COUNT, _INPUT_DISTANCE, _OUTPUT_DISTANCE), map(long, batch), strict=True)),
     }
-    status = mkl.DftiCreateDescriptor_d_1d(ctypes.byref(handle), _COMPLEX, long(line[0]))
+    status = mkl.DftiCreateDescriptor_d_1d(ctypes.byref(handle), COMPLEX, long(line[0]))
     for setting in settings.items():
         status = status or mkl.DftiSetValue(handle, *setting)
     if status := status or mkl.DftiCommitDescriptor(handle):

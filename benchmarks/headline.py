@@ -1,0 +1,56 @@
+"""The step against the fastest library's bare FFTs, and on two ranks."""
+
+import math
+import statistics
+from collections import defaultdict
+from contextlib import ExitStack
+
+from processes import floor, worker
+from steps import label, ratios, spread
+
+LIBRARIES = ("FFTW-MPI", "mkl", "ducc0")
+
+
+def _measure(points, rounds, scratch):
+    steps = max(1, min(10, 2**21 // math.prod(points)))
+    seconds = defaultdict(list)
+    with ExitStack() as stack:
+        fftw = stack.enter_context(floor(1, points, scratch))
+        one, two = (stack.enter_context(worker(ranks, points)) for ranks in (1, 2))
+        engine = one.ask(["engine"])
+        turns = {
+            "FFTW-MPI": (fftw, steps),
+            **{name: (one, ["library_floor", name, steps]) for name in LIBRARIES[1:]},
+            "one": (one, ["ours", "tsfp", steps]),
+            "shared": (two, ["ours", "tsfp", steps]),
+            "messages": (two, ["ours", "tsfp", steps, {"shared_memory": False}]),
+        }
+        for number in range(rounds + 1):
+            for name, (contestant, request) in turns.items():
+                seconds[name].append(contestant.ask(request))
+            if number == 1:
+                # A library that is far behind twice has no more turns.
+                best = min(min(seconds[name]) for name in LIBRARIES)
+                turns = {
+                    name: turn
+                    for name, turn in turns.items()
+                    if name not in LIBRARIES or min(seconds[name]) < 1.3 * best
+                }
+    # The first round touches the memory.
+    return engine, {name: seconds[name][1:] for name in turns}
+
+
+def table(grids, rounds, scratch):
+    yield "| grid | floor | ns per point | engine | TSFP / floor | speed-up on 2 ranks | with messages |"
+    yield "| --- " * 7 + "|"
+    for points in grids:
+        engine, seconds = _measure(points, rounds, scratch)
+        fastest = min(seconds.keys() & LIBRARIES, key=lambda name: statistics.median(seconds[name]))
+        pairs = ("one", fastest), ("one", "shared"), ("one", "messages")
+        cells = [
+            label(points),
+            fastest,
+            f"{1e9 * statistics.median(seconds[fastest]) / math.prod(points):.0f}",
+            engine,
+        ]
+        yield f"| {' | '.join(cells + [spread(ratios(seconds[a], seconds[b])) for a, b in pairs])} |"
