@@ -40,7 +40,7 @@ def _copier(target_size: int, source_size: int) -> Any:
 
     @kernel
     def copy_rows(target: tuple, source: tuple, shape: tuple, ahead: int, fetches_source: bool) -> None:
-        """target and source: an address and three strides."""
+        """target and source: an address and the strides."""
         in_fours = shape[3] // 4 * 4
         fetched_size = source_size if fetches_source else target_size
         for i in range(shape[0]):
@@ -55,7 +55,27 @@ def _copier(target_size: int, source_size: int) -> Any:
                     for n in range(in_fours, shape[3]):
                         move(to + n * target_size, origin + n * source_size, 1)
 
-    return copy_rows
+    @kernel
+    def transpose(target: tuple, source: tuple, shape: tuple, ahead: int, fetches_source: bool) -> None:
+        """In squares that are whole cache lines along the first and the last axis."""
+        for first in range(0, shape[0], 4):
+            count = min(4, shape[0] - first)
+            for j in range(shape[1]):
+                for c in range(shape[2]):
+                    to = target[0] + first * target[1] + j * target[2] + c * target[3]
+                    origin = source[0] + first * source[1] + j * source[2] + c * source[3]
+                    later, step = (origin + ahead, source) if fetches_source else (to + ahead, target)
+                    for n in range(shape[3]):
+                        _prefetch(later + n % 4 * step[1] + (n & -4) * step[4])
+                        if count == 4:
+                            for i in range(4):
+                                move(to + i * target[1], origin + i * source[1], 1)
+                        else:
+                            for i in range(count):
+                                move(to + i * target[1], origin + i * source[1], 1)
+                        to, origin = to + target[4], origin + source[4]
+
+    return copy_rows, transpose
 
 
 @intrinsic
@@ -78,11 +98,16 @@ _COPIERS = {sizes: _copier(*sizes) for sizes in ((16, 16), (16, 8), (8, 16))}
 def copies(home: np.ndarray, buffer: np.ndarray, axis: int) -> tuple[Call, Call]:
     """The calls that copy into the buffer, and back. They do not keep the arrays alive.
 
-    Both arrays have one shape and contiguous rows. `home` is long along `axis`, and not in the cache.
+    `home` has contiguous rows, is long along `axis`, and is not in the cache. The buffer has its shape, and
+    is contiguous along the rows or along `axis`.
     """
-    far, near = ((array.ctypes.data, *array.strides[:3]) for array in (home, buffer))
-    ahead = home.strides[axis] * math.ceil(_BYTES_AHEAD * home.shape[axis] / home.nbytes)
+    rows_ahead = math.ceil(_BYTES_AHEAD * home.shape[axis] / home.nbytes)
+    ahead, is_transposed = home.strides[axis] * rows_ahead, buffer.strides[3] != buffer.itemsize
+    if is_transposed:
+        ahead = home.strides[axis] * max(4, rows_ahead)
+        home, buffer = home.swapaxes(0, axis), buffer.swapaxes(0, axis)
+    far, near = ((array.ctypes.data, *array.strides) for array in (home, buffer))
     return (
-        partial(_COPIERS[buffer.itemsize, home.itemsize], near, far, home.shape, ahead, True),
-        partial(_COPIERS[home.itemsize, buffer.itemsize], far, near, home.shape, ahead, False),
+        partial(_COPIERS[buffer.itemsize, home.itemsize][is_transposed], near, far, home.shape, ahead, True),
+        partial(_COPIERS[home.itemsize, buffer.itemsize][is_transposed], far, near, home.shape, ahead, False),
     )

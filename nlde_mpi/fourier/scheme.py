@@ -5,8 +5,9 @@ from typing import Any
 
 from .tiles import Layout
 
-# Whole planes are the fastest tiles while every core's share of the last cache holds them.
-_PLAIN_TILE = 2**16
+_PLAIN_PLANES, _PLAIN_TILE = 2**18, 2**16
+# The lengths that FFTW does in one pass.
+_ONE_PASS = (8, 16, 32, 64, 128)
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,10 @@ class Scheme:
     @classmethod
     def plain(cls, outer: int, middle: int) -> "Scheme":
         """A good guess for axes of these lengths."""
-        # In place where FFTW does a line in one pass, or where two buffers would overflow the cache.
-        planes, lines = (Layout(_PLAIN_TILE, n in (32, 64, 128) or n >= 384) for n in (middle, outer))
-        return cls("fftw", planes, lines)
+        planes = Layout(_PLAIN_PLANES, "in place" if middle in _ONE_PASS else "across")
+        return cls("fftw", planes, Layout(_PLAIN_TILE, "in place" if outer in _ONE_PASS else "turned"))
 
     @classmethod
     def from_stored(cls, entries: dict[str, Any]) -> "Scheme":
-        planes, lines = (
-            Layout(int(entries[name][0]), bool(entries[name][1])) for name in ("planes", "lines")
-        )
+        planes, lines = (Layout(int(entries[name][0]), str(entries[name][1])) for name in ("planes", "lines"))
         return cls(entries["engine"], planes, lines, tuple(map(str, entries["plans"])), entries["is_timed"])

@@ -14,18 +14,20 @@ from .engines.base import FORWARD, INVERSE, Call, Engine, in_turn
 # In complex numbers, for a second-level cache of 512 KiB or more.
 ROW_TILE = 2**13
 SMALL_TILE = 2**14
-_NARROWEST = 16
+_NARROWEST = 8
+ROUTES = ("in place", "across", "turned")
 
 
 class Layout(NamedTuple):
     """How FFTs across the rows are done.
 
     tile: the most complex numbers that are taken at once, if lines of _NARROWEST points allow.
-    is_in_place: whether they work within one buffer, or from one to another.
+    route: "in place"; "across", from one buffer to another; or "turned", where the lines of the buffer that
+        kernels do not see are contiguous.
     """
 
     tile: int
-    is_in_place: bool
+    route: str
 
 
 class Rows(NamedTuple):
@@ -92,7 +94,7 @@ class Tiler:
 
     def _whole_planes(self, home: np.ndarray, first: int, layout: Layout) -> Rows:
         """The FFTs along the rows do the copying."""
-        padded, points, modes = self._pair(home.shape, layout)
+        padded, points, modes = self._pair(home.shape, 1, layout)
         return Rows(
             home,
             padded,
@@ -131,7 +133,7 @@ class Tiler:
                 homes = [part[index[0], index[1], :, stretch] for part in parts]
                 shape = list(homes[0].shape)
                 shape[axis] = length
-                padded, modes, points = self._pair(tuple(shape), layout)
+                padded, modes, points = self._pair(tuple(shape), axis, layout)
                 gather, scatter = _copies(homes, points, axis, bounds)
                 fetch, put = (gather, scatter) if modes is points else _copies(homes, modes, axis, bounds)
                 forward, inverse = (
@@ -147,12 +149,19 @@ class Tiler:
                     in_turn(*fetch, inverse, *scatter),
                 )
 
-    def _pair(self, shape: tuple[int, ...], layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _pair(
+        self, shape: tuple[int, ...], axis: int, layout: Layout
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A padded buffer for kernels, its useful part, and that of the other end of its FFTs."""
         padded = self._buffer(shape, shape[3] | 1)
         useful = padded[..., : shape[3]]
-        other = useful if layout.is_in_place else self._buffer(shape, shape[3] | 1, 1)[..., : shape[3]]
-        return padded, useful, other
+        if layout.route == "turned":
+            turned = shape[1 - axis], shape[2], shape[3], shape[axis]
+            lines = self._buffer(turned, 4 * (math.ceil(shape[axis] / 4) | 1), 1)[..., : shape[axis]]
+            return padded, useful, np.moveaxis(lines, 3, axis)
+        if layout.route == "across":
+            return padded, useful, self._buffer(shape, shape[3] | 1, 1)[..., : shape[3]]
+        return padded, useful, useful
 
     def _buffer(self, shape: tuple[int, ...], row: int = 0, slot: int = 0) -> np.ndarray:
         row = row or shape[3]

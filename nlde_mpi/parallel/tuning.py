@@ -2,23 +2,25 @@
 
 import itertools
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from time import perf_counter
+from functools import partial
+from time import thread_time
 
 import numpy as np
 
 from ..fourier.engines import ENGINES
 from ..fourier.engines.base import Call, Engine, in_turn
 from ..fourier.scheme import Scheme
-from ..fourier.tiles import SMALL_TILE, Layout, Sheet, Tiler
+from ..fourier.tiles import ROUTES, SMALL_TILE, Columns, Layout, Sheet, Tiler
 from .collective import largest
 from .field import Field
 
-# In complex numbers: a sample is larger than the caches, and the largest tile is no burden on memory.
-_SAMPLE = 2**22
+# In complex numbers: a sample is larger than a core's share of the caches, and
+# the largest tile is no burden on memory.
+_SAMPLE = 2**21
 _TILES = (SMALL_TILE, 2**16, 2**18)
-_ROUNDS = 2
+_ROUNDS = 3
 # Only engines within this factor of the best are tried with every layout.
 _CONTENDER = 1.2
 # Calls, each with the count of numbers that it works on.
@@ -34,24 +36,23 @@ def _sample(work: Iterable[tuple[Call, int]]) -> _Sample:
     return sample * max(1, min(64, _SAMPLE // max(1, 4 * numbers)))
 
 
-def _planes(field: Field, tiler: Tiler, layout: Layout) -> _Sample:
-    def calls(sheet: Sheet) -> tuple[Call, ...]:
-        along_rows = itertools.chain.from_iterable((rows.invert, rows.transform) for rows in sheet.rows)
-        return (
-            *(each.invert for each in sheet.columns),
-            *along_rows,
-            *(each.transform for each in sheet.columns),
-        )
+def _planes(field: Field, tiler: Tiler, layout: Layout, call: tuple) -> _Sample:
+    def calls(sheet: Sheet) -> Iterator[Call]:
+        yield from (columns.invert for columns in sheet.columns)
+        for rows in sheet.rows:
+            yield from (rows.invert, partial(call[0], rows.scratch, rows.window, *call[1:]), rows.transform)
+        yield from (columns.transform for columns in sheet.columns)
 
     sheets = field.stages.tiled_sheets(tiler, layout)
     return _sample((in_turn(*calls(sheet)), field.stages.mixed[sheet.planes].size) for sheet in sheets)
 
 
-def _lines(field: Field, tiler: Tiler, layout: Layout) -> _Sample:
-    tiles = field.stages.tiled_lines(tiler, layout)
-    return _sample(
-        (in_turn(each.load, each.store), each.modes[..., : each.window.width].size) for each in tiles
-    )
+def _lines(field: Field, tiler: Tiler, layout: Layout, call: tuple) -> _Sample:
+    def work(tile: Columns) -> tuple[Call, int]:
+        kernel = partial(call[0], tile.modes, tile.window, 1.0, *call[1:])
+        return in_turn(tile.load, kernel, tile.store), tile.modes[..., : tile.window.width].size
+
+    return _sample(map(work, field.stages.tiled_lines(tiler, layout)))
 
 
 def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
@@ -61,26 +62,30 @@ def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
     for _ in range(_ROUNDS):
         for sample, own in zip(samples, times, strict=True):
             for call, count in sample:
-                began = perf_counter()
+                began = thread_time()
                 call()
-                own.append((perf_counter() - began) / count)
+                own.append((thread_time() - began) / count)
     return largest(field.comm, [float(np.quantile(own, 0.3)) if own else 0.0 for own in times])
 
 
 def _layouts(whole: int, plain: Layout) -> list[Layout]:
     """whole: the numbers of the largest useful tile, or 0 if there is nothing to lay out."""
     sizes = [size for size, smaller in zip(_TILES, (0, *_TILES), strict=False) if smaller < whole]
-    return [Layout(size, is_in_place) for size in sizes for is_in_place in (True, False)] or [plain]
+    return [Layout(size, route) for size in sizes for route in ROUTES] or [plain]
 
 
-def fastest_scheme(field: Field, engines: Sequence[str]) -> Scheme:
-    """Collective, and the same on all ranks. The field must be all zeros, and stays so."""
+def fastest_scheme(field: Field, engines: Sequence[str], fourier_call: tuple, space_call: tuple) -> Scheme:
+    """Collective, and the same on all ranks. The field must be all zeros, and stays so.
+
+    The calls are those of a typical step, as for `Field.alternate`.
+    """
     plain, stages, dimension = field.plain_scheme, field.stages, field.grid.dimension
     stages.mixed[...] = 0
     made = {name: ENGINES[name]() for name in engines}
 
     def best(make: Callable[..., _Sample], name: str, layouts: list[Layout]) -> tuple[float, Layout]:
-        samples = [make(field, Tiler(made[name], dimension), layout) for layout in layouts]
+        call, tiler = space_call if make is _planes else fourier_call, Tiler(made[name], dimension)
+        samples = [make(field, tiler, layout, call) for layout in layouts]
         seconds = _seconds_per_number(field, samples)
         return seconds.min(), layouts[seconds.argmin()]
 

@@ -5,13 +5,17 @@ import json
 import operator
 import platform
 import re
+import time
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..fourier.engines import ENGINES, Fftw, versions
 from ..fourier.scheme import Scheme
+from ..operators import flows
 from ..parallel.collective import raised_everywhere
 from ..parallel.field import Field
 from ..parallel.tuning import fastest_scheme, planned
@@ -22,6 +26,8 @@ from ..runtime.kernel_cache import cache_folder, write_atomically
 _SECONDS_PER_NUMBER = 2.5e-8
 # From these lengths on, it pays to time the engines, and to look for an earlier timing.
 WORTH_TIMING, WORTH_RECALLING = 20.0, 2.0
+# A timing that had less than this share of its core is used, but not remembered.
+_UNDISTURBED = 0.7
 
 
 def choose_fft(field: Field, steps: int, stored: dict[str, Any] | None) -> dict[str, Any]:
@@ -76,8 +82,13 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
         return scheme
     if seconds < WORTH_TIMING:
         return plain if wanted == "auto" else planned(field, plain, ENGINES[wanted]())
-    scheme = fastest_scheme(field, list(engines))
-    if comm.rank == 0:
+    modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
+    potential = np.zeros((1, 1, field.block.shape[-1]))
+    calls = (flows.propagate, modes, 1.0, 1.0, 1.0, 1.0), (flows.cubic_flow, potential, (1.0, 1.0), 1.0)
+    began = time.perf_counter(), time.process_time()
+    scheme = fastest_scheme(field, list(engines), *calls)
+    is_busy = time.process_time() - began[1] < _UNDISTURBED * (time.perf_counter() - began[0])
+    if comm.rank == 0 and not is_busy:
         write_atomically(path, json.dumps(_record(scheme, situation)).encode())
     return scheme
 

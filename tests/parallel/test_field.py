@@ -70,6 +70,7 @@ def tile_size(request, monkeypatch):
         monkeypatch.setattr(tiles, "ROW_TILE", request.param)
         monkeypatch.setattr(tiles, "SMALL_TILE", request.param)
         monkeypatch.setattr(scheme, "_PLAIN_TILE", request.param)
+        monkeypatch.setattr(scheme, "_PLAIN_PLANES", request.param)
         monkeypatch.setattr(transposes, "_TRADE", request.param)
         monkeypatch.setattr(exchange, "SMALLEST_MESSAGE", 16 * request.param)
 
@@ -89,9 +90,7 @@ def test_passes_on_every_process_grid(points):
 
 
 @pytest.mark.parametrize("engine", ENGINES if platform.machine() == "x86_64" else ["fftw", "fftw-timed"])
-@pytest.mark.parametrize(
-    "layout", [tiles.Layout(size, way) for size in (300, 2**16) for way in (True, False)]
-)
+@pytest.mark.parametrize("layout", [tiles.Layout(size, way) for size in (300, 2**16) for way in tiles.ROUTES])
 @pytest.mark.parametrize("points", [[37], [15, 44], [6, 10, 22], [5, 3, 7]])
 def test_every_engine_with_every_layout(points, engine, layout):
     check_passes_against_numpy(points, MPI.COMM_SELF, Parallel(), engine, layout)

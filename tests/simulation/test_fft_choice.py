@@ -21,13 +21,14 @@ def timings(monkeypatch, tmp_path):
     """Makes every run long enough to time its engines, and lists the timings. Timed plans always win."""
     schemes, fastest = [], fft_choice.fastest_scheme
 
-    def timed(field, engines):
-        schemes.append(fastest(field, ["fftw-timed"]))
+    def timed(field, engines, *calls):
+        schemes.append(fastest(field, ["fftw-timed"], *calls))
         return schemes[-1]
 
     monkeypatch.setattr(fft_choice, "fastest_scheme", timed)
     monkeypatch.setattr(fft_choice, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.setattr(fft_choice, "_SECONDS_PER_NUMBER", 1.0)
+    monkeypatch.setattr(fft_choice, "_UNDISTURBED", 0)
     return schemes
 
 
@@ -76,11 +77,19 @@ def test_the_real_timing_gives_a_sound_scheme_and_the_summary_names_it(tmp_path,
     plain = simulation.run(quiet=True)
     monkeypatch.setattr(fft_choice, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.setattr(fft_choice, "_SECONDS_PER_NUMBER", 1.0)
+    monkeypatch.setattr(fft_choice, "_UNDISTURBED", 0)
     timed = simulation.run(tmp_path / "run")
     engine = record(tmp_path / "run")["engine"]
     assert f"FFTs       {engine} (" in capsys.readouterr().out
     assert fft_choice.remembered() == [f"{engine} for 45×42"]
     assert np.abs(timed.psi - plain.psi).max() < 1e-13
+
+
+def test_a_timing_on_a_busy_core_is_not_remembered(tmp_path, timings, monkeypatch):
+    monkeypatch.setattr(fft_choice, "_UNDISTURBED", 0.5)
+    monkeypatch.setattr(fft_choice.time, "process_time", lambda: 0.0)
+    load_case(write_case(tmp_path)).run(quiet=True)
+    assert (len(timings), fft_choice.remembered()) == (1, [])
 
 
 def test_a_short_run_loads_and_times_nothing(tmp_path, monkeypatch):

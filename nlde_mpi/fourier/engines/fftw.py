@@ -11,7 +11,8 @@ from mpi4py_fft import fftw
 
 from .base import Call, Engine, pointer
 
-_SECONDS_PER_PLAN = 0.3
+# Most take a tenth of a second.
+_SECONDS_PER_PLAN = 3.0
 
 
 @functools.cache
