@@ -29,6 +29,13 @@ class Window(NamedTuple):
     dimension: int
     # A tuple's length is part of its type, so kernels know the component count when they are compiled.
     components: tuple[int, ...]
+    # The address and three strides of the tile that comes next, which a kernel may fetch into the cache.
+    upcoming: tuple[int, int, int, int] = (0, 0, 0, 0)
+
+    def followed_by(self, tile: np.ndarray, offset: int = 0) -> "Window":
+        return self._replace(
+            upcoming=(tile.ctypes.data + offset, tile.strides[0], tile.strides[1], tile.strides[2])
+        )
 
 
 def window_on(array: np.ndarray, dimension: int, start: Sequence[int] = (0, 0, 0)) -> Window:

@@ -50,7 +50,7 @@ def _copier(target_size: int, source_size: int) -> Any:
                     origin = source[0] + i * source[1] + j * source[2] + c * source[3]
                     later = (origin if fetches_source else to) + ahead
                     for n in range(0, in_fours, 4):
-                        _prefetch(later + n * fetched_size)
+                        prefetch(later + n * fetched_size)
                         move(to + n * target_size, origin + n * source_size, 4)
                     for n in range(in_fours, shape[3]):
                         move(to + n * target_size, origin + n * source_size, 1)
@@ -66,7 +66,7 @@ def _copier(target_size: int, source_size: int) -> Any:
                     origin = source[0] + first * source[1] + j * source[2] + c * source[3]
                     later, step = (origin + ahead, source) if fetches_source else (to + ahead, target)
                     for n in range(shape[3]):
-                        _prefetch(later + n % 4 * step[1] + (n & -4) * step[4])
+                        prefetch(later + n % 4 * step[1] + (n & -4) * step[4])
                         if count == 4:
                             for i in range(4):
                                 move(to + i * target[1], origin + i * source[1], 1)
@@ -79,7 +79,7 @@ def _copier(target_size: int, source_size: int) -> Any:
 
 
 @intrinsic
-def _prefetch(typing_context: Any, address: Any) -> Any:
+def prefetch(typing_context: Any, address: Any) -> Any:
     """A hint, which is harmless at any address."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:

@@ -108,10 +108,11 @@ class Tiler:
         for part in pieces(points.shape[:2], max(1, ROW_TILE // points[0, 0].size)):
             home = points[part]
             scratch = self._buffer(home.shape)
+            window = window_on(home, self.dimension, (first + part[0].start, part[1].start, 0))
             yield Rows(
                 home,
                 scratch,
-                window_on(home, self.dimension, (first + part[0].start, part[1].start, 0)),
+                window.followed_by(home, home.nbytes) if self.dimension == 2 else window,
                 self._fft(modes[part], scratch, 3, INVERSE),
                 self._fft(scratch, modes[part], 3, FORWARD),
                 *copies(home, scratch, int(self.dimension == 3)),
@@ -140,9 +141,13 @@ class Tiler:
                     self._fft(points, modes, axis, FORWARD),
                     self._fft(modes, points, axis, INVERSE),
                 )
+                window = window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start))
+                if len(homes) == 1:
+                    to_next_run = homes[0].strides[1 - axis] * shape[1 - axis] - 16 * stretch.start
+                    window = window.followed_by(homes[0], 16 * width if stretch.stop < inner else to_next_run)
                 yield Columns(
                     padded,
-                    window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start)),
+                    window,
                     in_turn(*gather, forward),
                     in_turn(inverse, *scatter),
                     in_turn(*gather, forward, *put),

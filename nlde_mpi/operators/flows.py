@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ..fourier.copying import prefetch
 from ..parallel.block import Window
 from ..runtime.compiled import inline, kernel
 from .access import use_widest_vectors
@@ -65,6 +66,17 @@ def _rows(tile: np.ndarray, window: Window, i: int, j: int, first: int) -> tuple
         reals_from(tile, (i, j, last - 1, first)),
         reals_from(tile, (i, j, last, first)),
     )
+
+
+@inline
+def _fetch_ahead(window: Window, i: int, j: int, first: int, pair: int) -> None:
+    """The next tile's share of a pair of points, so that memory works while the core computes."""
+    address, outer, middle, component = window.upcoming
+    half = len(window.components) // 2
+    place = address + i * outer + j * middle + (pair & 1) * half * component + 16 * first + 64 * (pair >> 1)
+    if address:
+        for c in range(half):
+            prefetch(place + c * component)
 
 
 @inline
@@ -144,6 +156,7 @@ def propagate(
                     (mass, epsilon * outer, epsilon * middle, inner_as),
                 )
                 for pair in range(count // 2):
+                    _fetch_ahead(window, i, j, first, pair)
                     _turn(rows, has_four, 2 * pair, True, factors, terms)
                 if count % 2:
                     _turn(rows, has_four, count - 1, False, factors, terms)
@@ -204,6 +217,7 @@ def cubic_flow(tile: np.ndarray, window: Window, scalar: np.ndarray, lambdas: tu
                     store_pair(cosines, last, False, _angles(rows, has_four, last, False, potential, rates))
                 _to_cosines(cosines, sines, 2 * count)
                 for pair in range(count // 2):
+                    _fetch_ahead(window, i, j, first, pair)
                     _shift_phases(rows, has_four, 2 * pair, True, cosines, sines)
                 if count % 2:
                     _shift_phases(rows, has_four, last, False, cosines, sines)
