@@ -38,7 +38,8 @@ def _two_nodes(scratch):
             for words in (f"addr add {address}/24 dev wire", "link set wire up mtu 9000", "link set lo up"):
                 _run(f"ip -n {space} {words}")
         options = f"--mca plm_rsh_agent {agent} --mca pml ob1 --mca btl tcp,self --bind-to none"
-        yield f"ip netns exec {first} taskset -c {cores[0]} mpiexec {options} --host {','.join(ADDRESSES)}".split()
+        options += f" --host {','.join(ADDRESSES)}"
+        yield f"ip netns exec {first} taskset -c {cores[0]} mpiexec {options}".split()
     finally:
         for space in SPACES:
             subprocess.run(["ip", "netns", "delete", space], capture_output=True)
@@ -66,7 +67,7 @@ def table(points, rounds, scratch):
 
         alone, free = median(local, step["double"]), median(ranks, step["double"])
         ranks.ask(step["single"])
-        yield f"{label(points)}: a step takes {1e3 * alone:.0f} ms with shared memory, and {1e3 * free:.0f} ms"
+        yield f"{label(points)}: a step takes {1e3 * alone:.0f} ms in shared memory, and {1e3 * free:.0f} ms"
         yield "on the unlimited link, where the same cores do TCP's work.\n"
         yield "| sending takes | sending alone, ms | step, ms | step / the larger | double / single |"
         yield "| --- " * 5 + "|"
@@ -82,7 +83,8 @@ def table(points, rounds, scratch):
             )
             larger = [max(computing, each) for each in bare]
             cells = (f"{1e3 * statistics.median(each):.0f}" for each in (bare, double))
-            yield f"| {name} | {' | '.join(cells)} | {spread(ratios(double, larger))} | {spread(ratios(double, single))} |"
+            gains = (spread(ratios(double, each)) for each in (larger, single))
+            yield f"| {name} | {' | '.join((*cells, *gains))} |"
 
 
 def rounding(points):

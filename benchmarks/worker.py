@@ -125,7 +125,7 @@ def difference(variant):
 
 
 def with_diagnostics(every, rounds):
-    """A real run's time from output to output, over that of as many plain steps, which it takes in between."""
+    """A real run's time from output to output, over that of as many plain steps taken in between."""
     ratios, ended = [], []
 
     def compare(frame):

@@ -34,7 +34,8 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list) -> 
 def _parts(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
     """Slot, part (0 real, 1 imaginary) and address of each number of the spinor at (i, j, k)."""
     array, _, i, j, k = arguments[:5]
-    for component, slot in enumerate(_SLOTS[len(signature.args[1].types[-1])]):
+    window = signature.args[1]
+    for component, slot in enumerate(_SLOTS[len(window.types[window.fields.index("components")])]):
         entry = _pointer(context, builder, signature.args[0], array, [i, j, cgutils.intp_t(component), k])
         for part in (0, 1):
             yield slot, part, cgutils.gep_inbounds(builder, entry, 0, part)

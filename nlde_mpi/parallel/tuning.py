@@ -21,7 +21,7 @@ from .field import Field
 _SAMPLE = 2**21
 _TILES = (SMALL_TILE, 2**16, 2**18)
 _ROUNDS = 3
-# Only engines within this factor of the best are tried with every layout.
+# The second engine is tried with other layouts only if it is within this factor of the first.
 _CONTENDER = 1.2
 # Calls, each with the count of numbers that it works on.
 _Sample = list[tuple[Call, int]]
@@ -68,10 +68,9 @@ def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
     return largest(field.comm, [float(np.quantile(own, 0.3)) if own else 0.0 for own in times])
 
 
-def _layouts(whole: int, plain: Layout) -> list[Layout]:
-    """whole: the numbers of the largest useful tile, or 0 if there is nothing to lay out."""
-    sizes = [size for size, smaller in zip(_TILES, (0, *_TILES), strict=False) if smaller < whole]
-    return [Layout(size, route) for size in sizes for route in ROUTES] or [plain]
+def _sizes(whole: int) -> list[int]:
+    """Those that differ in effect, where the largest useful tile has `whole` numbers."""
+    return [size for size, smaller in zip(_TILES, (-1, *_TILES), strict=False) if smaller < whole]
 
 
 def fastest_scheme(field: Field, engines: Sequence[str], fourier_call: tuple, space_call: tuple) -> Scheme:
@@ -92,14 +91,22 @@ def fastest_scheme(field: Field, engines: Sequence[str], fourier_call: tuple, sp
     first = {
         name: best(_planes, name, [plain.planes])[0] + best(_lines, name, [plain.lines])[0] for name in made
     }
-    plane, lines = largest(
-        field.comm, [stages.mixed[0].size, sum(part[:, 0].size for part in stages.spectral)]
-    )
+    wholes = largest(field.comm, [stages.mixed[0].size, sum(part[:, 0].size for part in stages.spectral)])
+
+    def refined(make: Callable[..., _Sample], name: str, layout: Layout, whole: int) -> tuple[float, Layout]:
+        _, layout = best(make, name, [layout._replace(route=route) for route in ROUTES])
+        return best(make, name, [layout._replace(tile=size) for size in _sizes(whole)])
+
     results = []
-    for name in (name for name in made if first[name] <= _CONTENDER * min(first.values())):
-        in_planes = best(_planes, name, _layouts(int(plane) * (dimension == 3), plain.planes))
-        in_lines = best(_lines, name, _layouts(int(lines) * (dimension > 1), plain.lines))
-        results.append((in_planes[0] + in_lines[0], name, in_planes[1], in_lines[1]))
+    for name in sorted(made, key=first.__getitem__)[:2]:
+        if first[name] <= _CONTENDER * min(first.values()):
+            in_planes = (
+                refined(_planes, name, plain.planes, wholes[0])
+                if dimension == 3
+                else best(_planes, name, [plain.planes])
+            )
+            in_lines = refined(_lines, name, plain.lines, wholes[1])
+            results.append((in_planes[0] + in_lines[0], name, in_planes[1], in_lines[1]))
     _, name, *layouts = min(results)
     return planned(field, Scheme(name, *layouts, is_timed=True), made[name])  # type: ignore[arg-type, misc]
 
