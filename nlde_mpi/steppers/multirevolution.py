@@ -88,6 +88,11 @@ class Mrc(Splitting):
         return step >= 3 * equation.fast_period
 
     @classmethod
+    def inner_steps(cls, equation: Equation, options: Options, step: float) -> float:
+        """Per revolution, where no term is strong."""
+        return cls._per_revolution(equation, options, step)
+
+    @classmethod
     def _per_revolution(cls, equation: Equation, options: Options, step: float) -> float:
         fewest = (options.inner_steps or 2 * harmonics(equation, step)) * options.inner_refinement
         heaviness = math.sqrt(max(1, abs(equation.rest_mass)))

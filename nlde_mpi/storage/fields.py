@@ -175,6 +175,11 @@ class Fields(ABC):
     def box(self) -> Sequence[Sequence[float]]: ...
 
     @property
+    @abstractmethod
+    def equation(self) -> dict[str, Any]:
+        """Its keys with their values."""
+
+    @property
     def dimension(self) -> int:
         return len(self.shape)
 
@@ -233,3 +238,7 @@ class FieldsInMemory(Fields):
     @property
     def box(self) -> Sequence[Sequence[float]]:
         return self.simulation.grid.box
+
+    @property
+    def equation(self) -> dict[str, Any]:
+        return vars(self.simulation.equation)

@@ -70,6 +70,10 @@ class Frame(Fields):
     def box(self) -> Sequence[Sequence[float]]:
         return self.case["grid"]["box"]
 
+    @property
+    def equation(self) -> dict[str, Any]:
+        return self.case["equation"]
+
     def plot(self, quantity: Any = "density", ax: Any = None, **options: Any) -> Any:
         """Draw a field into matplotlib axes, and return them. The options are in the manual."""
         return views.plot(self, quantity, ax, **options)

@@ -29,8 +29,8 @@ def _section(name: str, summary: str) -> str:
     needed = [_spelling(action) for action in parser._actions if action.required or not action.option_strings]
     parts = [f"## {name}", f"`{' '.join(['nlde', name, *needed])}`: {summary}.", parser.epilog]
     positional, optional, *groups = parser._action_groups
-    tables = [("argument", None, positional._group_actions + optional._group_actions)]
-    tables += [(str(group.title), group.description, group._group_actions) for group in groups]
+    tables = [("argument", "", positional._group_actions + optional._group_actions)]
+    tables += [(str(group.title), group.description or "", group._group_actions) for group in groups]
     for title, description, actions in tables:
         if actions:
             parts += [

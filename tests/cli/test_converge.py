@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, distance, nlde, write_case
 
 from nlde_mpi import Grid, Time, load_case
+from nlde_mpi.analysis.convergence.runner import Runner
 from nlde_mpi.cli import main
 
 PAPER = ROOT / "examples/paper_1d.toml"
@@ -89,9 +90,10 @@ output.regions = { right = "x > 0" }
     assert 1e-5 < distance(result, truth.run(quiet=True)) < 1e-4
 
 
-def test_a_budget_stops_with_what_there_is_and_leaves_no_converged_case(tmp_path, capsys):
+def test_a_budget_stops_with_what_there_is_and_leaves_no_converged_case(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Runner, "seconds", lambda self, setting: 1e4 if setting.step < 0.002 else 0.5)
     (tmp_path / "converged.toml").write_text("# nlde converge: from an earlier study")
-    assert converge(PAPER, tmp_path, "--tolerance", "1e-13", "--budget", "0:20") == 75
+    assert converge(PAPER, tmp_path, "--tolerance", "1e-13", "--budget", "20") == 75
     assert "NOT met" in (output := capsys.readouterr().out) and "The step dominates" in output
     assert {path.name for path in tmp_path.iterdir()} == {"errors.csv", "unconverged.toml"}
 

@@ -203,7 +203,7 @@ class _Search:
         self._found = replace(before, is_met=is_met and not strange)
         if strange and is_met:
             raise Stopped(f"The refined case is in doubt. {strange[0]}")
-        if self._tolerance is not None:
+        if self._tolerance is not None and math.isfinite(error):
             parts = ", ".join(f"{name} {each.field:.1e}" for name, each in found.sources.items())
             self._say(f"Error {found.total.field:.1e} ({parts}) with {describe(found.setting)}.")
         return found

@@ -12,8 +12,8 @@ from ...physics.functions import Function
 from ...physics.states import FieldFile, State, Sum
 from ...simulation import Simulation
 from ...steppers import METHODS
-
-_FEWEST_INNER_STEPS = 8
+from ...steppers.base import Options
+from ...steppers.multirevolution import Mrc
 
 
 class Setting(NamedTuple):
@@ -90,16 +90,18 @@ class Variants:
 
     def with_step(self, setting: Setting, step: float) -> Setting:
         """Inner steps are refined too where the method would keep their number."""
-        equation = self.case.equation
-        if self.method.epsilon_power != 0 or not equation.rest_mass:
+        method, equation = self.method, self.case.equation
+        if not issubclass(method, Mrc) or not equation.rest_mass:
             return setting._replace(step=step)
-        matching = 16 * equation.epsilon / abs(equation.rest_mass)
-        if setting.inner_steps is None and matching / setting.step > _FEWEST_INNER_STEPS:
+        before = method.inner_steps(equation, Options(inner_steps=setting.inner_steps), setting.step)
+        wanted, default = (
+            before * math.sqrt(setting.step / step),
+            method.inner_steps(equation, Options(), step),
+        )
+        if setting.inner_steps is None and default >= wanted:
             return setting._replace(step=step)
-        inner = (setting.inner_steps or _FEWEST_INNER_STEPS) * math.sqrt(setting.step / step)
-        if self.method.order == 2:
-            inner = max(inner, matching / step, 1 / math.sqrt(step))
-        return Setting(step, setting.grid, math.ceil(inner))
+        # Under strong terms the default is about 1/√step.
+        return Setting(step, setting.grid, math.ceil(max(wanted, default, 1 / math.sqrt(step))))
 
     def finer(self, setting: Setting, factor: float) -> Setting:
         """On no axis a multiple of the points before."""

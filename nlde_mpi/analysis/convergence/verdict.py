@@ -37,7 +37,8 @@ def summary(found: Any) -> str:
             )
     if found.errors is None or found.setting != found.errors.setting:
         lines += [f"It warns: {text}" for text in found.warnings]
-    return "\n".join([*lines, in_words(found.case, found.tolerance)])
+    aside = "To compare methods, from a guess that misses pulses, jumps and fast waves:"
+    return "\n".join([*lines, "", aside, in_words(found.case, found.tolerance)])
 
 
 def _rows(errors: Assessment) -> Iterator[tuple[str, float, list[float]]]:
@@ -64,7 +65,8 @@ def _table(errors: Assessment) -> list[str]:
 def _verdict(errors: Assessment, has_absorber: bool) -> Iterator[str]:
     total, source = errors.total, errors.dominant
     if source is not None and total.field >= 0:
-        share = f", or {total.field / errors.norm:.1e} of its norm" if errors.norm else ""
+        is_unit = not errors.norm or math.isclose(errors.norm, 1, rel_tol=1e-3)
+        share = "" if is_unit else f", or {total.field / errors.norm:.1e} of its norm"
         if total.caveat:
             yield f"The field's error is not known. What was measured comes to {total.field:.1e}{share}."
         elif total.field <= _ROUND_OFF * errors.norm:

@@ -23,11 +23,9 @@ class Backdrop(NamedTuple):
     wall: float | None = None
 
 
-def backdrops(frame: Any, points: Mapping[str, np.ndarray], shape: Sequence[int]) -> list[Backdrop]:
+def backdrops(frame: Fields, points: Mapping[str, np.ndarray], shape: Sequence[int]) -> list[Backdrop]:
     """V and S where they vary; without them, in 1D, P and A."""
-    equation = (
-        vars(frame.simulation.equation) if isinstance(frame, FieldsInMemory) else frame.case["equation"]
-    )
+    equation = frame.equation
     found: list[Backdrop] = []
     for keys in ("VS", "PA") if frame.dimension == 1 else ("VS",):
         for key in keys:

@@ -80,7 +80,7 @@ def plot_space_time(path: Path, scene: Scene) -> None:
     """Maps over x and t: the chosen quantity and the current, above the densities of the components."""
     frame, frames = scene.frame, spread_out(scene.frames, MOST_IN_A_MAP)
     # The current oscillates within the period 2πε², so frames further apart would show only aliasing.
-    rest_mass = abs(frame.case["equation"].get("rest_mass", 1))
+    rest_mass = abs(frame.equation.get("rest_mass", 1))
     is_resolved = rest_mass * (frames[1].time - frames[0].time) < 2 * math.pi * frame.epsilon**2
     beside = currents(frame) if is_resolved and all(one.has_psi for one in frames) else []
     wanted = [scene.local_quantity, *(beside or [DENSITY]), *component_densities(frame)]
