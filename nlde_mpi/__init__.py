@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .analysis.sweeps.running import sweep as sweep
     from .analysis.sweeps.table import open_sweep as open_sweep
     from .case import load_case as load_case
+    from .case import load_stationary as load_stationary
     from .errors import InputError as InputError
     from .errors import RunError as RunError
     from .grid import Grid as Grid
@@ -38,6 +39,8 @@ if TYPE_CHECKING:
     from .simulation import Result as Result
     from .simulation import Simulation as Simulation
     from .simulation import Time as Time
+    from .simulation.stationary_problem import StationaryProblem as StationaryProblem
+    from .stationary.settings import Stationary as Stationary
     from .steppers.base import Solver as Solver
     from .storage.reader import open_run as open_run
 
@@ -51,7 +54,7 @@ _NAMES_BY_MODULE = {
     "analysis.convergence": ("converge",),
     "analysis.sweeps.running": ("sweep",),
     "analysis.sweeps.table": ("open_sweep",),
-    "case": ("load_case",),
+    "case": ("load_case", "load_stationary"),
     "errors": ("InputError", "RunError"),
     "grid": ("Grid",),
     "parallel.process_grid": ("Parallel",),
@@ -62,6 +65,8 @@ _NAMES_BY_MODULE = {
     "physics.states": ("FieldFile", "Noise", "PlaneWave", "SolitaryWave", "Spinor", "Sum", "WavePacket"),
     "physics.units": ("Units",),
     "simulation": ("Callback", "Output", "Result", "Simulation", "Time"),
+    "simulation.stationary_problem": ("StationaryProblem",),
+    "stationary.settings": ("Stationary",),
     "steppers.base": ("Solver",),
     "storage.reader": ("open_run",),
 }

@@ -6,15 +6,18 @@ import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..simulation import Simulation
 from ..simulation.description import PYTHON_OBJECT
 from ..storage.checkpoint import Header
 from . import overrides as settings
-from .tables import anchor_paths, build
+from .tables import anchor_paths, build, build_stationary
 from .text import limit_nesting, read_tables
+
+if TYPE_CHECKING:
+    from ..simulation.stationary_problem import StationaryProblem
 
 
 def load_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> Simulation:
@@ -25,13 +28,18 @@ def load_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> Si
     return build(read_case(path, overrides))
 
 
+def load_stationary(path: str | os.PathLike, overrides: settings.Overrides = ()) -> "StationaryProblem":
+    """The stationary problem that a case file describes, with `overrides` as for `load_case`."""
+    return build_stationary(read_case(path, overrides))
+
+
 def read_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> dict[str, Any]:
     """Its tables, unchecked."""
     return _overridden(anchor_paths(read_tables(Path(path)), Path(path).parent), overrides)
 
 
-def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[Simulation, bool]:
-    """The simulation of a checkpoint, and whether `overrides` ask for other physics."""
+def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[Any, bool]:
+    """The simulation or stationary problem of a checkpoint, and whether `overrides` ask for other physics."""
     tables = copy.deepcopy(header.source or header.case)
     if header.source is None and f'{{"{PYTHON_OBJECT}": "callable"' in json.dumps(tables):
         raise InputError(
@@ -46,6 +54,9 @@ def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[S
     if "initial" in touched:
         raise InputError("--set initial… has no effect on a run that has started.")
     changes_physics = bool(touched & {"equation", "parameters", "absorber", "filter"})
+    if "stationary" in header.case:
+        tables.pop("time", None)
+        return build_stationary(_overridden(tables, overrides)), False
     return build(_overridden(tables, overrides)), changes_physics
 
 

@@ -18,6 +18,7 @@ from ..physics.states import KINDS, Spinor, State, Sum
 from ..physics.terms import TERMS, Cubic
 from ..simulation import Output, Simulation, Time
 from ..simulation.description import FINGERPRINT
+from ..stationary.settings import Stationary
 from ..steppers.base import Solver
 from .constants import Constants
 
@@ -30,8 +31,8 @@ TABLES: dict[str, Any] = {
     "filter": Filter,
     "solver": Solver,
     "parallel": Parallel,
+    "stationary": Stationary,
 }
-_REQUIRED = ("equation", "grid", "initial", "time")
 _FUNCTION_KEYS = (*(key for key, kind in TERMS.items() if not issubclass(kind, Cubic)), "psi", "regions")
 
 
@@ -55,8 +56,28 @@ def anchor_paths(value: Any, folder: Path) -> Any:
 
 
 def build(tables: dict[str, Any]) -> Simulation:
+    if "stationary" in tables and "time" not in tables:
+        raise InputError("The case has no [time] table. Its [stationary] table is for `nlde stationary`.")
+    parts = _parts(tables, "initial", "time")
+    parts.pop("stationary", None)
+    simulation = Simulation(**parts)
+    object.__setattr__(simulation, "source", tables)
+    return simulation
+
+
+def build_stationary(tables: dict[str, Any]) -> Any:
+    """The tables that only a run in time uses are checked, and left aside."""
+    from ..simulation.stationary_problem import StationaryProblem  # SciPy's solvers are slow to import.
+
+    parts = {"initial": None} | _parts(tables, "stationary")
+    problem = StationaryProblem(**{key: parts[key] for key in keys_of(StationaryProblem) if key in parts})
+    object.__setattr__(problem, "source", tables)
+    return problem
+
+
+def _parts(tables: dict[str, Any], *required: str) -> dict[str, Any]:
     _require_known("", tables, [*TABLES, "initial", "parameters"])
-    for name in _REQUIRED:
+    for name in ("equation", "grid", *required):
         if name not in tables:
             raise InputError(f"The case has no [{name}] table.")
     for name, table in tables.items():
@@ -65,9 +86,9 @@ def build(tables: dict[str, Any]) -> Simulation:
     parts = {
         name: builder.instance(kind, name, tables[name]) for name, kind in TABLES.items() if name in tables
     }
-    simulation = Simulation(initial=builder.initial("initial", tables["initial"]), **parts)
-    object.__setattr__(simulation, "source", tables)
-    return simulation
+    if "initial" in tables:
+        parts["initial"] = builder.initial("initial", tables["initial"])
+    return parts
 
 
 def _require_table(name: str, table: Any) -> None:

@@ -21,6 +21,7 @@ COMMANDS = {
     "resume": "continue a run from its newest sound checkpoint",
     "stop": "make a run write a checkpoint and end",
     "sweep": "run a case for every combination of some values, and tabulate the results",
+    "stationary": "find standing waves, their families, or the levels of a linear equation",
     "check": "validate a case, and estimate its memory, disk use and resolution",
     "converge": "measure the error from the step, the grid and the box, or refine to a tolerance",
     "info": "summarise a run or a sweep",
@@ -60,7 +61,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 def main(words: Sequence[str] | None = None) -> int:
     began = time.monotonic()
     words = sys.argv[1:] if words is None else words
-    if words[:1] in (["run"], ["resume"], ["sweep"]):
+    if words[:1] in (["run"], ["resume"], ["sweep"], ["stationary"]):
         signals.catch_from_now_on()
     launch.use_one_thread()
     launch.ask_for_no_mpi_threads()

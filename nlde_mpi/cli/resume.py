@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from . import stationary
 from .options import add_max_walltime, add_set
 from .run import execute
 
@@ -22,4 +23,6 @@ def main(arguments: Namespace) -> int:
     header = on_root(comm, lambda: newest_header(arguments.directory))
     with together(comm):
         simulation, changes_physics = stored_case(header, arguments.set, comm.size)
+    if "stationary" in header.case:
+        return stationary.execute(simulation, arguments.directory, arguments, resume=True)
     return execute(simulation, arguments.directory, arguments, resume=True, change_physics=changes_physics)

@@ -116,6 +116,13 @@ class Archive:
     def log(self, series: Series) -> None:
         self._ask(lambda folder: folder.log(series))
 
+    def table(self, name: str, lines: list[str]) -> None:
+        self._ask(lambda folder: folder.write_table(name, lines))
+
+    def make_latest(self, step: int) -> None:
+        path = self._new_file("checkpoint", step)
+        self._ask(lambda folder: folder.adopt(path, self._output.keep_checkpoints))
+
     def snapshot(self, time: float, step: int, case: dict[str, Any], psi: Distributed) -> None:
         path = self._new_file("snapshot", step)
         write_snapshot(self._comm, path, time, step, case, psi, self._output.thinning)

@@ -205,6 +205,9 @@ class _Run:
         self._measure()
 
     def _load(self, path: Path, header: Header) -> None:
+        if "stationary" in header.case:
+            message = f"{path.parent} holds stationary states. Start from one with [[initial.file]], in another folder."
+            raise raised_everywhere(InputError(message))
         time = self.problem.time
         wanted = self.request.change_physics
         changes = on_root(

@@ -81,16 +81,24 @@ def node_memory() -> float:
 
 
 def require_memory(problem: Problem, comm: MPI.Intracomm) -> None:
+    spare_fields(problem, comm, 0, problem.time.method)
+
+
+def spare_fields(problem: Problem, comm: MPI.Intracomm, needed: int, user: str) -> float:
+    """How many more fields than the problem's own fit comfortably. Raises if `needed` do not fit at all."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_here = node.size
     node.Free()
     with together(comm):
-        per_rank = memory_per_rank(problem, comm.size, on_one_node=ranks_here == comm.size)
+        shape = problem.parallel.process_grid(problem.grid, comm.size)
+        field = 16 * problem.components * largest_block(problem.grid, shape)
+        per_rank = memory_per_rank(problem, comm.size, on_one_node=ranks_here == comm.size) + needed * field
         per_process = resource.getrlimit(resource.RLIMIT_AS)[0]
         available = min(node_memory(), per_process * ranks_here if per_process > 0 else math.inf)
         if per_rank * ranks_here > available:
             raise InputError(
                 f"The {problem.grid} grid needs about {in_units(per_rank * ranks_here)} of memory on this "
-                f"node with {problem.time.method}, but {in_units(available)} is available. Use fewer "
+                f"node with {user}, but {in_units(available)} is available. Use fewer "
                 "grid.points or more nodes; `nlde check CASE --ranks N` gives the memory per rank."
             )
+    return needed + comm.allreduce((available / ranks_here - per_rank) / (2 * field), MPI.MIN)

@@ -18,7 +18,7 @@ _OVERRULED_OPTIONS = ("ksp_atol", "ksp_divtol", "ksp_convergence_test")
 Operator = Callable[[np.ndarray, np.ndarray], None]
 
 
-def load_petsc() -> Any:
+def load_petsc(user: str = "The method cnfd") -> Any:
     try:
         import petsc4py
 
@@ -27,21 +27,21 @@ def load_petsc() -> Any:
         from petsc4py import PETSc
     except ImportError as error:
         raise InputError(
-            f"The method cnfd needs petsc4py, which cannot be imported ({error}). On Debian or Ubuntu, "
+            f"{user} needs petsc4py, which cannot be imported ({error}). On Debian or Ubuntu, "
             "scripts/setup installs it; elsewhere load a PETSc module and run `pip install petsc4py`. "
             "All other methods work without it."
         ) from None
     if np.finfo(PETSc.RealType).bits != 64:
-        raise InputError("The method cnfd needs a PETSc built in double precision.")
+        raise InputError(f"{user} needs a PETSc built in double precision.")
     return PETSc
 
 
-def require_indices(complex_numbers: int) -> None:
+def require_indices(complex_numbers: int, user: str = "cnfd") -> None:
     petsc = load_petsc()
     unknowns = complex_numbers * 16 // np.dtype(petsc.ScalarType).itemsize
     if unknowns > np.iinfo(petsc.IntType).max:
         message = (
-            f"With {unknowns:.3g} unknowns, cnfd needs a PETSc that was built with --with-64-bit-indices. "
+            f"With {unknowns:.3g} unknowns, {user} needs a PETSc that was built with --with-64-bit-indices. "
             "Load one, or use fewer grid.points or another method."
         )
         raise raised_everywhere(InputError(message))

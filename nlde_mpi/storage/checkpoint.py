@@ -61,6 +61,8 @@ def write_checkpoint(
 
     def describe(file: Any) -> None:
         label(file, "checkpoint", header.time, header.step, header.case)
+        if "stationary" in header.case:
+            file.attrs["frequency"] = header.state["frequency"]
         write_axes(file, psi.block.grid, len(psi.values))
         write_json(file, "source", header.source)
         write_json(file, "state", header.state)

@@ -83,6 +83,9 @@ class Folder:
     def clear(self) -> None:
         with reporting(self.directory):
             self._remove_drafts()
+            for table in (self.directory / layout.FAMILY, self.directory / layout.LEVELS):
+                if table.is_file() and table.read_bytes().startswith(b"frequency,mass,energy,residual,mark,"):
+                    table.unlink()
             for path in self._run_files():
                 path.unlink()
 
@@ -125,6 +128,11 @@ class Folder:
                 file.writelines(series.csv_lines())
             draft.replace(path)
             self._csv_names = series.names
+
+    def write_table(self, name: str, lines: list[str]) -> None:
+        with reporting(self.directory / name):
+            (draft := self._draft(name)).write_text("\n".join([*lines, ""]), encoding="utf-8")
+            draft.replace(self.directory / name)
 
     def _draft(self, name: str) -> Path:
         (self.directory / layout.PARTIAL).mkdir(exist_ok=True)

@@ -15,6 +15,7 @@ from ..errors import InputError
 FORMAT_VERSION = 1
 LATEST = "latest.h5"
 DIAGNOSTICS = "diagnostics.csv"
+FAMILY, LEVELS = "family.csv", "levels.csv"
 LOCK = ".lock"
 RECORD_LOCK = ".lock-record"
 STOP = ".stop"

@@ -38,6 +38,7 @@ class Frame(Fields):
             self.size: int = file.id.get_filesize()
             self.step = int(file.attrs["step"])
             self.epsilon = float(file.attrs["epsilon"])
+            self.frequency: float | None = file.attrs.get("frequency")
             self.has_psi = "psi" in file
             self._dataset = "psi" if self.has_psi else "density"
             self.components: int = file[self._dataset].shape[0]
@@ -93,7 +94,7 @@ class Frame(Fields):
 class Run:
     """A run as it was when it was opened. `run[i]` and iteration give its frames in order of time.
 
-    warnings, parameters, resumes: as the last checkpoint has them.
+    warnings, parameters, resumes, and the marks of stationary states: as the last checkpoint has them.
     """
 
     directory: Path
@@ -105,6 +106,7 @@ class Run:
     warnings: tuple[str, ...] = ()
     parameters: dict[str, Any] = field(default_factory=dict)
     resumes: tuple[dict[str, Any], ...] = ()
+    marks: tuple[str, ...] = ()
 
     @property
     def frames(self) -> tuple[Frame, ...]:
@@ -199,6 +201,7 @@ def _records(checkpoints: Sequence[Frame]) -> dict[str, Any]:
             return {
                 "warnings": tuple(Doubt(**entry) for entry in state.get("warnings", ())),
                 "parameters": source.get("parameters", {}),
+                "marks": tuple(state.get("marks", ())),
                 "resumes": tuple(state.get("resumes", ())),
             }
     return {}

@@ -1,0 +1,1 @@
+"""States ψ exp(−iEt): Newton's method for nonlinear equations, and an eigensolver for linear ones."""

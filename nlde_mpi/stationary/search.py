@@ -1,0 +1,111 @@
+"""From a rough guess, or from a neighbour in a family, to a nonlinear state. Everything here is collective."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..diagnostics.measures import at_edge
+from ..operators import sums
+from ..parallel.collective import total
+from ..physics.states import State
+from .newton import Goal, Newton, Outcome
+from .space import Space
+
+# Overlaps below these mean another symmetry than the guess's, and another branch than the last state's.
+_LIKE_THE_GUESS, _LIKE_THE_LAST = 0.03, 0.8
+_MOST_HALVINGS = 6
+# Detours start from this share of the gap, where solitary waves are easy to find.
+_EASY = 0.8
+# A state with more of its mass in the box's outer twentieths is not localised.
+_SPREAD = 0.02
+
+
+class Search:
+    """The state is in `psi`. `say` is told of detours."""
+
+    def __init__(
+        self,
+        space: Space,
+        tolerance: float,
+        largest_basis: int,
+        should_stop: Callable[[], bool],
+        say: Callable[[str], None],
+    ) -> None:
+        self._space, self._say, self.psi = space, say, space.new()
+        self._newton = Newton(space, self.psi, tolerance, largest_basis, should_stop)
+
+    def from_guess(self, guess: State, goal: Goal) -> Outcome:
+        """The first success, or else the failure that came closest."""
+        failures = []
+        for outcome in self._attempts(guess, goal):
+            if not outcome.fault:
+                return outcome
+            failures.append(outcome)
+        return min(
+            failures, key=lambda each: (each.fault != failures[0].fault, np.nan_to_num(each.residual, nan=9))
+        )
+
+    def _attempts(self, guess: State, goal: Goal) -> Iterator[Outcome]:
+        space = self._space
+        if goal.mass and goal.energy is not None:
+            # Two states may share a mass, and the frequency tells them apart.
+            yield self._by_way_of(guess, goal.energy, goal)
+        yield self._directly(guess, goal)
+        yield self._directly(guess, goal, sweeps=0)
+        self._say("The guess does not lead straight to a state. Trying detours.")
+        yield self._directly(guess, goal, sweeps=2, searches_lines=True)
+        if space.gap and (goal.mass or abs((goal.energy or 0) - space.offset) < space.gap):
+            for sign in (1, -1):
+                yield self._by_way_of(guess, space.offset + sign * _EASY * space.gap, goal)
+
+    def _by_way_of(self, guess: State, energy: float, goal: Goal) -> Outcome:
+        start = self._directly(guess, Goal(energy))
+        return start._replace(residual=math.nan) if start.fault else self.follow(energy, goal)
+
+    def _directly(self, guess: State, goal: Goal, **how: int) -> Outcome:
+        space = self._space
+        guess.fill(space.field, space.equation)
+        self.psi[...] = space.field.values
+        was_localised = self._edge_share() < _SPREAD
+        if (outcome := self._newton.solve(goal, **how)).fault:  # type: ignore[arg-type]
+            return outcome
+        guess.fill(space.field, space.equation)
+        if self._overlap(space.field.values) < _LIKE_THE_GUESS:
+            return outcome._replace(fault="unlike")
+        if was_localised and abs(outcome.energy - space.offset) >= space.gap and self._edge_share() > _SPREAD:
+            return outcome._replace(fault="spread")
+        return outcome
+
+    def follow(self, energy: float, goal: Goal) -> Outcome:
+        """From the state in `psi`, which has this energy. A stride that fails or leaves the branch is halved."""
+        first_energy, first_mass = energy, self._space.norm(self.psi) ** 2
+        last, done, stride = self.psi.copy(), 0.0, 1.0
+        while True:
+            share = min(1.0, done + stride)
+            if goal.mass:
+                part = Goal(energy, goal.mass * (first_mass / goal.mass) ** (1 - share))
+            else:
+                part = Goal((goal.energy or 0) * share + first_energy * (1 - share))
+            outcome = self._newton.solve(part, sweeps=0)
+            if not outcome.fault and self._overlap(last) > _LIKE_THE_LAST:
+                if share == 1:
+                    return outcome
+                last[...], done, energy, stride = self.psi, share, outcome.energy, 1.5 * stride
+            elif stride < 0.5**_MOST_HALVINGS:
+                return Outcome(energy, outcome.residual, "end")
+            else:
+                self.psi[...], stride = last, (share - done) / 2
+
+    def _overlap(self, other: np.ndarray) -> float:
+        space = self._space
+        return abs(space.inner(other, self.psi)) / (space.norm(other) * space.norm(self.psi))
+
+    def _edge_share(self) -> float:
+        """The largest over the axes."""
+        space, field = self._space, self._space.field
+        edges = np.ix_(*field.block.per_axis(lambda axis: 1.0 * at_edge(field.grid, axis)))
+        masses = [
+            sums.weighted_mass(self.psi, field.window, field.block.kernel_array(each)) for each in edges
+        ]
+        return float(total(space.comm, masses).max()) * field.grid.cell_volume / space.norm(self.psi) ** 2
