@@ -48,8 +48,25 @@ def summarise(run: Run) -> str:
         *(("resumed", _resume(entry)) for entry in run.resumes),
         *(("warning", text) for text in run.warnings),
     ]
+    if "stationary" in run.case:
+        of_time = ("status", "method", "checkpoints", "snapshots", "diagnostics", "mass", "energy")
+        first, *others = (row for row in rows if row[0] not in of_time)
+        rows = [first, *_state_rows(run), *others]
     width = max(len(name) for name, _ in rows)
     return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+
+
+def _state_rows(run: Run) -> Iterator[tuple[str, str]]:
+    columns, wanted = run.diagnostics, round(run.case["time"]["end"]) + 1
+    count = len(run.checkpoints)
+    rest = "; running" if run.is_running else "; 'nlde resume' goes on" * (count < wanted)
+    yield "status", f"{count} of {wanted} stationary state{'s' * (wanted > 1)}{rest}"
+    for number, mark in enumerate(run.marks[: len(columns.get("step", ()))]):
+        values = ", ".join(f"{name} {columns[name][number]:.10g}" for name in ("frequency", "mass", "energy"))
+        yield (
+            f"state {number}",
+            f"{values}, residual {columns['residual'][number]:.1e}{f' ({mark})' * bool(mark)}",
+        )
 
 
 def _assignments(table: dict[str, Any]) -> str:

@@ -69,7 +69,7 @@ def build_stationary(tables: dict[str, Any]) -> Any:
     """The tables that only a run in time uses are checked, and left aside."""
     from ..simulation.stationary_problem import StationaryProblem  # SciPy's solvers are slow to import.
 
-    parts = {"initial": None} | _parts(tables, "stationary")
+    parts: dict[str, Any] = {"initial": None} | _parts(tables, "stationary")
     problem = StationaryProblem(**{key: parts[key] for key in keys_of(StationaryProblem) if key in parts})
     object.__setattr__(problem, "source", tables)
     return problem

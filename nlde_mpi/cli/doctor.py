@@ -53,6 +53,7 @@ def main(arguments: Namespace) -> int:
         "Engines": _engines,
         "HDF5": _hdf5,
         "PETSc": _petsc,
+        "SLEPc": _slepc,
         "One MPI": _one_mpi,
         "Kernels": _kernels,
         "Threads": _threads,
@@ -198,6 +199,15 @@ def _petsc() -> Finding:
         return Finding(NOTE, "not usable", str(error))
     release = ".".join(map(str, petsc.Sys.getVersion()))
     return Finding(OK, f"{release}, {petsc.ScalarType.__name__} scalars")
+
+
+def _slepc() -> Finding:
+    from ..stationary.levels import load_slepc
+
+    try:
+        return Finding(OK, ".".join(map(str, load_slepc().Sys.getVersion())))
+    except InputError as error:
+        return Finding(NOTE, "not usable", str(error))
 
 
 def _one_mpi() -> Finding:

@@ -206,7 +206,9 @@ class _Run:
 
     def _load(self, path: Path, header: Header) -> None:
         if "stationary" in header.case:
-            message = f"{path.parent} holds stationary states. Start from one with [[initial.file]], in another folder."
+            message = (
+                f"{self.request.directory} holds stationary states. Start from one with [[initial.file]]."
+            )
             raise raised_everywhere(InputError(message))
         time = self.problem.time
         wanted = self.request.change_physics

@@ -42,7 +42,7 @@ from .watch import doubts_of_files, subject_of
 
 _COLUMNS = ("frequency", "mass", "energy", "residual")
 _MARKS = {"box": "edge", "grid": "high modes"}
-_LARGEST_BASIS = 16 * FIRST_BASIS
+_LARGEST_BASIS = 8 * FIRST_BASIS
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,9 @@ class _Run:
             self.stepper, problem.output.regions, problem.output.angular_momentum, 0.0
         )
         self.subject = subject_of(problem)
-        self.series, self.marks, self.kept = Series(is_whole=comm.rank == 0), [], []  # type: ignore[var-annotated]
+        self.series = Series(is_whole=comm.rank == 0)
+        self.marks: list[str] = []
+        self.kept: list[np.ndarray] = []
         self.latest: tuple[np.ndarray | None, float] = None, math.nan
         self._asked, self._longest_wait = wall_clock.monotonic(), 0.0
 
@@ -168,7 +170,8 @@ class _Run:
             say(f"Stopped early, with {len(self.marks)} of {self.count} states.")
         else:
             say(
-                f"Finished: {self.count} state{'s' * (self.count > 1)}, {self.field.round_trips} FFT round trips."
+                f"Finished: {self.count} state{'s' * (self.count > 1)}, {self.field.round_trips} FFT "
+                f"round trips."
             )
         finished = len(self.marks) >= self.count
         if self.archive and self.marks:
@@ -262,7 +265,11 @@ class _Run:
                 changes_since(header, self.problem, self.case, are_wanted=False)
             # A family may get other frequencies beyond those that are done.
             done = [np.ravel(each.pop("frequency", []))[: header.step + 1] for each in (old, new)]
-            if old != new or len(done[0]) != len(done[1]) or not np.allclose(*done, rtol=1e-13, atol=0):
+            if (
+                old != new
+                or len(done[0]) != len(done[1])
+                or not np.allclose(done[0], done[1], rtol=1e-13, atol=0)
+            ):
                 raise InputError(
                     f"Cannot resume: {self.request.directory} holds "
                     f"{'states for another [stationary] table' if old else 'a run in time'}. "
@@ -300,7 +307,7 @@ class _Run:
         own, of_terms = on_root(self.comm, judge)
         topics = {topic for _, topic, _ in own}
         self.marks.append(" and ".join(mark for topic, mark in _MARKS.items() if topic in topics))
-        self.reporter.say(_line(number, *(row[name] for name in _COLUMNS), self.marks[-1]))  # type: ignore[call-arg]
+        self.reporter.say(_line(number, frequency, row["mass"], row["energy"], residual, self.marks[-1]))
         for entry in (*own, *of_terms):
             self.reporter.warn(Doubt(*entry))
         if self.archive is None:

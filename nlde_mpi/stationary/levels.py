@@ -1,11 +1,12 @@
 """The levels of a linear equation that lie nearest to an energy σ, by SLEPc.
 
-They are the lowest of (H − σ)². A block method finds those with their multiplicity, and needs no linear solves.
+They are the lowest of (H − σ)². A block method finds those with their multiplicity, without linear solves.
 """
 
 import math
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import reduce
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -36,7 +37,8 @@ def load_slepc() -> Any:
         from slepc4py import SLEPc
     except ImportError as error:
         raise InputError(
-            f"The levels of a linear equation need slepc4py, which cannot be imported ({error}). On Debian or "
+            f"The levels of a linear equation need slepc4py, which cannot be imported ({error}). On "
+            f"Debian or "
             "Ubuntu, scripts/setup installs it; elsewhere load a SLEPc module and run `pip install slepc4py`."
         ) from None
     if not np.issubdtype(petsc.ScalarType, np.complexfloating):
@@ -58,7 +60,7 @@ def nearest_levels(
     should_stop: Callable[[], bool],
     say: Callable[[str], None],
 ) -> list[Level]:
-    """Normalised and in rising order. A cluster of nearly equal levels converges only in a block that holds it."""
+    """Normalised, in rising order. Nearly equal levels converge only in a block that holds them all."""
     field, work = space.field, space.new()
     most = min(most_fields / FIELDS_PER_VECTOR, field.components * field.grid.size / 8)
     if (block := first_block(count, field.components)) > most:
@@ -78,7 +80,8 @@ def nearest_levels(
         if block >= min(_LARGEST_BLOCK, int(most)):
             raise raised_everywhere(
                 RunError(
-                    f"The levels near the frequency {target * epsilon**2:g} did not converge: too many lie close "
+                    f"The levels near the frequency {target * epsilon**2:g} did not converge: too many "
+                    f"lie close "
                     "together. Move stationary.frequency, use a smaller box, or raise stationary.tolerance."
                 )
             )
@@ -169,11 +172,11 @@ def _overlaps(space: Space, basis: list[np.ndarray], apply: Callable[[np.ndarray
 
 
 def _combined(basis: list[np.ndarray], weights: np.ndarray) -> list[np.ndarray]:
-    return [sum(weight * psi for weight, psi in zip(column, basis, strict=True)) for column in weights.T]
+    return [reduce(np.add, map(np.multiply, column, basis)) for column in weights.T]
 
 
 def _unfolded(space: Space, target: float, basis: list[np.ndarray]) -> list[Level]:
-    """Rayleigh and Ritz's levels of H. A vector may mix σ + δ and σ − δ, so what H adds to it joins the basis."""
+    """Ritz's levels of H. A vector may mix σ + δ and σ − δ, so what H adds to it joins the basis."""
     work = space.new()
 
     def shifted(psi: np.ndarray) -> np.ndarray:
@@ -195,12 +198,14 @@ def _unfolded(space: Space, target: float, basis: list[np.ndarray]) -> list[Leve
 
 
 def _nearest(space: Space, levels: list[Level], target: float, accuracy: float) -> list[Level]:
-    """Nearest first. Degenerate states are combined so that those at the box's edge separate, and come last."""
+    """Nearest first. Degenerate states are combined so that those at the edge separate and come last."""
     grid, block = space.field.grid, space.field.block
     offsets = (
         (x - sum(ends) / 2) / size for x, ends, size in zip(block.mesh(), grid.box, grid.lengths, strict=True)
     )
-    weight = block.kernel_array(sum((1 + 0.1 * axis) * x**2 for axis, x in enumerate(offsets)))[:, :, None]
+    weight = block.kernel_array(reduce(np.add, ((1 + 0.1 * axis) * x**2 for axis, x in enumerate(offsets))))[
+        :, :, None
+    ]
     if not levels:
         return []
     cuts = np.flatnonzero(np.diff([level.energy for level in levels]) > accuracy) + 1

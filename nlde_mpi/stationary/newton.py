@@ -16,14 +16,14 @@ from ..steppers.krylov import load_petsc
 from .real_gmres import RealGmres
 from .space import Space
 
-_MOST_STEPS = 40
+_MOST_STEPS, _MOST_PRODUCTS = 40, 2000
 # Newton's method gives up after so many steps without a new least residual.
 _PATIENCE = 8
 # As a share of the unknown's norm.
 _LONGEST_STEP = 0.3
 # Sweeps end at this residual, relative to the size of u, or when it grows.
 _SMOOTH = 0.02
-_FEWEST_SWEEPS, _MOST_SWEEPS = 3, 30
+_FEWEST_SWEEPS, MOST_SWEEPS = 3, 30
 
 
 class Goal(NamedTuple):
@@ -48,14 +48,17 @@ def explain(outcome: Outcome, goal: Goal, unit: float) -> str:
         "collapse": "the guess collapses to zero, as no amplitude of it has that frequency. An attractive "
         "nonlinearity lowers the frequency from the rest mass, or from a well's level, and a repulsive one "
         "raises it. Check the signs, and stationary.frequency.",
-        "stall": f"Newton's method did not converge, and its residual stayed at {outcome.residual:.1e}. If that "
-        "is small, refine the grid or raise stationary.tolerance. Else give a closer guess, or follow a list of "
+        "stall": f"Newton's method did not converge, and its residual stayed at {outcome.residual:.1e}. "
+        f"If that "
+        "is small, refine the grid or raise stationary.tolerance. Else give a closer guess, or follow a "
+        "list of "
         "frequencies from one that works.",
         "unlike": "Newton's method led only to a state of another symmetry than the guess's. Give a closer "
         "guess, or follow a list of frequencies from one that works.",
         "spread": "the guess spreads over the whole box, as the frequency lies among those of free waves. A "
         "localised state needs one inside the gap.",
-        "end": f"the family could not be followed past the frequency {outcome.energy * unit:.6g}. It may end or "
+        "end": f"the family could not be followed past the frequency {outcome.energy * unit:.6g}. It may "
+        f"end or "
         "turn back there, or outgrow the grid or the box.",
     }
     return f"No state of {wanted} was found: {causes[outcome.fault]}"
@@ -80,7 +83,7 @@ class Newton:
         self._largest_basis, self._should_stop = largest_basis, should_stop
         self._u, self._misfit = space.new(), space.new()
 
-    def solve(self, goal: Goal, sweeps: int = _MOST_SWEEPS, *, searches_lines: bool = False) -> Outcome:
+    def solve(self, goal: Goal, sweeps: int = MOST_SWEEPS, *, searches_lines: bool = False) -> Outcome:
         space, self._goal = self._space, goal
         with np.errstate(all="ignore"):
             if goal.mass:
@@ -195,7 +198,12 @@ class Newton:
             if norms[2] <= 0.9 * self._tolerance:
                 return snes.ConvergedReason.CONVERGED_FNORM_ABS
             self._is_interrupted = self._should_stop()
-            if self._is_interrupted or step >= min(_MOST_STEPS, np.argmin(history) + _PATIENCE):
+            is_spent = snes.getLinearSolveIterations() > _MOST_PRODUCTS and norms[2] > 0.1 * min(history[:-1])
+            if (
+                self._is_interrupted
+                or is_spent
+                or step >= min(_MOST_STEPS, history.index(min(history)) + _PATIENCE)
+            ):
                 return snes.ConvergedReason.DIVERGED_MAX_IT
             return snes.ConvergedReason.ITERATING
 

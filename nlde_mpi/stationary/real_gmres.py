@@ -11,7 +11,7 @@ import numpy as np
 
 # Each basis vector is a whole field. The basis grows only where a restart would stall.
 FIRST_BASIS = 14
-_MOST_ITERATIONS = 600
+_MOST_ITERATIONS = 400
 _STALLED = 0.5
 
 

@@ -1,4 +1,4 @@
-"""From a rough guess, or from a neighbour in a family, to a nonlinear state. Everything here is collective."""
+"""From a rough guess, or from a neighbour in a family, to a nonlinear state. Collective."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,11 +9,15 @@ from ..diagnostics.measures import at_edge
 from ..operators import sums
 from ..parallel.collective import total
 from ..physics.states import State
-from .newton import Goal, Newton, Outcome
+from .newton import MOST_SWEEPS, Goal, Newton, Outcome
 from .space import Space
 
-# Overlaps below these mean another symmetry than the guess's, and another branch than the last state's.
-_LIKE_THE_GUESS, _LIKE_THE_LAST = 0.03, 0.8
+# Below these, a state has another symmetry than the guess, and is on another branch than the last state.
+_LIKE_THE_GUESS, _LIKE_THE_LAST = 0.3, 0.8
+# Below this coherence, a field has nodes or a winding number.
+_WINDING = 0.25
+# The most telling first.
+_FAULTS = ("spread", "end", "unlike", "stall", "collapse")
 _MOST_HALVINGS = 6
 # Detours start from this share of the gap, where solitary waves are easy to find.
 _EASY = 0.8
@@ -36,49 +40,60 @@ class Search:
         self._newton = Newton(space, self.psi, tolerance, largest_basis, should_stop)
 
     def from_guess(self, guess: State, goal: Goal) -> Outcome:
-        """The first success, or else the failure that came closest."""
+        """The first success, or else the most telling failure."""
         failures = []
         for outcome in self._attempts(guess, goal):
             if not outcome.fault:
                 return outcome
             failures.append(outcome)
-        return min(
-            failures, key=lambda each: (each.fault != failures[0].fault, np.nan_to_num(each.residual, nan=9))
-        )
+        return min(failures, key=lambda each: (_FAULTS.index(each.fault), each.residual))
 
     def _attempts(self, guess: State, goal: Goal) -> Iterator[Outcome]:
         space = self._space
         if goal.mass and goal.energy is not None:
             # Two states may share a mass, and the frequency tells them apart.
             yield self._by_way_of(guess, goal.energy, goal)
-        yield self._directly(guess, goal)
-        yield self._directly(guess, goal, sweeps=0)
+        yield from self._straight(guess, goal)
         self._say("The guess does not lead straight to a state. Trying detours.")
-        yield self._directly(guess, goal, sweeps=2, searches_lines=True)
+        yield self._directly(guess, goal, 2, searches_lines=True)
         if space.gap and (goal.mass or abs((goal.energy or 0) - space.offset) < space.gap):
             for sign in (1, -1):
                 yield self._by_way_of(guess, space.offset + sign * _EASY * space.gap, goal)
 
-    def _by_way_of(self, guess: State, energy: float, goal: Goal) -> Outcome:
-        start = self._directly(guess, Goal(energy))
-        return start._replace(residual=math.nan) if start.fault else self.follow(energy, goal)
+    def _straight(self, guess: State, goal: Goal) -> Iterator[Outcome]:
+        space = self._space
+        guess.fill(space.field, space.equation)
+        # Sweeps favour the simplest state, so they come second for a guess with nodes or a winding number.
+        for sweeps in (
+            (MOST_SWEEPS, 0) if self._coherence(space.field.values) > _WINDING else (1, 0, MOST_SWEEPS)
+        ):
+            yield self._directly(guess, goal, sweeps)
 
-    def _directly(self, guess: State, goal: Goal, **how: int) -> Outcome:
+    def _by_way_of(self, guess: State, energy: float, goal: Goal) -> Outcome:
+        start = next((each for each in self._straight(guess, Goal(energy)) if not each.fault), None)
+        return self.follow(energy, goal) if start else Outcome(energy, math.nan, "collapse")
+
+    def _directly(
+        self, guess: State, goal: Goal, sweeps: int = MOST_SWEEPS, *, searches_lines: bool = False
+    ) -> Outcome:
         space = self._space
         guess.fill(space.field, space.equation)
         self.psi[...] = space.field.values
         was_localised = self._edge_share() < _SPREAD
-        if (outcome := self._newton.solve(goal, **how)).fault:  # type: ignore[arg-type]
+        outcome = self._newton.solve(goal, sweeps, searches_lines=searches_lines)
+        is_free = outcome.fault != "collapse" and abs(outcome.energy - space.offset) >= space.gap
+        if was_localised and is_free and self._edge_share() > _SPREAD:
+            return outcome._replace(fault="spread")
+        if outcome.fault:
             return outcome
         guess.fill(space.field, space.equation)
-        if self._overlap(space.field.values) < _LIKE_THE_GUESS:
+        has_unwound = self._coherence(space.field.values) < _WINDING < self._coherence(self.psi) / 3
+        if has_unwound or self._likeness(space.field.values) < _LIKE_THE_GUESS:
             return outcome._replace(fault="unlike")
-        if was_localised and abs(outcome.energy - space.offset) >= space.gap and self._edge_share() > _SPREAD:
-            return outcome._replace(fault="spread")
         return outcome
 
     def follow(self, energy: float, goal: Goal) -> Outcome:
-        """From the state in `psi`, which has this energy. A stride that fails or leaves the branch is halved."""
+        """From the state in `psi`, of this energy. A stride that fails or leaves the branch is halved."""
         first_energy, first_mass = energy, self._space.norm(self.psi) ** 2
         last, done, stride = self.psi.copy(), 0.0, 1.0
         while True:
@@ -101,6 +116,20 @@ class Search:
         space = self._space
         return abs(space.inner(other, self.psi)) / (space.norm(other) * space.norm(self.psi))
 
+    def _likeness(self, other: np.ndarray) -> float:
+        """The overlap over that of the moduli, which other widths hardly lower, but other phases do."""
+        space = self._space
+        common = (
+            float(total(space.comm, np.vdot(_modulus(other), _modulus(self.psi))))
+            * space.field.grid.cell_volume
+        )
+        return abs(space.inner(other, self.psi)) / common if common else 0.0
+
+    def _coherence(self, psi: np.ndarray) -> float:
+        """|∫ψ| / ∫|ψ|"""
+        *parts, whole = total(self._space.comm, [*psi.sum(axis=(0, 1, 3)).view(float), _modulus(psi).sum()])
+        return math.hypot(*parts) / whole
+
     def _edge_share(self) -> float:
         """The largest over the axes."""
         space, field = self._space, self._space.field
@@ -109,3 +138,7 @@ class Search:
             sums.weighted_mass(self.psi, field.window, field.block.kernel_array(each)) for each in edges
         ]
         return float(total(space.comm, masses).max()) * field.grid.cell_volume / space.norm(self.psi) ** 2
+
+
+def _modulus(psi: np.ndarray) -> np.ndarray:
+    return np.sqrt(sum(np.einsum("ijck,ijck->ijk", part, part) for part in (psi.real, psi.imag)))

@@ -72,6 +72,7 @@ class Stationary:
             raise InputError("stationary.levels is for a linear equation. Remove it, or the nonlinearity.")
         if equation.is_linear and len(self.frequencies) != 1:
             raise InputError(
-                "This equation is linear, so its states exist only at its levels. Give one stationary.frequency, "
+                "This equation is linear, so its states exist only at its levels. Give one "
+                "stationary.frequency, "
                 "and in stationary.levels how many to find near it."
             )

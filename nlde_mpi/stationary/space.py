@@ -27,7 +27,7 @@ class Space:
         self.unit = max(1.0, 1 / equation.epsilon**2)
         values = Potentials(equation, field.decomposition).at(0.0)
         self._force = LocalTerms(equation, field.components).force(values)
-        mass, *others = [*(values.masses or [np.zeros(1)]), *(values.vector or ())]
+        mass, *others = (values.masses or (np.zeros(1),)) + (values.vector or ())
         self.offset, self._mean_mass = self._mean(values.scalar), self._mean(mass)
         varying = [values.scalar - self.offset, mass - self._mean_mass, *others]
         # The root mean square of W's linear part, and half the gap in B's spectrum.

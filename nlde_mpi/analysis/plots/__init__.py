@@ -8,6 +8,7 @@ from ..style import load_matplotlib
 from . import history, lines, maps
 from .animation import animate
 from .scene import Choices, set_scene
+from .states import plot_states
 
 
 def plot_run(
@@ -19,7 +20,10 @@ def plot_run(
     name, dimension = scene.quantity.name, scene.frame.dimension
     folder.mkdir(parents=True, exist_ok=True)
 
-    if run.diagnostics:
+    are_states = "stationary" in run.case
+    if are_states and len(run.diagnostics.get("step", ())) > 1:
+        yield plot_states(folder, run, suffix)
+    if run.diagnostics and not are_states:
         for stem, plot in (
             ("conservation", history.plot_conservation),
             ("observables", history.plot_observables),
@@ -30,7 +34,7 @@ def plot_run(
     pictures = {name: maps.plot_evolution, "components": maps.plot_components}
     if dimension == 1:
         pictures = {name: lines.plot_evolution, "components": lines.plot_components}
-        if len(scene.frames) >= lines.FEWEST_FOR_A_MAP:
+        if len(scene.frames) >= lines.FEWEST_FOR_A_MAP and not are_states:
             pictures["spacetime"] = lines.plot_space_time
     elif scene.frame.has_psi:
         pictures["current"] = maps.plot_current

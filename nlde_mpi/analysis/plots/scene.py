@@ -171,4 +171,6 @@ def _thinnest_axis(frame: Fields, outlines: Mapping[str, np.ndarray]) -> str:
 
 
 def caption(frame: Fields, place: str = "") -> str:
-    return f"$t = {frame.time:.6g}$" + (f",  ${place}$" if place else "")
+    frequency = getattr(frame, "frequency", None)
+    which = f"t = {frame.time:.6g}" if frequency is None else rf"\omega = {round(frequency, 9) + 0:.6g}"
+    return f"${which}$" + (f",  ${place}$" if place else "")
