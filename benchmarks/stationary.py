@@ -1,4 +1,4 @@
-"""The cost of the 3D Soler wave of frequency 0.9 from a Gaussian, on one rank. Each grid gets a new process."""
+"""The cost of the 3D Soler wave of frequency 0.9 from a Gaussian, on one rank, in a process per grid."""
 
 import argparse
 import resource
@@ -34,7 +34,10 @@ def main():
     if len(grids := parser.parse_args().points) == 1:
         print(row(*grids))
         return
-    print(f"| grid | mass | residual | FFT round trips | memory, in fields | CPU time |\n|{' --- |' * 6}", flush=True)
+    print(
+        f"| grid | mass | residual | FFT round trips | memory, in fields | CPU time |\n|{' --- |' * 6}",
+        flush=True,
+    )
     for points in grids:
         subprocess.run([sys.executable, __file__, str(points)], check=True)
 

@@ -68,6 +68,17 @@ def test_the_python_snippets_run_on_two_ranks(tmp_path):
         assert "warning" not in finished.stderr
 
 
+def test_the_stationary_snippets_run(tmp_path, capsys):
+    (tmp_path / "well.toml").write_text(snippets("stationary.md", "toml")[0])
+    finished = python(
+        "-m", "nlde_mpi", "stationary", "well.toml", "--output", "states", ranks=2, cwd=tmp_path
+    )
+    assert finished.returncode == 0 and "warning" not in finished.stderr, finished.stderr
+    assert list(nlde.open_run(tmp_path / "states").diagnostics["frequency"]) == [0.9, 0.85, 0.8]
+    exec(snippets("stationary.md", "python")[0], {})
+    assert "[2. 3. 4.]" in capsys.readouterr().out
+
+
 def test_the_case_reference_lists_exactly_the_keys_and_their_defaults():
     sections = dict(re.findall(r"## \[(\w+)\]\n(.*?)(?=\n## )", page("case-file.md"), re.DOTALL))
     rows = {name: dict(re.findall(r"(?m)^\| `(\w+)` \|(.*?)\|", text)) for name, text in sections.items()}

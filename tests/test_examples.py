@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from check_examples import CHECKS
 from support import ROOT
 
-from nlde_mpi import load_case
+from nlde_mpi import load_case, load_stationary
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 
@@ -27,6 +28,17 @@ def test_the_quick_examples_give_their_known_results(name, tmp_path):
         assert found == pytest.approx(known, rel=tolerance), what
 
 
+def test_the_vortex_is_found_and_starts_its_run(tmp_path):
+    cases = shutil.copytree(ROOT / "examples/stationary", tmp_path / "cases")
+    found = load_stationary(cases / "vortex.toml").solve(cases / "vortex", quiet=True)
+    result = load_case(cases / "vortex_breakup.toml", {"time.end": 0.4}).run(quiet=True)
+    assert not found.warnings and not result.warnings
+    np.testing.assert_allclose(
+        result.diagnostics["angular_momentum_z"], 1.5 * found.diagnostics["mass"][0], rtol=1e-4
+    )
+    assert load_stationary(cases / "soler_family.toml").stationary.is_family
+
+
 def test_the_manual_lists_every_example():
     manual = (ROOT / "docs/examples.md").read_text(encoding="utf-8")
-    assert [path.stem for path in EXAMPLES if f"`{path.stem}`" not in manual] == []
+    assert [path.stem for path in ROOT.glob("examples/**/*.toml") if f"`{path.stem}`" not in manual] == []

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     from ..validation import choice
 
-    examples = {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
+    examples = {path.stem: path for path in sorted(EXAMPLES.rglob("*.toml"))}
     if (arguments.name or "").lower().removesuffix(".ipynb") == "notebook":
         target = _copy(EXAMPLES / "notebook.ipynb", arguments.output)
         print(f"Wrote {target}. Open it in Jupyter, with this environment's Python as the kernel.")
@@ -34,7 +34,10 @@ def main(arguments: Namespace) -> int:
 
     name = choice("The example", arguments.name.removesuffix(".toml"), examples)
     target = _copy(examples[name], arguments.output)
-    print(f"Wrote {target}. Run it with: nlde run {target} --output runs/{name}")
+    if examples[name].parent == EXAMPLES:
+        print(f"Wrote {target}. Run it with: nlde run {target} --output runs/{name}")
+    else:
+        print(f"Wrote {target}. Its opening comment says how to run it.")
     return 0
 
 

@@ -8,22 +8,38 @@ from PIL import Image
 import nlde_mpi as nlde
 from nlde_mpi.analysis.plots import Choices, maps
 from nlde_mpi.analysis.plots.scene import set_scene
+from nlde_mpi.analysis.plots.states import plot_states
 from nlde_mpi.analysis.style import Page, on_page, picture
+from nlde_mpi.case import read_case
 from nlde_mpi.cli.example import title
 
 ROOT = Path(__file__).parents[2]
 PAGE, PICTURES = ROOT / "docs/gallery.md", ROOT / "docs/images/gallery"
-EXAMPLES = sorted(ROOT.glob("examples/*.toml"))
+EXAMPLES = [*sorted(ROOT.glob("examples/*.toml")), *sorted(ROOT.glob("examples/stationary/*.toml"))]
 _DOTS_PER_INCH = 120
 # In 1D, what stands beside the map over x and t, where that is not the density.
 _SECOND_PANEL = {"zitterbewegung": "position_x", "pt_threshold": "mass"}
 
 
+def _compute(case: Path, runs: Path) -> None:
+    if "stationary" in read_case(case):
+        nlde.load_stationary(case).solve(runs / case.stem, resume=True)
+    elif case.stem == "vortex_breakup":
+        _compute(case.with_stem("vortex"), runs)
+        nlde.load_case(case, {"initial.file.0.path": str(runs / "vortex")}).run(runs / case.stem, resume=True)
+    else:
+        nlde.load_case(case).run(runs / case.stem, resume=True)
+
+
 def draw(case: Path, runs: Path) -> None:
-    nlde.load_case(case).run(runs / case.stem, resume=True)
+    _compute(case, runs)
     run, path = nlde.open_run(runs / case.stem), PICTURES / f"{case.stem}.png"
     with on_page(Page(dpi=_DOTS_PER_INCH, letters=False)):
-        if run[-1].dimension > 1:
+        if "stationary" in run.case and len(run) > 1:
+            plot_states(PICTURES, run, "png").replace(path)
+        elif "stationary" in run.case:
+            maps.plot_components(path, set_scene(run, Choices()))
+        elif run[-1].dimension > 1:
             maps.plot_evolution(
                 path, set_scene(run, Choices(times=[run.times[-1] * n / 4 for n in range(5)]))
             )
@@ -43,8 +59,8 @@ def draw(case: Path, runs: Path) -> None:
 
 
 def _section(case: Path) -> str:
-    name = case.stem
-    return f"## [{name}](../examples/{name}.toml)\n\n{title(case)}\n\n![{name}](images/gallery/{name}.png)"
+    name, link = case.stem, case.relative_to(ROOT)
+    return f"## [{name}](../{link})\n\n{title(case)}\n\n![{name}](images/gallery/{name}.png)"
 
 
 def text() -> str:

@@ -16,7 +16,7 @@ def elsewhere(tmp_path, monkeypatch):
 def test_every_example_is_listed_with_a_description(capsys):
     assert main(["example"]) == 0
     listed = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
-    assert listed.keys() == {path.stem for path in ROOT.glob("examples/*.toml")}
+    assert listed.keys() == {path.stem for path in ROOT.glob("examples/**/*.toml")}
 
 
 @pytest.mark.parametrize("name", ["collision_3d", "Collision-3D", "collision_3d.toml"])
