@@ -115,7 +115,17 @@ def _on_lines(problem: Problem) -> Rehearsal:
         doubts |= {doubt.key: doubt for doubt in found}
         reached = min(reached, time)
     extent = f"on grid lines, up to t = {reached:.3g}" if reached else "the start, on grid lines"
-    return Rehearsal(extent if looks else "none, as the grid is large", list(doubts.values()))
+    if looks:
+        return Rehearsal(extent, list(doubts.values()))
+    return Rehearsal("none, as the grid is large", list(doubts.values()), list(_untried_step(subject)))
+
+
+def _untried_step(subject: Subject) -> Iterator[str]:
+    if subject.step > (longest := subject.method.longest_step(subject.equation)):
+        yield (
+            f"time.step = {subject.step:g} is too large for {subject.method.name} to follow the fast "
+            f"oscillation, which takes {longest:.2g} or less. Try it on a smaller grid first."
+        )
 
 
 def _follow(subject: Subject, guards: Guards, look: Look, found: list[Doubt], seconds: float) -> float:

@@ -91,7 +91,7 @@ output.regions = { right = "x > 0" }
 
 
 def test_a_budget_stops_with_what_there_is_and_leaves_no_converged_case(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(Runner, "seconds", lambda self, setting: 1e4 if setting.step < 0.002 else 0.5)
+    monkeypatch.setattr(Runner, "seconds", lambda self, setting: 1e4 if setting.step < 2e-4 else 0.5)
     (tmp_path / "converged.toml").write_text("# nlde converge: from an earlier study")
     assert converge(PAPER, tmp_path, "--tolerance", "1e-13", "--budget", "20") == 75
     assert "NOT met" in (output := capsys.readouterr().out) and "The step dominates" in output

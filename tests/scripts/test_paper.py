@@ -41,7 +41,7 @@ def test_the_cheapest_cells_are_reproduced(tmp_path, monkeypatch):
 
 
 def test_the_cost_study_finds_the_first_step_that_meets_the_target(tmp_path, monkeypatch):
-    monkeypatch.setattr(costs, "METHODS", {"tsfp": costs.METHODS["tsfp"], "mrc": costs.METHODS["mrc"]})
+    monkeypatch.setattr(costs, "METHODS", {name: costs.METHODS[name] for name in ("tsfp", "mrc", "mrc4")})
     monkeypatch.setattr(costs, "EPSILONS", [1, 1 / 2])
     monkeypatch.setattr(costs, "IN_BETWEEN", [])
     costs.compare(Journal(tmp_path / "results.jsonl"), tmp_path, full=False)

@@ -61,7 +61,8 @@ class Look:
 
 
 def squares(line: np.ndarray) -> np.ndarray:
-    return (line.real**2 + line.imag**2).sum(axis=0)
+    with np.errstate(over="ignore"):
+        return (line.real**2 + line.imag**2).sum(axis=0)
 
 
 def shares(weights: np.ndarray) -> np.ndarray:
