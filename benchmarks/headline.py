@@ -1,18 +1,20 @@
 """The step against the fastest library's bare FFTs, and on two ranks."""
 
 import math
-import statistics
+import time
 from collections import defaultdict
 from contextlib import ExitStack
 
 from processes import floor, worker
-from steps import label, ratios, spread
+from steps import label
 
 LIBRARIES = ("FFTW-MPI", "mkl", "ducc0")
+SECONDS_PER_GRID = 12
 
 
 def _measure(points, rounds, scratch):
-    steps = max(1, min(10, 2**21 // math.prod(points)))
+    """Each contestant's best turn. Turns are short and many, so that each meets a quiet spell."""
+    steps = max(1, min(10, 2**20 // math.prod(points)))
     seconds = defaultdict(list)
     with ExitStack() as stack:
         fftw = stack.enter_context(floor(1, points, scratch))
@@ -25,19 +27,20 @@ def _measure(points, rounds, scratch):
             "shared": (two, ["ours", "tsfp", steps]),
             "messages": (two, ["ours", "tsfp", steps, {"shared_memory": False}]),
         }
-        for number in range(rounds + 1):
+        began = math.inf
+        while len(seconds["one"]) < rounds or time.monotonic() < began + SECONDS_PER_GRID:
             for name, (contestant, request) in turns.items():
                 seconds[name].append(contestant.ask(request))
-            if number == 1:
-                # A library that is far behind twice has no more turns.
+            began = min(began, time.monotonic())
+            if len(seconds["one"]) == 3:
+                # A library that is far behind three times has no more turns.
                 best = min(min(seconds[name]) for name in LIBRARIES)
                 turns = {
                     name: turn
                     for name, turn in turns.items()
-                    if name not in LIBRARIES or min(seconds[name]) < 1.3 * best
+                    if name not in LIBRARIES or min(seconds[name]) < 1.5 * best
                 }
-    # The first round touches the memory.
-    return engine, {name: seconds[name][1:] for name in turns}
+    return engine, {name: min(seconds[name]) for name in turns}
 
 
 def table(grids, rounds, scratch):
@@ -45,12 +48,12 @@ def table(grids, rounds, scratch):
     yield "| --- " * 7 + "|"
     for points in grids:
         engine, seconds = _measure(points, rounds, scratch)
-        fastest = min(seconds.keys() & LIBRARIES, key=lambda name: statistics.median(seconds[name]))
+        fastest = min(seconds.keys() & LIBRARIES, key=seconds.get)
         pairs = ("one", fastest), ("one", "shared"), ("one", "messages")
         cells = [
             label(points),
             fastest,
-            f"{1e9 * statistics.median(seconds[fastest]) / math.prod(points):.0f}",
+            f"{1e9 * seconds[fastest] / math.prod(points):.0f}",
             engine,
         ]
-        yield f"| {' | '.join(cells + [spread(ratios(seconds[a], seconds[b])) for a, b in pairs])} |"
+        yield f"| {' | '.join(cells + [f'{seconds[a] / seconds[b]:.2f}' for a, b in pairs])} |"

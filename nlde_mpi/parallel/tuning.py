@@ -18,9 +18,9 @@ from .field import Field
 
 # In complex numbers: a sample is larger than a core's share of the caches, and
 # the largest tile is no burden on memory.
-_SAMPLE = 2**21
+_SAMPLE = 2**20
 _TILES = (SMALL_TILE, 2**16, 2**18)
-_ROUNDS = 3
+_ROUNDS = 5
 # The second engine is tried with other layouts only if it is within this factor of the first.
 _CONTENDER = 1.2
 # Calls, each with the count of numbers that it works on.
@@ -56,16 +56,19 @@ def _lines(field: Field, tiler: Tiler, layout: Layout, call: tuple) -> _Sample:
 
 
 def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
-    """The slowest rank's. Samples take turns, and the quicker tiles count, so that noise does not decide."""
-    times: list[list[float]] = [[] for _ in samples]
+    """The slowest rank's. Samples take turns, and each one's best round counts, as noise only ever adds."""
+
+    def seconds(call: Call) -> float:
+        began = thread_time()
+        call()
+        return thread_time() - began
+
     field.comm.Barrier()
-    for _ in range(_ROUNDS):
-        for sample, own in zip(samples, times, strict=True):
-            for call, count in sample:
-                began = thread_time()
-                call()
-                own.append((thread_time() - began) / count)
-    return largest(field.comm, [float(np.quantile(own, 0.3)) if own else 0.0 for own in times])
+    rounds = [
+        [np.median([seconds(call) / count for call, count in sample] or [0.0]) for sample in samples]
+        for _ in range(_ROUNDS)
+    ]
+    return largest(field.comm, np.min(rounds, axis=0))
 
 
 def _sizes(whole: int) -> list[int]:
@@ -81,34 +84,36 @@ def fastest_scheme(field: Field, engines: Sequence[str], fourier_call: tuple, sp
     plain, stages, dimension = field.plain_scheme, field.stages, field.grid.dimension
     stages.mixed[...] = 0
     made = {name: ENGINES[name]() for name in engines}
-
-    def best(make: Callable[..., _Sample], name: str, layouts: list[Layout]) -> tuple[float, Layout]:
-        call, tiler = space_call if make is _planes else fourier_call, Tiler(made[name], dimension)
-        samples = [make(field, tiler, layout, call) for layout in layouts]
-        seconds = _seconds_per_number(field, samples)
-        return seconds.min(), layouts[seconds.argmin()]
-
-    first = {
-        name: best(_planes, name, [plain.planes])[0] + best(_lines, name, [plain.lines])[0] for name in made
-    }
     wholes = largest(field.comm, [stages.mixed[0].size, sum(part[:, 0].size for part in stages.spectral)])
+    passes = (partial(_planes, field, call=space_call), partial(_lines, field, call=fourier_call))
+    layouts = {name: [plain.planes, plain.lines] for name in made}
 
-    def refined(make: Callable[..., _Sample], name: str, layout: Layout, whole: int) -> tuple[float, Layout]:
-        _, layout = best(make, name, [layout._replace(route=route) for route in ROUTES])
-        return best(make, name, [layout._replace(tile=size) for size in _sizes(whole)])
+    def improve(vary: Callable[[Layout, int], list[Layout]]) -> dict[str, float]:
+        """Keeps the best of each engine's varied layouts. All that are compared are timed together."""
+        totals = dict.fromkeys(layouts, 0.0)
+        for index, make in enumerate(passes):
+            tilers = {name: Tiler(made[name], dimension) for name in layouts}
+            has_layout = index == 1 or dimension == 3
+            trials = [
+                (name, layout)
+                for name, pair in layouts.items()
+                for layout in (vary(pair[index], wholes[index]) if has_layout else [pair[index]])
+            ]
+            times = _seconds_per_number(field, [make(tilers[name], layout) for name, layout in trials])
+            for name in layouts:
+                own = (each for each in zip(times, trials, strict=True) if each[1][0] == name)
+                seconds, (_, layouts[name][index]) = min(own)
+                totals[name] += seconds
+        return totals
 
-    results = []
-    for name in sorted(made, key=first.__getitem__)[:2]:
-        if first[name] <= _CONTENDER * min(first.values()):
-            in_planes = (
-                refined(_planes, name, plain.planes, wholes[0])
-                if dimension == 3
-                else best(_planes, name, [plain.planes])
-            )
-            in_lines = refined(_lines, name, plain.lines, wholes[1])
-            results.append((in_planes[0] + in_lines[0], name, in_planes[1], in_lines[1]))
-    _, name, *layouts = min(results)
-    return planned(field, Scheme(name, *layouts, is_timed=True), made[name])  # type: ignore[arg-type, misc]
+    totals = improve(lambda layout, _: [layout])
+    for place, name in enumerate(sorted(totals, key=totals.__getitem__)):
+        if place > 1 or totals[name] > _CONTENDER * min(totals.values()):
+            del layouts[name]
+    improve(lambda layout, whole: [layout._replace(tile=size) for size in _sizes(whole)])
+    totals = improve(lambda layout, _: [layout._replace(route=route) for route in ROUTES])
+    name = min(totals, key=totals.__getitem__)
+    return planned(field, Scheme(name, layouts[name][0], layouts[name][1], is_timed=True), made[name])
 
 
 def planned(field: Field, scheme: Scheme, engine: Engine) -> Scheme:

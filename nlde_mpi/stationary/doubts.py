@@ -45,8 +45,7 @@ def doubts_of(look: Look, subject: Subject, what: str) -> Iterator[Doubt]:
         if share > _MOST_AT_EDGE and name not in subject.periodic_axes:
             yield Doubt(
                 f"{what} has {percent(share)} of its mass at the edge along {name}: it is a state of the "
-                f"box, or "
-                f"the box is too small. Enlarge grid.box; if it is meant to be periodic, set "
+                "box, or the box is too small. Enlarge grid.box; if it is meant to be periodic, set "
                 f'output.periodic_axes = "{name}".',
                 "box",
                 f"box: {name}",
@@ -54,9 +53,8 @@ def doubts_of(look: Look, subject: Subject, what: str) -> Iterator[Doubt]:
         if (share := float(look.spectrum[axis][in_high_modes(grid, axis)].sum())) > _MOST_IN_HIGH_MODES:
             yield Doubt(
                 f"{what} has {percent(share)} of its mass in the highest modes along {name}, near the "
-                f"wavenumber "
-                f"{math.pi / grid.spacing[axis]:.3g}: it is a state of the grid, or the grid is too coarse. "
-                "Raise grid.points.",
+                f"wavenumber {math.pi / grid.spacing[axis]:.3g}: it is a state of the grid, or the grid is "
+                "too coarse. Raise grid.points.",
                 "grid",
                 f"grid: {name}",
             )

@@ -37,9 +37,9 @@ def load_slepc() -> Any:
         from slepc4py import SLEPc
     except ImportError as error:
         raise InputError(
-            f"The levels of a linear equation need slepc4py, which cannot be imported ({error}). On "
-            f"Debian or "
-            "Ubuntu, scripts/setup installs it; elsewhere load a SLEPc module and run `pip install slepc4py`."
+            f"The levels of a linear equation need slepc4py, which cannot be imported ({error}). On Debian "
+            "or Ubuntu, scripts/setup installs it; elsewhere load a SLEPc module and run `pip install "
+            "slepc4py`."
         ) from None
     if not np.issubdtype(petsc.ScalarType, np.complexfloating):
         raise InputError("The levels of a linear equation need PETSc and SLEPc built with complex scalars.")
@@ -80,9 +80,9 @@ def nearest_levels(
         if block >= min(_LARGEST_BLOCK, int(most)):
             raise raised_everywhere(
                 RunError(
-                    f"The levels near the frequency {target * epsilon**2:g} did not converge: too many "
-                    f"lie close "
-                    "together. Move stationary.frequency, use a smaller box, or raise stationary.tolerance."
+                    f"The levels near the frequency {target * epsilon**2:g} did not converge: too many lie "
+                    "close together. Move stationary.frequency, use a smaller box, or raise "
+                    "stationary.tolerance."
                 )
             )
         block = min(max(3 * block, _FIRST_RETRY), _LARGEST_BLOCK, int(most))

@@ -49,17 +49,14 @@ def explain(outcome: Outcome, goal: Goal, unit: float) -> str:
         "nonlinearity lowers the frequency from the rest mass, or from a well's level, and a repulsive one "
         "raises it. Check the signs, and stationary.frequency.",
         "stall": f"Newton's method did not converge, and its residual stayed at {outcome.residual:.1e}. "
-        f"If that "
-        "is small, refine the grid or raise stationary.tolerance. Else give a closer guess, or follow a "
-        "list of "
-        "frequencies from one that works.",
+        "If that is small, refine the grid or raise stationary.tolerance. Else give a closer guess, or "
+        "follow a list of frequencies from one that works.",
         "unlike": "Newton's method led only to a state of another symmetry than the guess's. Give a closer "
         "guess, or follow a list of frequencies from one that works.",
         "spread": "the guess spreads over the whole box, as the frequency lies among those of free waves. A "
         "localised state needs one inside the gap.",
         "end": f"the family could not be followed past the frequency {outcome.energy * unit:.6g}. It may "
-        f"end or "
-        "turn back there, or outgrow the grid or the box.",
+        "end or turn back there, or outgrow the grid or the box.",
     }
     return f"No state of {wanted} was found: {causes[outcome.fault]}"
 

@@ -73,6 +73,5 @@ class Stationary:
         if equation.is_linear and len(self.frequencies) != 1:
             raise InputError(
                 "This equation is linear, so its states exist only at its levels. Give one "
-                "stationary.frequency, "
-                "and in stationary.levels how many to find near it."
+                "stationary.frequency, and in stationary.levels how many to find near it."
             )

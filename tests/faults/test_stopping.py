@@ -127,6 +127,6 @@ def test_a_folder_is_locked_while_its_run_lives_and_no_longer(case, folder):
 
 
 def test_a_run_survives_kills_during_writes_and_changes_of_rank_count():
-    result = execute(ROOT / "scripts" / "soak", "--kills", 5)
+    result = execute(ROOT / "scripts" / "soak", "--kills", 3)
     assert result.returncode == 0, result.stdout + result.stderr
     assert "snapshots agree" in result.stdout

@@ -34,7 +34,9 @@ def test_power_law_waves_have_the_masses_of_their_closed_form(kappa, mass):
 )
 def test_soler_waves_have_the_masses_of_the_radial_equation(grid, frequency, mass, digits):
     squares = " + ".join(f"{name}^2" for name in grid.axis_names)
-    found = solve(SOLER, grid, [f"exp(-({squares}) / 8)", *[0] * (2 * grid.dimension - 3)], frequency)
+    found = solve(
+        SOLER, grid, [f"exp(-({squares}) / 8)", *[0] * (2 * grid.dimension - 3)], frequency, None, None, 1e-7
+    )
     assert found.diagnostics["mass"][0] == pytest.approx(mass, abs=digits)
     assert found.round_trips < 300 and not found.warnings
 

@@ -122,9 +122,8 @@ def _require_same(
         changed.append("the keys that are varied")
     if changed:
         raise InputError(
-            f"{directory} holds a sweep that differs in {', '.join(changed)}. Only the values and "
-            "time.end may change. Use "
-            f"another folder, or {option('--overwrite', 'overwrite=True')}."
+            f"{directory} holds a sweep that differs in {', '.join(changed)}. Only the values and time.end "
+            f"may change. Use another folder, or {option('--overwrite', 'overwrite=True')}."
         )
 
 

@@ -127,9 +127,9 @@ def _by_names(
             raise InputError(f"A coordinate in its row {row + 1} of numbers is not finite.")
         if (lattice := _lattice(numbers[:, places])) is None:
             raise InputError(
-                f"Its {len(numbers)} rows must hold each point of a {dimension}D grid once, "
-                "with the coordinates "
-                f"in the columns {', '.join(str(n + 1) for n in places)}. Some are missing or repeated."
+                f"Its {len(numbers)} rows must hold each point of a {dimension}D grid once, with the "
+                f"coordinates in the columns {', '.join(str(n + 1) for n in places)}. Some are missing or "
+                "repeated."
             )
         points, order = lattice
         shape, scales = [len(axis) for axis in points], list(map(Scale, AXIS_NAMES, points))
@@ -145,9 +145,8 @@ def _by_names(
     if len(found) != (components or 1):
         need = "one column of values" if components is None else f"{components} components"
         raise InputError(
-            f"It must hold {need}, but its columns {', '.join(names)} give {len(found)}. Pick "
-            "them with 'dataset', "
-            "or name all with 'columns'."
+            f"It must hold {need}, but its columns {', '.join(names)} give {len(found)}. Pick them with "
+            "'dataset', or name all with 'columns'."
         )
     return found[0] if components is None else stacked(found)
 

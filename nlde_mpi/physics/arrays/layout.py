@@ -194,8 +194,8 @@ def _order_hints(axes: str, counts: list[int], grid: Grid, keys: Keys) -> list[s
     letters = iter(grid.axis_names[best.index(n)] for n in usual)
     swapped = "".join(next(letters) if letter in "xyz" else letter for letter in axes)
     text = (
-        f"Its {'×'.join(map(str, counts))} points are in the proportions of the grid's {grid} "
-        "in another order, as "
+        f"Its {'×'.join(map(str, counts))} points are in the proportions of the grid's {grid} in another "
+        "order, as "
         f'meshgrid leaves them. Say which axis is which: axes = "{swapped}" if so, or else axes = "{axes}".'
     )
     if keys.box is None and set(np.take(counts, best) - grid.points) in ({0}, {1}):

@@ -61,16 +61,15 @@ def losses(layout: Layout, grid: Grid, components: int | None, shift: Sequence[f
         )
         if aliased > limit:
             yield Doubt(
-                f"The grid is too coarse for it along {name}: a share of {aliased:.1e} is in "
-                "modes that the grid "
-                f"cannot hold. Raise grid.points, at most to {math.ceil(grid.points[axis] * coarsening)}.",
+                f"The grid is too coarse for it along {name}: a share of {aliased:.1e} is in modes that the "
+                "grid cannot hold. Raise grid.points, at most to "
+                f"{math.ceil(grid.points[axis] * coarsening)}.",
                 "grid",
             )
         elif not is_on_points and count >= 16 and _share_above(lines, 0.8) > 100 * _FIELD_SHARE:
             yield Doubt(
-                f"It jumps, is not periodic or is barely resolved along {name}, so it rings "
-                "between its points. "
-                "Use its own points as the grid, or give smoother data."
+                f"It jumps, is not periodic or is barely resolved along {name}, so it rings between its "
+                "points. Use its own points as the grid, or give smoother data."
             )
 
 
