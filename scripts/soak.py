@@ -20,7 +20,7 @@ CASE = Path(__file__).with_name("trial.toml")
 STEP = 0.002
 # In steps, and coprime, so that kills meet every order of the three outputs.
 OUTPUT_PERIODS = {"diagnostics": 2, "checkpoint": 3, "snapshot": 5}
-MOMENTS = ("in a write", "at any time", "in a write", "in a write", "at start-up")
+MOMENTS = ("in a write", "at any time", "at start-up", "in a write", "in a write")
 PATIENCE_SECONDS = 300
 
 
