@@ -25,7 +25,7 @@ from .problem import Problem
 from .reporter import Reporter
 from .settings import Output, Time
 from .simulation import seconds_from
-from .stationary_run import States
+from .stationary_results import States
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 import time as wall_clock
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,46 +38,11 @@ from .loop import Request
 from .problem import Problem
 from .reporter import Reporter
 from .resources import spare_fields
+from .stationary_results import COLUMNS, HEADING, States, table_line
 from .watch import doubts_of_files, subject_of
 
-_COLUMNS = ("frequency", "mass", "energy", "residual")
 _MARKS = {"box": "edge", "grid": "high modes"}
 _LARGEST_BASIS = 8 * FIRST_BASIS
-
-
-@dataclass(frozen=True)
-class States:
-    """What `StationaryProblem.solve` found, as one rank has it.
-
-    psi, frequency: of the latest state, or of the nearest sound level; None and NaN if there is none yet.
-    states: without a directory, this rank's block of every state.
-    slices, coordinates: as in `Result`.
-    diagnostics: one entry per state, with `frequency` and `residual` among the columns.
-    marks: for each state "edge", "high modes", both or nothing.
-    finished: False if a signal or the wall time stopped the search.
-    """
-
-    psi: np.ndarray | None
-    frequency: float
-    states: tuple[np.ndarray, ...]
-    slices: tuple[slice, ...]
-    coordinates: tuple[np.ndarray, ...]
-    diagnostics: dict[str, np.ndarray]
-    marks: tuple[str, ...]
-    finished: bool
-    round_trips: int
-    warnings: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        rows = zip(*(self.diagnostics.get(name, ()) for name in _COLUMNS), self.marks, strict=True)
-        return "\n".join([_HEADING, *(_line(number, *row) for number, row in enumerate(rows))])
-
-
-_HEADING = f"state {'frequency':>16} {'mass':>16} {'energy':>16}  residual"
-
-
-def _line(number: int, frequency: float, mass: float, energy: float, residual: float, mark: str) -> str:
-    return f"{number:5d} {frequency:16.10g} {mass:16.10g} {energy:16.10g}  {residual:8.1e}  {mark}".rstrip()
 
 
 def fields_needed(problem: Problem, wanted: Stationary) -> int:
@@ -205,7 +170,7 @@ class _Run:
         self._doubt_files(with_initial=False)
         target, asks = wanted.frequencies[0] / unit, (self._should_stop, self.reporter.say)
         found = levels.nearest_levels(space, target, self.count, wanted.tolerance, self.spare, *asks)
-        self.reporter.say(_HEADING)
+        self.reporter.say(HEADING)
         for level in found:
             level.psi[...] *= math.sqrt(wanted.mass or 1)
             self._keep(level.psi, level.energy * unit, space.residual(level.psi, level.energy, space.new()))
@@ -239,7 +204,7 @@ class _Run:
                 kept = f" The {number} states before it are kept." * bool(number and self.archive)
                 raise raised_everywhere(RunError(explain(outcome, goal, unit) + kept))
             if number == first:
-                self.reporter.say(_HEADING)
+                self.reporter.say(HEADING)
             self.latest = search.psi.copy(), outcome.energy * unit if wanted.mass else frequency or 0.0
             self._keep(*self.latest, outcome.residual)
 
@@ -307,7 +272,7 @@ class _Run:
         own, of_terms = on_root(self.comm, judge)
         topics = {topic for _, topic, _ in own}
         self.marks.append(" and ".join(mark for topic, mark in _MARKS.items() if topic in topics))
-        self.reporter.say(_line(number, frequency, row["mass"], row["energy"], residual, self.marks[-1]))
+        self.reporter.say(table_line(number, frequency, row["mass"], row["energy"], residual, self.marks[-1]))
         for entry in (*own, *of_terms):
             self.reporter.warn(Doubt(*entry))
         if self.archive is None:
@@ -332,8 +297,8 @@ class _Run:
         assert self.archive is not None
         self.archive.log(self.series)
         columns = self.series.columns()
-        lines = [",".join([*_COLUMNS, "mark", "file"])]
+        lines = [",".join([*COLUMNS, "mark", "file"])]
         for number, mark in enumerate(self.marks if self.comm.rank == 0 else ()):
-            numbers = (repr(float(columns[name][number])) for name in _COLUMNS)
+            numbers = (repr(float(columns[name][number])) for name in COLUMNS)
             lines.append(",".join([*numbers, mark, str(layout.file_path(Path(), "checkpoint", number))]))
         self.archive.table(layout.LEVELS if self.is_linear else layout.FAMILY, lines)
