@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
-from argparse import ArgumentParser
+import time
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 
@@ -25,3 +26,11 @@ def add_max_walltime(parser: ArgumentParser) -> None:
         help="checkpoint and exit with status 75 before this time is up; SLURM's spellings, so a plain "
         "number is minutes (default: what is left of the SLURM job)",
     )
+
+
+def seconds_left(arguments: Namespace) -> float | None:
+    """Of --max-walltime, which counts from the start of the command."""
+    from ..simulation.stopping import parse_duration
+
+    limit = arguments.max_walltime
+    return None if limit is None else parse_duration(limit) - (time.monotonic() - arguments.began)

@@ -1,14 +1,13 @@
 """nlde run"""
 
 import shlex
-import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from ..errors import STOPPED_EARLY
 from ..runtime.log import log
-from .options import add_case, add_max_walltime, add_set
+from .options import add_case, add_max_walltime, add_set, seconds_left
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,12 +32,9 @@ def main(arguments: Namespace) -> int:
 
 
 def execute(simulation: Any, directory: Path, arguments: Namespace, **options: bool) -> int:
-    from ..simulation.stopping import parse_duration
-
-    limit = arguments.max_walltime
-    if limit is not None:
-        limit = parse_duration(limit) - (time.monotonic() - arguments.began)
-    result = simulation.run(directory, max_walltime=limit, share_diagnostics=False, **options)
+    result = simulation.run(
+        directory, max_walltime=seconds_left(arguments), share_diagnostics=False, **options
+    )
     if result.comm.rank == 0:
         command = "plot" if result.finished else "resume"
         log(f"  next       nlde {command} {shlex.quote(str(directory))}")

@@ -1,7 +1,6 @@
 """nlde stationary"""
 
 import shlex
-import time
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from ..errors import STOPPED_EARLY, InputError
 from ..runtime.launch import launched_rank
 from ..runtime.log import log
+from .options import seconds_left
 from .run import add_arguments as add_arguments
 
 
@@ -24,12 +24,7 @@ def main(arguments: Namespace) -> int:
 
 
 def execute(problem: Any, directory: Path, arguments: Namespace, **options: bool) -> int:
-    from ..simulation.stopping import parse_duration
-
-    limit = arguments.max_walltime
-    if limit is not None:
-        limit = parse_duration(limit) - (time.monotonic() - arguments.began)
-    found = problem.solve(directory, max_walltime=limit, **options)
+    found = problem.solve(directory, max_walltime=seconds_left(arguments), **options)
     if launched_rank() == 0:
         if found.marks:
             log(f"  next       nlde {'plot' if found.finished else 'resume'} {shlex.quote(str(directory))}")
