@@ -2,6 +2,7 @@
 
 import sys
 import time
+from typing import Any
 
 from nlde_mpi.runtime import signals
 
@@ -15,8 +16,10 @@ def main() -> int:
 
     advance = METHODS["tsfp"].advance
 
-    def slowly(stepper: object, times: list[float], step: float) -> None:
-        time.sleep(SECONDS_PER_STEP * (len(times) - 1))
+    def slowly(stepper: Any, times: list[float], step: float) -> None:
+        # The guards' trials on grid lines are not paced.
+        if min(stepper.field.grid.points) > 2:
+            time.sleep(SECONDS_PER_STEP * (len(times) - 1))
         advance(stepper, times, step)
 
     METHODS["tsfp"].advance = slowly
