@@ -24,6 +24,7 @@ def _measure(points, rounds, scratch):
             "FFTW-MPI": (fftw, steps),
             **{name: (one, ["library_floor", name, steps]) for name in LIBRARIES[1:]},
             "one": (one, ["ours", "tsfp", steps]),
+            "copies": (two, ["ours", "tsfp", steps, {"copies": True}]),
             "shared": (two, ["ours", "tsfp", steps]),
             "messages": (two, ["ours", "tsfp", steps, {"shared_memory": False}]),
         }
@@ -44,16 +45,21 @@ def _measure(points, rounds, scratch):
 
 
 def table(grids, rounds, scratch):
+    """In brackets: against one rank while the other core runs a copy, as cores may share hardware."""
     yield "| grid | floor | ns per point | engine | TSFP / floor | speed-up on 2 ranks | with messages |"
     yield "| --- " * 7 + "|"
     for points in grids:
         engine, seconds = _measure(points, rounds, scratch)
         fastest = min(seconds.keys() & LIBRARIES, key=seconds.get)
-        pairs = ("one", fastest), ("one", "shared"), ("one", "messages")
         cells = [
             label(points),
             fastest,
             f"{1e9 * seconds[fastest] / math.prod(points):.0f}",
             engine,
+            f"{seconds['one'] / seconds[fastest]:.2f}",
+            *(
+                f"{seconds['one'] / seconds[name]:.2f} ({seconds['copies'] / seconds[name]:.2f})"
+                for name in ("shared", "messages")
+            ),
         ]
-        yield f"| {' | '.join(cells + [f'{seconds[a] / seconds[b]:.2f}' for a, b in pairs])} |"
+        yield f"| {' | '.join(cells)} |"

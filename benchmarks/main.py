@@ -12,8 +12,7 @@ import network
 import steps
 import xmds
 
-PARTS = ("headline", "variants", "diagnostics", "1d", "start-up", "memory", "single", "xmds", "tcp")
-CUBES, SQUARES = (64, 96, 120, 128, 192, 256), (1024, 1500)
+PARTS = ("headline", "large", "variants", "diagnostics", "1d", "start-up", "memory", "single", "xmds", "tcp")
 
 
 def grid(text):
@@ -28,7 +27,8 @@ def report(part, arguments, scratch):
         return arguments.grids or list(map(grid, usual))
 
     return {
-        "headline": headline.table(grids(*CUBES, *SQUARES), rounds, scratch),
+        "headline": headline.table(grids(64, 96, 120, 128, 1024), rounds, scratch),
+        "large": headline.table(grids(192, 256, 1500), rounds, scratch),
         "variants": steps.variants(grids(128, 1024), rounds),
         "diagnostics": steps.diagnostics(grids(128, 256), rounds),
         "1d": steps.one_dimension(rounds),

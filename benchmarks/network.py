@@ -69,22 +69,18 @@ def table(points, rounds, scratch):
         ranks.ask(step["single"])
         yield f"{label(points)}: a step takes {1e3 * alone:.0f} ms in shared memory, and {1e3 * free:.0f} ms"
         yield "on the unlimited link, where the same cores do TCP's work.\n"
-        yield "| sending takes | sending alone, ms | step, ms | step / the larger | double / single |"
+        yield "| at the link's rate, ms | bare Sendrecv, ms | step, ms | step / the first | double / single |"
         yield "| --- " * 5 + "|"
-        for name, seconds, computing in (
-            ("as long as with shared memory", alone, alone),
-            ("as long as on the unlimited link", free, free),
-            ("5 times that", 5 * free, free),
-        ):
+        for seconds in (free, 5 * free):
             _limit(sent / seconds)
             requests = ["bare_sending", sent], *step.values()
             bare, double, single = zip(
                 *([ranks.ask(each) for each in requests] for _ in range(rounds)), strict=True
             )
-            larger = [max(computing, each) for each in bare]
-            cells = (f"{1e3 * statistics.median(each):.0f}" for each in (bare, double))
-            gains = (spread(ratios(double, each)) for each in (larger, single))
-            yield f"| {name} | {' | '.join((*cells, *gains))} |"
+            ideal = [seconds] * rounds
+            cells = (f"{1e3 * statistics.median(each):.0f}" for each in (ideal, bare, double))
+            gains = (spread(ratios(double, each)) for each in (ideal, single))
+            yield f"| {' | '.join((*cells, *gains))} |"
 
 
 def rounding(points):

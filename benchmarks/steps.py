@@ -51,7 +51,12 @@ def diagnostics(grids, rounds):
         cells = []
         for ranks in RANKS:
             with worker(ranks, points) as process:
-                cells.append(spread(process.ask(["with_diagnostics", 10, rounds]), 3))
+                turns = [
+                    [process.ask(each) for each in (["ours", "tsfp", 1], ["output_and_step"])]
+                    for _ in range(max(rounds, 2**24 // math.prod(points)))
+                ]
+            plain, with_output = map(min, zip(*turns, strict=True))
+            cells.append(f"{(with_output + 9 * plain) / (10 * plain):.2f}")
         yield f"| {label(points)} | {' | '.join(cells)} |"
 
 

@@ -13,6 +13,7 @@ from numpy_solver import NumpySolver
 from problems import problem
 
 import nlde_mpi as nlde
+from nlde_mpi.diagnostics.measures import Diagnostics
 from nlde_mpi.fourier.engines import versions
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
@@ -33,10 +34,13 @@ def seconds_per_step(advance, steps):
 
 
 @cache
-def field_for(**parallel):
-    """With the FFTs that a long run would choose."""
+def field_for(copies=False, **parallel):
+    """With the FFTs that a long run would choose. copies: each rank has a whole field."""
     simulation = problem(points)
-    field = Field(Decomposition(simulation.grid, comm, nlde.Parallel(**parallel)), simulation.components)
+    field = Field(
+        Decomposition(simulation.grid, MPI.COMM_SELF if copies else comm, nlde.Parallel(**parallel)),
+        simulation.components,
+    )
     fft_choice.choose_fft(field, 10**9, None)
     simulation.initial.fill(field, simulation.equation)
     return field
@@ -46,7 +50,7 @@ def engine():
     return field_for().scheme.engine
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def stepper_for(variant, field):
     simulation = problem(points, variant)
     return METHODS[simulation.time.method](field, simulation.equation)
@@ -124,21 +128,20 @@ def difference(variant):
     )
 
 
-def with_diagnostics(every, rounds):
-    """A real run's time from output to output, over that of as many plain steps taken in between."""
-    ratios, ended = [], []
+def output_and_step():
+    """What the time loop does for a row of diagnostics, and the step after it."""
+    ours("tsfp", 1)
+    stepper = stepper_for("tsfp", field_for())
+    diagnostics = Diagnostics(stepper, {}, False, 0.0)
 
-    def compare(frame):
-        arrived = time.perf_counter()
-        plain = every * ours("tsfp", max(1, every // 2))
-        if ended:
-            ratios.append((arrived - ended[-1]) / plain)
-        ended.append(time.perf_counter())
+    def advance(_):
+        stepper.synchronise()
+        stepper.mass()
+        diagnostics.measure(0.0)
+        stepper.field.distributed()
+        stepper.advance([0.0, 0.01], 0.01)
 
-    field_for()  # The run finds this choice of FFTs remembered.
-    output = nlde.Output(diagnostics_every=every * 0.01)
-    problem(points, end=(rounds + 2) * every * 0.01, output=output).run(callbacks=[compare], quiet=True)
-    return ratios[1:-1]
+    return seconds_per_step(advance, 1)
 
 
 def bare_ffts(steps):
@@ -190,7 +193,7 @@ TASKS = {
         single_precision,
         numpy,
         difference,
-        with_diagnostics,
+        output_and_step,
         bare_ffts,
         whole_run,
         to_error,
