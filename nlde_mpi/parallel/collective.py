@@ -4,7 +4,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from types import TracebackType
 from typing import TypeVar
 
@@ -74,6 +74,28 @@ def rest_until_all_arrive(comm: MPI.Comm) -> None:
     request = comm.Ibarrier()
     while not request.Test():
         time.sleep(0.01)
+
+
+def on_first_rank_alone(comm: MPI.Comm, action: Callable[[], T]) -> T | None:
+    """Run a long `action` on rank 0 while the others rest. They get its NldeError, but not its result."""
+    with together(comm):
+        try:
+            return action() if comm.rank == 0 else None
+        finally:
+            rest_until_all_arrive(comm)
+
+
+@contextmanager
+def shared_resources(comm: MPI.Comm) -> Iterator[ExitStack]:
+    """Releasing them is collective, so a rank that fails alone leaves it to the abort."""
+    resources = ExitStack()
+    try:
+        yield resources
+    except BaseException as error:
+        if comm.size == 1 or getattr(error, "on_every_rank", False):
+            resources.close()
+        raise
+    resources.close()
 
 
 def abort(error: BaseException) -> None:

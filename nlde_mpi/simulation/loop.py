@@ -13,7 +13,7 @@ from mpi4py import MPI
 from ..diagnostics.measures import Diagnostics
 from ..errors import InputError, RunError
 from ..parallel import process_grid
-from ..parallel.collective import on_root, raised_everywhere, together
+from ..parallel.collective import on_root, raised_everywhere, shared_resources, together
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..runtime.compiled import timing_compiles
@@ -67,18 +67,11 @@ def run(problem: Problem, request: Request, comm: MPI.Intracomm, reporter: Repor
         problem.parallel.process_grid(problem.grid, comm.size)
         METHODS[problem.time.method].require_libraries()
     require_memory(problem, comm)
-    resources = ExitStack()
-    try:
-        result = _Run(problem, request, comm, reporter, resources).complete()
-    except BaseException as error:
-        # Releasing is collective, so a rank that fails alone leaves it to the abort.
-        if comm.size == 1 or getattr(error, "on_every_rank", False):
-            resources.close()
-        raise
-    finally:
-        reporter.end()
-    resources.close()
-    return result
+    with shared_resources(comm) as resources:
+        try:
+            return _Run(problem, request, comm, reporter, resources).complete()
+        finally:
+            reporter.end()
 
 
 class _Run:

@@ -62,6 +62,15 @@ class Reporter:
             self.warnings[doubt.key] = doubt
             self.say(f"warning: {text}", sys.stderr)
 
+    def stored_warnings(self) -> list[dict[str, str]]:
+        """For a checkpoint: those that put the result in doubt."""
+        doubts = (each for each in self.warnings.values() if each.topic != "run")
+        return [{"text": str(each), "topic": each.topic, "key": each.key} for each in doubts]
+
+    def restore_warnings(self, entries: list[dict[str, str]]) -> None:
+        for entry in entries:
+            self.warn(Doubt(**entry))
+
     def begin(self, first: int, last: int) -> None:
         self._last = last
         if self._speaks and _is_terminal():

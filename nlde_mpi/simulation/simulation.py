@@ -60,10 +60,7 @@ class Simulation(Problem):
         with collective.abort_if_alone(comm), signals.catching():
             interruption.require_heeded(comm, resume=resume)
             with collective.together(comm):
-                if resume and overwrite:
-                    raise InputError("Give resume or overwrite, not both.")
-                if resume and directory is None:
-                    raise InputError("To resume, give the run's directory.")
+                require_consistent(directory, resume, overwrite)
                 wrapped = [each if isinstance(each, Callback) else Callback(each) for each in callbacks]
             began = wall_clock.monotonic()
             deadline = began + collective.on_root(comm, lambda: seconds_from(max_walltime))
@@ -81,17 +78,20 @@ class Simulation(Problem):
 
     def _run_on_first_rank(self, request: loop.Request, comm: MPI.Intracomm, reporter: Reporter) -> Result:
         reporter.say(f"note: a 1D problem runs on one rank; the other {comm.size - 1} will be idle.")
-        result = None
-        with collective.together(comm):
-            try:
-                if comm.rank == 0:
-                    result = loop.run(self, request, MPI.COMM_SELF, reporter)
-            finally:
-                collective.rest_until_all_arrive(comm)
+        result = collective.on_first_rank_alone(
+            comm, lambda: loop.run(self, request, MPI.COMM_SELF, reporter)
+        )
         empty: dict[str, Any] = {"psi": np.zeros((self.components, 0), complex), "slices": (slice(0, 0),)}
         empty |= {"coordinates": (np.zeros(0),), "comm": None, "simulation": None}
         shared = comm.bcast(result and replace(result, **empty))
         return replace(result or shared, comm=comm, simulation=self)
+
+
+def require_consistent(directory: str | os.PathLike | None, resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise InputError("Give resume or overwrite, not both.")
+    if resume and directory is None:
+        raise InputError("To resume, give the run's directory.")
 
 
 def seconds_from(max_walltime: str | float | None) -> float:

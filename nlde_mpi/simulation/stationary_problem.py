@@ -24,7 +24,7 @@ from .loop import Request
 from .problem import Problem
 from .reporter import Reporter
 from .settings import Output, Time
-from .simulation import seconds_from
+from .simulation import require_consistent, seconds_from
 from .stationary_results import States
 
 
@@ -77,10 +77,7 @@ class StationaryProblem:
         comm = collective.world() if comm is None else comm
         with collective.abort_if_alone(comm), signals.catching():
             with collective.together(comm):
-                if resume and overwrite:
-                    raise InputError("Give resume or overwrite, not both.")
-                if resume and directory is None:
-                    raise InputError("To resume, give the run's directory.")
+                require_consistent(directory, resume, overwrite)
             deadline = wall_clock.monotonic() + collective.on_root(comm, lambda: seconds_from(max_walltime))
             request = Request(
                 None if directory is None else Path(directory), resume, overwrite, False, deadline, ()
@@ -90,13 +87,7 @@ class StationaryProblem:
             if self.grid.dimension > 1 or comm.size == 1:
                 return stationary_run.run(*task, comm)
             reporter.say(f"note: a 1D problem runs on one rank; the other {comm.size - 1} will be idle.")
-            found = None
-            with collective.together(comm):
-                try:
-                    if comm.rank == 0:
-                        found = stationary_run.run(*task, MPI.COMM_SELF)
-                finally:
-                    collective.rest_until_all_arrive(comm)
+            found = collective.on_first_rank_alone(comm, lambda: stationary_run.run(*task, MPI.COMM_SELF))
             shared = comm.bcast(found and _without_points(found))
             return found or shared
 

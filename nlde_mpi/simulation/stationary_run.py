@@ -13,7 +13,7 @@ from mpi4py import MPI
 from ..diagnostics.measures import Diagnostics
 from ..errors import Doubt, InputError, RunError
 from ..parallel import process_grid
-from ..parallel.collective import largest, on_root, raised_everywhere, together
+from ..parallel.collective import largest, on_root, raised_everywhere, shared_resources, together
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..runtime import signals
@@ -65,16 +65,8 @@ def run(
     with together(comm):
         problem.parallel.process_grid(problem.grid, comm.size)
         require_libraries(problem)
-    resources = ExitStack()
-    try:
-        found = _Run(problem, wanted, request, reporter, comm, resources).complete()
-    except BaseException as error:
-        # Releasing is collective, so a rank that fails alone leaves it to the abort.
-        if comm.size == 1 or getattr(error, "on_every_rank", False):
-            resources.close()
-        raise
-    resources.close()
-    return found
+    with shared_resources(comm) as resources:
+        return _Run(problem, wanted, request, reporter, comm, resources).complete()
 
 
 class _Run:
@@ -250,8 +242,7 @@ class _Run:
             (None, state["frequency"]),
             replace(self.subject, periodic_axes=state["periodic"]),
         )
-        for entry in state["warnings"]:
-            self.reporter.warn(Doubt(**entry))
+        self.reporter.restore_warnings(state["warnings"])
 
     def _keep(self, psi: Any, frequency: float, residual: float) -> None:
         number, field = len(self.marks), self.field
@@ -280,12 +271,11 @@ class _Run:
             return
         if number == 0:
             self.archive.clear()
-        doubts = [each for each in self.reporter.warnings.values() if each.topic != "run"]
         state = {
             "frequency": frequency,
             "marks": self.marks,
             "periodic": self.subject.periodic_axes,
-            "warnings": [{"text": str(each), "topic": each.topic, "key": each.key} for each in doubts],
+            "warnings": self.reporter.stored_warnings(),
         }
         field.values[...] = psi
         header = Header(float(number), number, self.case, self.problem.source, state, self.series.columns())

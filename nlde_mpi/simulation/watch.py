@@ -80,14 +80,11 @@ class Watch:
 
     def state(self) -> dict[str, Any]:
         """For a checkpoint."""
-        doubts = [each for each in self._reporter.warnings.values() if each.topic != "run"]
-        warnings = [{"text": str(each), "topic": each.topic, "key": each.key} for each in doubts]
-        return {"warnings": warnings, "guards": self._facts}
+        return {"warnings": self._reporter.stored_warnings(), "guards": self._facts}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._facts = dict(state.get("guards", {}))
-        for entry in state.get("warnings", ()):
-            self._reporter.warn(Doubt(**entry))
+        self._reporter.restore_warnings(state.get("warnings", []))
 
     def begin(self, stepper: Stepper, clock: Clock, step: int, first_mass: float) -> None:
         self._stepper, self._clock, self._first_mass = stepper, clock, first_mass

@@ -70,16 +70,14 @@ class Mrc(Splitting):
         stages = cls._inner.round_trips(equation, options, step)
         if not equation.rest_mass:
             return stages
-        count = cls._per_revolution(equation, options, step)
+        count = cls.inner_steps(equation, options, step)
         return stages * sum(leg.steps(count) for leg in cls._legs(step, step, equation.fast_period))
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
         revolutions = min(2, step / equation.fast_period)
         count = (
-            min(64, math.ceil(revolutions * cls._per_revolution(equation, options, step)))
-            if revolutions
-            else 1
+            min(64, math.ceil(revolutions * cls.inner_steps(equation, options, step))) if revolutions else 1
         )
         return [(index + 0.5) / count for index in range(count)], [1 / count] * count
 
@@ -90,10 +88,6 @@ class Mrc(Splitting):
     @classmethod
     def inner_steps(cls, equation: Equation, options: Options, step: float) -> float:
         """Per revolution, where no term is strong."""
-        return cls._per_revolution(equation, options, step)
-
-    @classmethod
-    def _per_revolution(cls, equation: Equation, options: Options, step: float) -> float:
         fewest = (options.inner_steps or 2 * harmonics(equation, step)) * options.inner_refinement
         heaviness = math.sqrt(max(1, abs(equation.rest_mass)))
         matching = heaviness * equation.fast_period / (_SUBSTEP * equation.epsilon * abs(step))
@@ -128,7 +122,7 @@ class Mrc(Splitting):
             self._scheme(start, step, 0.0)
             return
         if (strength := self._strength(start, end)) <= _ORDINARY_SIZE:
-            self._cover(start, step, self._scheme, self._per_revolution(self.equation, self.options, step))
+            self._cover(start, step, self._scheme, self.inner_steps(self.equation, self.options, step))
         else:
             self._strong_step(start, step, strength)
 

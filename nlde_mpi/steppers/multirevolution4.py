@@ -44,7 +44,7 @@ class Mrc4(Mrc):
         lengths = np.ones(1)
         if equation.rest_mass:
             legs = [leg for leg in cls._legs(0.0, step, equation.fast_period) if leg.time]
-            counts = [min(4, leg.steps(cls._per_revolution(equation, options, step))) for leg in legs]
+            counts = [min(4, leg.steps(cls.inner_steps(equation, options, step))) for leg in legs]
             lengths = np.repeat([leg.time / step / n for leg, n in zip(legs, counts, strict=True)], counts)
         times = (np.cumsum(lengths) - lengths)[:, None] + np.outer(lengths, nodes)
         return times.ravel().tolist(), np.outer(lengths, weights).ravel().tolist()
@@ -54,7 +54,7 @@ class Mrc4(Mrc):
         return step >= (_PLAIN_HALF_PERIODS + 1) * equation.fast_period / 2
 
     @classmethod
-    def _per_revolution(cls, equation: Equation, options: Options, step: float) -> float:
+    def inner_steps(cls, equation: Equation, options: Options, step: float) -> float:
         if options.inner_steps:
             return options.inner_steps * options.inner_refinement
         period, fewest = equation.fast_period, 1.5 * harmonics(equation, step) * options.inner_refinement
@@ -88,7 +88,7 @@ class Mrc4(Mrc):
 
     def _strong_inner_steps(self, step: float, strength: float) -> float:
         growth = 1 if self.options.inner_steps else math.sqrt(strength / 2)
-        return self._per_revolution(self.equation, self.options, step / growth)
+        return self.inner_steps(self.equation, self.options, step / growth)
 
     def _cover(self, start: float, span: float, scheme: Scheme, per_revolution: float) -> None:
         parts = 1

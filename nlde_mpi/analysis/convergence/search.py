@@ -96,13 +96,10 @@ def converge(
 
     if simulation.grid.dimension > 1 or comm.size == 1:
         return replace(search(comm), variants=variants)
-    found = None
-    with collective.together(comm):
-        try:
-            if comm.rank == 0:
-                found = replace(search(MPI.COMM_SELF), case=None)  # type: ignore[arg-type]
-        finally:
-            collective.rest_until_all_arrive(comm)
+    found = collective.on_first_rank_alone(
+        comm,
+        lambda: replace(search(MPI.COMM_SELF), case=None),  # type: ignore[arg-type]
+    )
     return replace(comm.bcast(found), case=simulation, variants=variants)
 
 
