@@ -13,7 +13,7 @@ from ..parallel.field import Field
 from ..physics.equation import Equation
 from ..physics.potentials import Potentials, PotentialValues
 from ..physics.terms import Role
-from . import flows, free, frozen, gain, local, sums
+from . import free, frozen, gain, local, phases, sums
 from .nonlinearity import CUBIC
 
 
@@ -40,7 +40,7 @@ class LocalTerms:
     def flow(self, values: PotentialValues, time: float, before: float | None = None) -> tuple:
         """Without the gain, so it keeps the mass."""
         if not self._density and values.vector is None and values.masses is None:
-            return flows.cubic_flow, values.scalar, self._lambdas, time
+            return phases.cubic_flow, values.scalar, self._lambdas, time
         return self._flow, values.scalar, values.vector, values.masses, self.parameters(values), time, before
 
     def force(self, values: PotentialValues) -> tuple:

@@ -16,6 +16,7 @@ Pair = tuple[float, float, float, float]
 Reals = Any  # A pointer.
 # The reals in a `scratch`.
 SCRATCH = 512
+ALTERNATING = (1.0, -1.0, 1.0, -1.0)
 _PAIR, _REALS = types.UniTuple(types.float64, 4), types.CPointer(types.float64)
 
 

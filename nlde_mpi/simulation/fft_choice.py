@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import InputError
 from ..fourier.engines import ENGINES, Fftw, versions
 from ..fourier.scheme import Scheme
-from ..operators import flows
+from ..operators import flows, phases
 from ..parallel.collective import raised_everywhere
 from ..parallel.field import Field
 from ..parallel.tuning import fastest_scheme, planned
@@ -84,7 +84,7 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
         return plain if wanted == "auto" else planned(field, plain, ENGINES[wanted]())
     modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
     potential = np.zeros((1, 1, field.block.shape[-1]))
-    calls = (flows.propagate, modes, 1.0, 1.0, 1.0, 1.0), (flows.cubic_flow, potential, (1.0, 1.0), 1.0)
+    calls = (flows.propagate, modes, 1.0, 1.0, 1.0, 1.0), (phases.cubic_flow, potential, (1.0, 1.0), 1.0)
     began = time.perf_counter(), time.process_time()
     scheme = fastest_scheme(field, list(engines), *calls)
     is_busy = time.process_time() - began[1] < _UNDISTURBED * (time.perf_counter() - began[0])

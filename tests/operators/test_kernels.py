@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from nlde_mpi.operators import flows, free, local
+from nlde_mpi.operators import flows, free, local, phases
 from nlde_mpi.operators.nonlinearity import CUBIC
 from nlde_mpi.operators.pointwise import cos_sin
 from nlde_mpi.parallel.block import Window
@@ -62,7 +62,7 @@ def test_the_flows_of_a_splitting_step_are_matrix_exponentials(components, time)
     scalar, (alphas, beta) = random.normal(size=(5, 1, width)), matrices(components)
     expected = tile.copy()
     flows.propagate(tile, window, 0.9, modes, 0.5, 1.0, time / 0.25, time)
-    flows.cubic_flow(tile, window, scalar, (-1.1, 0.7), time)
+    phases.cubic_flow(tile, window, scalar, (-1.1, 0.7), time)
     for i, n in itertools.product(range(5), (0, 1, 254, 255, 256, 511, 512, 513, 514)):
         k = (modes[0][i], 0.6, modes[2][n]) if has_z else (modes[0][i], modes[2][n])
         wave = sum(part * alpha for part, alpha in zip(k, alphas, strict=False))
