@@ -98,7 +98,7 @@ class Tiler:
         return Rows(
             home,
             padded,
-            window_on(home, self.dimension, (first, 0, 0)),
+            window_on(home, self.dimension, (first, 0, 0)).followed_by(home, home.nbytes),
             in_turn(self._fft(home, modes, 3, INVERSE), self._fft(modes, points, 1, INVERSE)),
             in_turn(self._fft(points, modes, 1, FORWARD), self._fft(modes, home, 3, FORWARD)),
             *copies(home, points, 1),

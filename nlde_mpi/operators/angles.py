@@ -1,33 +1,42 @@
-"""Cosines and sines of many angles at once."""
+"""Cosines and sines of many angles at once, by the shortest series that is exact to rounding for them all."""
 
 import math
 
 from ..runtime.compiled import inline
-from .pairs import (
-    Reals,
-)
+from .pairs import Reals
 from .pointwise import cos_sin
 
-# Up to this angle, these Taylor series are exact to rounding.
-_SMALL = 0.25
+# Up to these angles, three and six terms after the first suffice.
+_TINY, _SMALL = 1 / 32, 0.25
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(1, 7))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(1, 7))
 
 
 @inline
-def _short_series(c: tuple[float, ...], x: float) -> float:
-    return x * (c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * c[5])))))
+def _three_terms(c: tuple[float, ...], x: float) -> float:
+    return c[0] + x * (c[1] + x * c[2])
+
+
+@inline
+def _six_terms(c: tuple[float, ...], x: float) -> float:
+    return _three_terms(c, x) + x * x * x * (c[3] + x * (c[4] + x * c[5]))
 
 
 @inline
 def to_cosines(angles: Reals, sines: Reals, count: int) -> None:
-    large = 0
+    """The cosines replace the angles."""
+    above_tiny = above_small = 0
     for n in range(count):
-        large += abs(angles[n]) > _SMALL
-    if large:
+        above_tiny += abs(angles[n]) > _TINY
+        above_small += abs(angles[n]) > _SMALL
+    if above_small:
         for n in range(count):
             angles[n], sines[n] = cos_sin(angles[n])
+    elif above_tiny:
+        for n in range(count):
+            x, x2 = angles[n], angles[n] * angles[n]
+            angles[n], sines[n] = 1 + x2 * _six_terms(_COSINE, x2), x + x * x2 * _six_terms(_SINE, x2)
     else:
         for n in range(count):
-            x = angles[n]
-            angles[n], sines[n] = 1 + _short_series(_COSINE, x * x), x + x * _short_series(_SINE, x * x)
+            x, x2 = angles[n], angles[n] * angles[n]
+            angles[n], sines[n] = 1 + x2 * _three_terms(_COSINE, x2), x + x * x2 * _three_terms(_SINE, x2)

@@ -1,16 +1,18 @@
 """The free flow, which with `phases` is nearly all the arithmetic of a splitting step."""
 
+import math
+
 import numpy as np
 
 from ..parallel.block import Window
 from ..runtime.compiled import inline, kernel
-from .access import use_widest_vectors
-from .angles import to_cosines
+from .access import read, use_widest_vectors
 from .free import dispersion, gap
 from .pairs import (
     ALTERNATING,
     SCRATCH,
     Pair,
+    Reals,
     everywhere,
     load_factors,
     load_pair,
@@ -22,41 +24,95 @@ from .pairs import (
     store_pair,
     swapped,
 )
-from .pointwise import Arrays, axes_at, stored_at
+from .pointwise import COSINE, SINE, Arrays, axes_at, cos_sin, dot, series, stored_at
 from .rows import fetch_ahead, rows_at
 
 
 @inline
-def _coupled(cos: Pair, mass: Pair, x: Pair, y: Pair, own: tuple, other: tuple) -> Pair:
-    """`own` and `other` are a component and −i·weight times it, of the two that α1 and α2 couple."""
-    diagonal = plus_product(product(cos, own[0]), mass, own[1])
-    return plus_product(plus_product(diagonal, x, other[1]), y, other[0])
+def _turn(rows: tuple, has_four: bool, n: int, is_whole: bool, factors: tuple, x: Pair) -> None:
+    """ψ ← (cos − i (mass·β + x·α1 + y·α2 + z·α3)) ψ at two points. Only cos and y lack alternating signs."""
+    cos, mass, y, z = factors
+    p0, p3 = load_pair(rows[0], n, is_whole), load_pair(rows[3], n, is_whole)
+    s0, s3 = swapped(p0), swapped(p3)
+    new0 = minus_product(plus_product(plus_product(product(cos, p0), mass, s0), x, s3), y, p3)
+    new3 = plus_product(plus_product(minus_product(product(cos, p3), mass, s3), x, s0), y, p0)
+    if has_four:
+        p1, p2 = load_pair(rows[1], n, is_whole), load_pair(rows[2], n, is_whole)
+        s1, s2 = swapped(p1), swapped(p2)
+        new1 = plus_product(plus_product(plus_product(product(cos, p1), mass, s1), x, s2), y, p2)
+        new2 = minus_product(plus_product(minus_product(product(cos, p2), mass, s2), x, s1), y, p1)
+        new0, new3 = plus_product(new0, z, s2), minus_product(new3, z, s1)
+        store_pair(rows[1], n, is_whole, minus_product(new1, z, s3))
+        store_pair(rows[2], n, is_whole, plus_product(new2, z, s0))
+    store_pair(rows[0], n, is_whole, new0)
+    store_pair(rows[3], n, is_whole, new3)
 
 
 @inline
-def _turn(rows: tuple, has_four: bool, n: int, is_whole: bool, factors: tuple, terms: tuple) -> None:
-    """ψ ← (cos − i·weight·Γ) ψ at two points."""
-    cosines, weights, inner_modes = factors
+def _turn_both(rows: tuple, has_four: bool, n: int, is_whole: bool, tables: tuple, terms: tuple) -> None:
+    """A row, and perhaps the one of the opposite mode."""
+    own, opposite, has_opposite = rows
+    (cosines, weights), offset, inner_modes = tables
     mass, outer, middle, inner_as = terms
-    cos, weight = load_factors(cosines, n, is_whole), load_factors(weights, n, is_whole)
-    inner = load_factors(inner_modes, n, is_whole)
-    x = plus_product(everywhere(outer), everywhere(inner_as[0]), inner)
+    cos, weight = load_factors(cosines, offset + n, is_whole), load_factors(weights, offset + n, is_whole)
+    inner, signed = load_factors(inner_modes, n, is_whole), product(weight, ALTERNATING)
+    x = product(signed, plus_product(everywhere(outer), everywhere(inner_as[0]), inner))
     y = product(weight, plus_product(everywhere(middle), everywhere(inner_as[1]), inner))
-    minus_y, minus_i = product(everywhere(-1.0), y), product(weight, ALTERNATING)
-    upper, lower = everywhere(mass), everywhere(-mass)
+    z = product(signed, product(everywhere(inner_as[2]), inner))
+    factors = cos, product(signed, everywhere(mass)), y, z
+    _turn(own, has_four, n, is_whole, factors, x)
+    if has_opposite:
+        _turn(opposite, has_four, n, is_whole, factors, product(everywhere(-1.0), x))
 
-    p0, p3 = load_pair(rows[0], n, is_whole), load_pair(rows[3], n, is_whole)
-    c0, c3 = (p0, product(minus_i, swapped(p0))), (p3, product(minus_i, swapped(p3)))
-    new0, new3 = _coupled(cos, upper, x, minus_y, c0, c3), _coupled(cos, lower, x, y, c3, c0)
-    if has_four:
-        z = product(everywhere(inner_as[2]), inner)
-        p1, p2 = load_pair(rows[1], n, is_whole), load_pair(rows[2], n, is_whole)
-        c1, c2 = (p1, product(minus_i, swapped(p1))), (p2, product(minus_i, swapped(p2)))
-        new0, new3 = plus_product(new0, z, c2[1]), minus_product(new3, z, c1[1])
-        store_pair(rows[1], n, is_whole, minus_product(_coupled(cos, upper, x, y, c1, c2), z, c3[1]))
-        store_pair(rows[2], n, is_whole, plus_product(_coupled(cos, lower, x, minus_y, c2, c1), z, c0[1]))
-    store_pair(rows[0], n, is_whole, new0)
-    store_pair(rows[3], n, is_whole, new3)
+
+@inline
+def _distinct_rows(outer_modes: np.ndarray, first: int, length: int) -> int:
+    """About half of them, if the others hold the opposite modes in the order of an FFT."""
+    mismatches = 0
+    for i in range(1, (length + 1) // 2):
+        mismatches += read(outer_modes, (first + i,)) != -read(outer_modes, (first + length - i,))
+    return length if mismatches else length // 2 + 1
+
+
+@inline
+def _tabulate_by_series(tables: tuple[Reals, Reals], patch: tuple, constants: tuple) -> bool:
+    """cos θ and sin θ/δ are series in θ², and need no root, if θ = time·δ/ε² and is at most π."""
+    (cosines, weights), (modes, window, (top, j, first), depth, count) = tables, patch
+    scale, epsilon, size, angle, time = constants
+    rate = time / epsilon**2
+    if abs(angle - rate * size) > 1e-15:
+        return False
+    at_rest, per_mode, too_large = (rate * size / 2) ** 2, (rate * epsilon / 2) ** 2, 0
+    for row in range(depth):
+        for n in range(count):
+            k = axes_at(modes, window, top + row, j, first + n)
+            cosines[row * count + n] = half_squared = at_rest + per_mode * dot(k, k)
+            too_large += half_squared > (math.pi / 2) ** 2
+    if too_large:
+        return False
+    for n in range(depth * count):
+        half_squared = cosines[n]
+        sinc = series(SINE, half_squared)
+        cosines[n] = scale * (1 - 2 * half_squared * (sinc * sinc))
+        weights[n] = scale * (rate * sinc * series(COSINE, half_squared))
+    return True
+
+
+@inline
+def _tabulate(tables: tuple[Reals, Reals], patch: tuple, constants: tuple) -> None:
+    """scale·cos θ and scale·sin θ/δ for `depth` rows of `count` modes."""
+    if _tabulate_by_series(tables, patch, constants):
+        return
+    (cosines, weights), (modes, window, (top, j, first), depth, count) = tables, patch
+    scale, epsilon, size, angle, time = constants
+    for row in range(depth):
+        for n in range(count):
+            k = axes_at(modes, window, top + row, j, first + n)
+            weights[row * count + n], kinetic = dispersion(k, epsilon, size, size * size)
+            cosines[row * count + n] = angle + time * kinetic
+    for n in range(depth * count):
+        cos, sin = cos_sin(cosines[n])
+        cosines[n], weights[n] = scale * cos, scale * sin * weights[n]
 
 
 @kernel
@@ -72,38 +128,30 @@ def propagate(
 ) -> None:
     """exp(−iθΓ/δ) with θ = angle + time·(δ − |m|)/ε². For angle = time·|m|/ε² this is exp(−i·time·H0).
 
-    Rows are taken in the order 0, 1, −1, 2, −2, …, as opposite modes have the same θ and δ.
+    Opposite modes have the same θ and δ, so their rows are taken together.
     """
     use_widest_vectors()
-    size, length, has_four = gap(mass), tile.shape[0], len(window.components) == 4
-    inner_as = (
-        epsilon * (window.dimension == 1),
-        epsilon * (window.dimension == 2),
-        epsilon * (window.dimension == 3),
-    )
-    cosines, sines, weights = scratch(), scratch(), scratch()
+    length, has_four, dimension = tile.shape[0], len(window.components) == 4, window.dimension
+    inner_as = epsilon * (dimension == 1), epsilon * (dimension == 2), epsilon * (dimension == 3)
+    distinct = _distinct_rows(modes[0], window.outer, length)
+    tables, constants = (scratch(), scratch()), (scale, epsilon, gap(mass), angle, time)
     for j in range(tile.shape[1]):
         for first in range(0, window.width, SCRATCH):
-            count, known = min(SCRATCH, window.width - first), -1.0
-            factors = cosines, weights, reals_from(modes[2], (window.inner + first,))
-            for turn in range(length):
-                i = (turn + 1) // 2 if turn % 2 or turn == 0 else length - turn // 2
-                outer, middle, _ = stored_at(modes, window, i, j, 0)
-                if abs(outer) != known:
-                    known = abs(outer)
-                    for n in range(count):
-                        k = axes_at(modes, window, i, j, first + n)
-                        weights[n], kinetic = dispersion(k, epsilon, size, size * size)
-                        cosines[n] = angle + time * kinetic
-                    to_cosines(cosines, sines, count)
-                    for n in range(count):
-                        cosines[n], weights[n] = scale * cosines[n], scale * sines[n] * weights[n]
-                rows, terms = (
-                    rows_at(tile, window, i, j, first),
-                    (mass, epsilon * outer, epsilon * middle, inner_as),
-                )
-                for pair in range(count // 2):
-                    fetch_ahead(window, i, j, first, pair)
-                    _turn(rows, has_four, 2 * pair, True, factors, terms)
-                if count % 2:
-                    _turn(rows, has_four, count - 1, False, factors, terms)
+            count = min(SCRATCH, window.width - first)
+            inner_modes, at_once = reals_from(modes[2], (window.inner + first,)), SCRATCH // count
+            for top in range(0, distinct, at_once):
+                depth = min(at_once, distinct - top)
+                _tabulate(tables, (modes, window, (top, j, first), depth, count), constants)
+                for i in range(top, top + depth):
+                    mirror = length - i if distinct <= length - i < length else i
+                    own = rows_at(tile, window, i, j, first)
+                    rows = own, rows_at(tile, window, mirror, j, first), mirror != i
+                    outer, middle, _ = stored_at(modes, window, i, j, 0)
+                    factors = tables, (i - top) * count, inner_modes
+                    terms = mass, epsilon * outer, epsilon * middle, inner_as
+                    for pair in range(count // 2):
+                        fetch_ahead(window, i, j, first, pair)
+                        fetch_ahead(window, mirror, j, first, pair)
+                        _turn_both(rows, has_four, 2 * pair, True, factors, terms)
+                    if count % 2:
+                        _turn_both(rows, has_four, count - 1, False, factors, terms)

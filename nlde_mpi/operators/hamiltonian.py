@@ -24,11 +24,12 @@ class LocalTerms:
         self._roles = {term.role for term in equation.terms}
         self._lambdas = equation.lambda1, equation.lambda2
         self._density = None if equation.is_cubic else equation.energy_density
-        self.nonlinearity = CUBIC
+        self.nonlinearity, self._phases = CUBIC, phases.cubic_flow
         if self._density:
             from .typed_nonlinearity import typed_nonlinearity  # SymPy is slow to import.
 
             self.nonlinearity = typed_nonlinearity(self._density, components)
+            self._phases = self.nonlinearity.turning and phases.flowing(self.nonlinearity)
         self._flow, self._force = local.flowing(self.nonlinearity), local.forcing(self.nonlinearity)
         # Whether a Matrix's last two parts hold more than A.
         self.is_wide = Role.PSEUDOSCALAR in self._roles or not self.nonlinearity.is_diagonal
@@ -39,8 +40,8 @@ class LocalTerms:
 
     def flow(self, values: PotentialValues, time: float, before: float | None = None) -> tuple:
         """Without the gain, so it keeps the mass."""
-        if not self._density and values.vector is None and values.masses is None:
-            return phases.cubic_flow, values.scalar, self._lambdas, time
+        if self._phases and values.vector is None and values.masses is None:
+            return self._phases, values.scalar, self.parameters(values), time
         return self._flow, values.scalar, values.vector, values.masses, self.parameters(values), time, before
 
     def force(self, values: PotentialValues) -> tuple:

@@ -7,6 +7,17 @@ from ..runtime.compiled import inline
 from .pointwise import ZERO, Matrix, Spinor, densities, phases
 
 
+class Turning(NamedTuple):
+    """A flow that is `turned(psi, factors)`, where each factor is exp(−i·time·rate).
+
+    rates(psi, c, shift): four numbers, of which only the first two count unless `has_four`.
+    """
+
+    rates: Any
+    turned: Any
+    has_four: bool
+
+
 class Nonlinearity(NamedTuple):
     """Formulas for one point, from which kernels are built. `c` is what `gather` returns.
 
@@ -16,6 +27,7 @@ class Nonlinearity(NamedTuple):
     mean_matrix(old, new, c): the mean of F between two spinors that makes the energy's difference exact.
     energy(psi, c): G(ψ), unless the sums that every run takes give it.
     is_diagonal: whether F is always a sum of I and β.
+    turning: the flow in parts, if it has that form.
     """
 
     gather: Any
@@ -24,6 +36,7 @@ class Nonlinearity(NamedTuple):
     mean_matrix: Any
     energy: Any
     is_diagonal: bool
+    turning: Turning | None = None
 
 
 @inline

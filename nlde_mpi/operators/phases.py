@@ -1,11 +1,15 @@
-"""The flow of V and the λ terms."""
+"""The flow of V and a nonlinearity that only turns phases, which `local.flowing` gives more slowly."""
+
+import functools
+from typing import Any
 
 import numpy as np
 
 from ..parallel.block import Window
 from ..runtime.compiled import inline, kernel
-from .access import use_widest_vectors
+from .access import load, store, use_widest_vectors
 from .angles import to_cosines
+from .nonlinearity import Nonlinearity
 from .pairs import (
     ALTERNATING,
     SCRATCH,
@@ -22,7 +26,7 @@ from .pairs import (
     store_pair,
     swapped,
 )
-from .pointwise import in_block
+from .pointwise import in_block, scalar_at
 from .rows import fetch_ahead, rows_at
 
 
@@ -61,7 +65,7 @@ def _shift_phases(rows: tuple, has_four: bool, n: int, is_whole: bool, cosines: 
 
 @kernel
 def cubic_flow(tile: np.ndarray, window: Window, scalar: np.ndarray, lambdas: tuple, time: float) -> None:
-    """exp(−i·time·(V + λ1 (ψ*βψ) β + λ2 |ψ|²)), which `local.flowing` gives more slowly."""
+    """exp(−i·time·(V + λ1 (ψ*βψ) β + λ2 |ψ|²))"""
     use_widest_vectors()
     has_four = len(window.components) == 4
     rates = time, time * (lambdas[1] + lambdas[0]), time * (lambdas[1] - lambdas[0])
@@ -85,3 +89,39 @@ def cubic_flow(tile: np.ndarray, window: Window, scalar: np.ndarray, lambdas: tu
                     _shift_phases(rows, has_four, 2 * pair, True, cosines, sines)
                 if count % 2:
                     _shift_phases(rows, has_four, last, False, cosines, sines)
+
+
+@functools.cache
+def flowing(nonlinearity: Nonlinearity) -> Any:
+    assert nonlinearity.turning
+    gather, (rates_of, turned, has_four) = nonlinearity.gather, nonlinearity.turning
+    per_point = 4 if has_four else 2
+
+    @kernel
+    def flow(tile: np.ndarray, window: Window, scalar: np.ndarray, parameters: tuple, time: float) -> None:
+        use_widest_vectors()
+        cosines, sines = scratch(), scratch()
+        for i in range(tile.shape[0]):
+            for j in range(tile.shape[1]):
+                for first in range(0, window.width, SCRATCH // per_point):
+                    count = min(SCRATCH // per_point, window.width - first)
+                    for n in range(count):
+                        psi = load(tile, window, i, j, first + n)
+                        shift = scalar_at(scalar, window, i, j, first + n)
+                        rates = rates_of(psi, gather(parameters, window, i, j, first + n), shift)
+                        cosines[n], cosines[count + n] = time * rates[0], time * rates[1]
+                        if has_four:
+                            cosines[2 * count + n], cosines[3 * count + n] = time * rates[2], time * rates[3]
+                    to_cosines(cosines, sines, per_point * count)
+                    for n in range(count):
+                        two = _two_factors(cosines, sines, n, count)
+                        more = _two_factors(cosines, sines, 2 * count + n, count) if has_four else two
+                        psi = turned(load(tile, window, i, j, first + n), two + more)
+                        store(tile, window, i, j, first + n, psi)
+
+    return flow
+
+
+@inline
+def _two_factors(cosines: Reals, sines: Reals, n: int, apart: int) -> tuple[complex, complex]:
+    return complex(cosines[n], -sines[n]), complex(cosines[apart + n], -sines[apart + n])

@@ -20,8 +20,8 @@ Matrix = tuple[float, float, Vector, Vector]
 ZERO = (0.0, 0.0, 0.0)
 
 # Taylor series to 11 terms, exact to rounding on [−π/2, π/2].
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
+SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
+COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
 
 
 @inline
@@ -41,7 +41,7 @@ def cos_sin(angle: float) -> tuple[float, float]:
     nearest = np.rint(half_turns)
     rest = (half_turns - nearest) * math.pi
     sign = 1 - 2 * abs(nearest - 2 * np.rint(0.5 * nearest))
-    return sign * series(_COSINE, rest * rest), sign * rest * series(_SINE, rest * rest)
+    return sign * series(COSINE, rest * rest), sign * rest * series(SINE, rest * rest)
 
 
 @inline

@@ -11,15 +11,15 @@ from ..formulas import calculus
 from ..physics.dirac import BILINEARS
 from ..physics.energy_density import NUDGE, EnergyDensity
 from ..runtime.compiled import inline
-from .nonlinearity import Nonlinearity
+from .nonlinearity import Nonlinearity, Turning
 from .pointwise import (
     Matrix,
     Spinor,
     alpha_density,
     cos_sin,
     densities,
+    diagonal,
     minus_i,
-    phases,
     plus,
     pseudoscalar_density,
     scalar_at,
@@ -70,10 +70,15 @@ def _phase(angle: float) -> complex:
     return complex(cos, -sin)
 
 
-@inline
-def _turned(angle: float, psi: Spinor) -> Spinor:
-    phase = _phase(angle)
-    return phase * psi[0], phase * psi[1], phase * psi[2], phase * psi[3]
+def _flow_of(turning: Turning) -> Any:
+    rates_of, turned = turning.rates, turning.turned
+
+    @inline
+    def flow(psi: Spinor, c: tuple, shift: float, time: float) -> Spinor:
+        a, b, d, e = rates_of(psi, c, shift)
+        return turned(psi, (_phase(time * a), _phase(time * b), _phase(time * d), _phase(time * e)))
+
+    return flow
 
 
 def _gathering(are_numbers: tuple[bool, ...]) -> Any:
@@ -95,6 +100,7 @@ def _build(
         name in used for name in BILINEARS
     )
     has_n = has_1 or has_2 or has_3 or has_4
+    has_four_rates = has_n and has_four
     off_diagonal = has_p + has_x + has_y + has_z
 
     @inline
@@ -183,26 +189,25 @@ def _build(
         )
 
     @inline
-    def diagonal_flow(psi: Spinor, c: tuple, shift: float, time: float) -> Spinor:
-        g = gradient(bilinears(psi), c)
-        if not has_n:
-            return phases(g[0] + shift, g[1], time, psi)
-        first, second, third, fourth = diagonal_of(g)
-        return (
-            _phase(time * (first + shift)) * psi[0],
-            _phase(time * (second + shift)) * psi[1],
-            _phase(time * (third + shift)) * psi[2],
-            _phase(time * (fourth + shift)) * psi[3],
-        )
+    def diagonal_rates(psi: Spinor, c: tuple, shift: float) -> tuple[float, float, float, float]:
+        first, second, third, fourth = diagonal_of(gradient(bilinears(psi), c))
+        return first + shift, fourth + shift, second + shift, third + shift
 
     @inline
-    def rotating_flow(psi: Spinor, c: tuple, shift: float, time: float) -> Spinor:
+    def diagonally_turned(psi: Spinor, f: Spinor) -> Spinor:
+        second, third = (f[2], f[3]) if has_four_rates else (f[0], f[1])
+        return f[0] * psi[0], second * psi[1], third * psi[2], f[1] * psi[3]
+
+    @inline
+    def rotating_rates(psi: Spinor, c: tuple, shift: float) -> tuple[float, float, float, float]:
         """For ρ and one other bilinear, whose matrix has the square I."""
         g = gradient(bilinears(psi), c)
-        cos, sin = cos_sin(time * (g[2] + g[3] + g[4] + g[5]))
-        return _turned(
-            time * (g[0] + shift), add_off_diagonal(scaled(cos, psi), sin, sin, sin, sin, minus_i(psi))
-        )
+        return g[0] + shift, g[2] + g[3] + g[4] + g[5], 0.0, 0.0
+
+    @inline
+    def rotated(psi: Spinor, f: Spinor) -> Spinor:
+        cos, sin = f[1].real, -f[1].imag
+        return diagonal(f[0], f[0], add_off_diagonal(scaled(cos, psi), sin, sin, sin, sin, minus_i(psi)))
 
     @inline
     def rate(psi: Spinor, c: tuple, centre: float) -> Spinor:
@@ -223,13 +228,15 @@ def _build(
         if not has_four:
             psi, new = (psi[0], 0j, 0j, psi[3]), (new[0], 0j, 0j, new[3])
         factor = math.sqrt((densities(psi)[0] + 1e-300) / (densities(new)[0] + 1e-300))
-        return _turned(time * (centre + shift), scaled(factor, new))
+        phase = _phase(time * (centre + shift))
+        return diagonal(phase, phase, scaled(factor, new))
 
-    flow = integrated_flow
+    turning = None
     if not off_diagonal:
-        flow = diagonal_flow
+        turning = Turning(diagonal_rates, diagonally_turned, has_four_rates)
     elif off_diagonal == 1 and not (has_s or has_n):
-        flow = rotating_flow
-    is_diagonal = not (off_diagonal or (has_n and has_four))
+        turning = Turning(rotating_rates, rotated, has_four=False)
+    flow = _flow_of(turning) if turning else integrated_flow
+    is_diagonal = not (off_diagonal or has_four_rates)
     mean_matrix = quadratic_mean if is_quadratic else any_mean
-    return Nonlinearity(_gathering(are_numbers), flow, matrix, mean_matrix, energy, is_diagonal)
+    return Nonlinearity(_gathering(are_numbers), flow, matrix, mean_matrix, energy, is_diagonal, turning)
