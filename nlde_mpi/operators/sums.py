@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..parallel.block import Window
-from ..runtime.compiled import inline, summing_kernel
+from ..runtime.compiled import inline, summing_inline, summing_kernel
 from .access import load, use_widest_vectors
 from .free import gap
 from .pointwise import (
@@ -39,7 +39,7 @@ def named(layout: Mapping[str, int], sums: np.ndarray) -> dict[str, Any]:
     return {name: part if len(part) > 1 else part[0] for name, part in zip(layout, parts, strict=True)}
 
 
-@inline
+@summing_inline
 def _add(sums: Vector, weight: float, v: Vector) -> Vector:
     return sums[0] + weight * v[0], sums[1] + weight * v[1], sums[2] + weight * v[2]
 
@@ -61,7 +61,9 @@ def in_space(
 ) -> tuple:
     """Σ of: each |ψ_c|²; ρ·x; ψ*αψ; ψ*Σψ; (ρV, −A·ψ*αψ, ρ at the edge); ((ψ*βψ)², ρ²). Then max ρ."""
     use_widest_vectors()
-    first = second = third = fourth = soler = quartic = peak = 0.0
+    first = second = third = fourth = soler = quartic = 0.0
+    # The bits of positive numbers sort as the numbers do, and a maximum of integers vectorises.
+    peak_bits = 0
     position = current = spin = weighted = ZERO
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
@@ -83,7 +85,8 @@ def in_space(
                 )
                 weighted = _add(weighted, 1.0, terms)
                 soler, quartic = soler + scalar_density * scalar_density, quartic + density * density
-                peak = density if density > peak else peak
+                peak_bits = max(peak_bits, np.float64(density).view(np.int64))
+    peak = np.int64(peak_bits).view(np.float64)
     return (first, second, third, fourth) + position + current + spin + weighted + (soler, quartic, peak)  # noqa: RUF005
 
 

@@ -16,8 +16,10 @@ from .stopwatch import Stopwatch
 _COMPILING = "Compiling kernels, which takes some seconds. Later runs load them from the cache."
 # Fused multiply-adds, but no reordering: results keep full accuracy and NaNs survive.
 _EXACT = {"contract", "nsz"}
+_ANY_ORDER = _EXACT | {"reassoc", "nnan"}
 # Kernels allocate nothing, and reference counts inside their loops would prevent vectorisation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_INLINED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
 # Kernels call an intrinsic without its first parameter, which its declared type does not know.
 intrinsic: Any = numba.extending.intrinsic
 
@@ -37,13 +39,17 @@ def kernel(function: Callable) -> Any:
 
 def summing_kernel(function: Callable) -> Any:
     """A kernel whose sums and maxima may be taken in any order, so that they vectorise."""
-    return _cached(function, _EXACT | {"reassoc", "nnan"})
+    return _cached(function, _ANY_ORDER)
 
 
 def inline(function: Callable) -> Any:
     """A formula for one point, used inside kernels."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(fastmath=_EXACT, **options, **_OPTIONS)(function)
+    return numba.njit(fastmath=_EXACT, **_INLINED, **_OPTIONS)(function)
+
+
+def summing_inline(function: Callable) -> Any:
+    """For adding to the sums of a `summing_kernel`. One ordered addition would keep its whole loop scalar."""
+    return numba.njit(fastmath=_ANY_ORDER, **_INLINED, **_OPTIONS)(function)
 
 
 def bound(kernel: Any, *arguments: Any) -> Callable[[], Any]:

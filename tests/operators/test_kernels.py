@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from nlde_mpi.operators import flows, free, local, phases
+from nlde_mpi.operators import flows, free, local, phases, sums
 from nlde_mpi.operators.nonlinearity import CUBIC
 from nlde_mpi.operators.pointwise import cos_sin
 from nlde_mpi.parallel.block import Window
@@ -88,3 +88,18 @@ def test_exponential_weights_hold_for_small_and_large_steps(step):
         expected.append(expm(blocks)[:4, 4:] @ np.concatenate([force, 0.6 * change]))
     free.exponential_step(tile, window, 1.0, modes, 0.5, 1.0, step, 0.6, np.zeros_like(tile), previous)
     np.testing.assert_allclose(tile[0, 0].T / (-1j * step), expected, atol=1e-14, rtol=0)
+
+
+@pytest.mark.parametrize("name", ["in_space", "in_fourier"])
+def test_the_sums_of_the_diagnostics_are_vectorised(name):
+    """Else they take three times as long, and give the same numbers."""
+    tile, window, _ = random_row(4)
+    axes = (np.zeros(1), np.zeros(1), np.zeros(WIDTH))
+    arguments = {
+        "in_space": (axes, axes, np.zeros((1, 1, WIDTH)), None),
+        "in_fourier": (1.0, axes, axes, axes, 1.0, 1.0, np.zeros(sum(sums.IN_FOURIER.values()))),
+    }
+    cached = getattr(sums, name)
+    fresh = numba.jit(**cached.targetoptions)(cached.py_func)
+    fresh(tile, window, *arguments[name])
+    assert "llvm.vector.reduce.fadd" in fresh.inspect_llvm(fresh.signatures[0])
