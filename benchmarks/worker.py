@@ -135,8 +135,6 @@ def output_and_step():
     diagnostics = Diagnostics(stepper, {}, False, 0.0)
 
     def advance(_):
-        stepper.synchronise()
-        stepper.mass()
         diagnostics.measure(0.0)
         stepper.field.distributed()
         stepper.advance([0.0, 0.01], 0.01)

@@ -1,6 +1,7 @@
 """Integrals of the field, by reduction over the ranks."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def in_high_modes(grid: Grid, axis: int) -> np.ndarray:
 
 
 class Diagnostics:
-    """Measures a synchronised stepper's field. Energies use the stepper's own derivative."""
+    """Synchronises a stepper and measures its field. Energies use the stepper's own derivative."""
 
     def __init__(
         self, stepper: Stepper, regions: Mapping[str, Function], angular_momentum: bool, time: float
@@ -42,15 +43,19 @@ class Diagnostics:
         self._regions = Samples(weights, self._field.decomposition, time)
         self._with_angular_momentum = angular_momentum
 
-    def measure(self, time: float) -> dict[str, float]:
+    def of_modes(self) -> dict[str, Any]:
+        """The integrals `sums.IN_FOURIER`. A splitting gives them in the pass that synchronises it."""
+        stepper, grid = self._stepper, self._field.grid
+        spectral, equation = np.zeros(sum(sums.IN_FOURIER.values())), stepper.equation
+        constants = self._modes, stepper.symbols, self._high, equation.epsilon, equation.rest_mass
+        stepper.synchronise_and_read_modes(sums.in_fourier, *constants, spectral)
+        return sums.named(sums.IN_FOURIER, total(self._field.comm, spectral) * grid.size * grid.cell_volume)
+
+    def measure(self, time: float, of_modes: Mapping[str, Any] | None = None) -> dict[str, float]:
         field, equation = self._field, self._stepper.equation
         grid, epsilon = field.grid, equation.epsilon
-
         # Fourier space first: a spectral stepper leaves the field halfway there.
-        spectral = np.zeros(sum(sums.IN_FOURIER.values()))
-        constants = self._modes, self._stepper.symbols, self._high, epsilon, equation.rest_mass
-        field.in_fourier(sums.in_fourier, *constants, spectral, changes=False)
-        of_modes = sums.named(sums.IN_FOURIER, total(field.comm, spectral) * grid.size * grid.cell_volume)
+        of_modes = of_modes or self.of_modes()
         potentials = self._stepper.potentials.at(time)
         # A row per sum, because NumPy adds along rows pairwise, which keeps large grids accurate.
         *by_tile, peaks = np.array(

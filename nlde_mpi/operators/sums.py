@@ -31,7 +31,7 @@ IN_SPACE = {
     **{"masses": 4, "position": 3, "current": 3, "spin": 3},
     **dict.fromkeys(("scalar", "vector", "edge", "s_squared", "rho_squared"), 1),
 }
-IN_FOURIER = {"momentum": 3, "kinetic": 1, "polarisation": 1, "high": 1}
+IN_FOURIER = {"momentum": 3, "kinetic": 1, "polarisation": 1, "high": 1, "mass": 1}
 
 
 def named(layout: Mapping[str, int], sums: np.ndarray) -> dict[str, Any]:
@@ -102,10 +102,10 @@ def in_fourier(
     mass: float,
     sums: np.ndarray,
 ) -> None:
-    """Add to `sums` Σ of: ρ·k (three); ψ*(symbol·α)ψ; ψ*(Γ/δ)ψ; ρ in the high modes."""
+    """Add to `sums` Σ of: ρ·k (three); ψ*(symbol·α)ψ; ψ*(Γ/δ)ψ; ρ in the high modes; ρ."""
     use_widest_vectors()
     momentum = others = ZERO
-    mass_squared = gap(mass) ** 2
+    mass_squared, everything = gap(mass) ** 2, 0.0
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
             for n in range(window.width):
@@ -120,10 +120,11 @@ def in_fourier(
                     / math.sqrt(mass_squared + epsilon * epsilon * dot(k, k)),
                     density * _is_marked(high, window, i, j, n),
                 )
-                others = _add(others, 1.0, terms)
+                others, everything = _add(others, 1.0, terms), everything + density
     for index in range(3):
         sums[index] += scale * scale * momentum[index]
         sums[3 + index] += scale * scale * others[index]
+    sums[6] += scale * scale * everything
 
 
 @summing_kernel

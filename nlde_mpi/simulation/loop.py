@@ -250,11 +250,12 @@ class _Run:
             wants_checkpoint = self.archive is not None and (verdict.wants_checkpoint or "checkpoint" in due)
             has_output = bool(due or wants_checkpoint or verdict.stop)
             with self.timing("diagnostics"):
-                if has_output:
+                of_modes = self.diagnostics.of_modes() if "diagnostics" in due else {}
+                if has_output and not of_modes:
                     self.stepper.synchronise()
-                self.watch.require_bounded(self.step, at_once=has_output)
+                self.watch.require_bounded(self.step, of_modes.get("mass"), at_once=has_output)
             if has_output:
-                self._emit(due)
+                self._emit(due, of_modes)
                 schedule = self._schedule()
             if self.step == self.clock.last:
                 self.watch.end()
@@ -280,11 +281,11 @@ class _Run:
             schedule.append((step, callback))
         return [*schedule, (clock.next_output(self.step, output.checkpoint_every), "checkpoint")]
 
-    def _emit(self, tasks: Sequence[str | Callback]) -> None:
+    def _emit(self, tasks: Sequence[str | Callback], of_modes: dict[str, Any] | None = None) -> None:
         """All but the checkpoint, which comes last so that a resumed run owes no output."""
         with self.pacer.measuring("outputs"):
             if "diagnostics" in tasks:
-                self._measure()
+                self._measure(of_modes)
             with self.timing("diagnostics"):
                 psi = self.field.distributed()
             with self.timing("I/O"):
@@ -296,9 +297,9 @@ class _Run:
                 with self.timing("callbacks"):
                     callback.function(self._frame(writeable=False))
 
-    def _measure(self) -> None:
+    def _measure(self, of_modes: dict[str, Any] | None = None) -> None:
         with self.timing("diagnostics"):
-            row = {"time": self.time, "step": self.step, **self.diagnostics.measure(self.time)}
+            row = {"time": self.time, "step": self.step, **self.diagnostics.measure(self.time, of_modes)}
             # Measuring may have taken the field through an FFT and back; a checkpoint needs the exact one.
             self.stepper.synchronise()
         self.series.append(row)

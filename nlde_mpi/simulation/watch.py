@@ -184,11 +184,11 @@ class Watch:
             self._notes.add(key)
             self._reporter.say(f"note: {self._stepper.notes[key]}")
 
-    def require_bounded(self, step: int, *, at_once: bool) -> None:
+    def require_bounded(self, step: int, known_mass: float | None, *, at_once: bool) -> None:
         if not at_once and step - self._checked < _STEPS_BETWEEN_CHECKS:
             return
         stepper, self._checked = self._stepper, step
-        mass, gained = stepper.mass(), stepper.gained_mass()
+        mass, gained = stepper.mass() if known_mass is None else known_mass, stepper.gained_mass()
         problem, time = self._problem, self._clock.time(step)
         if mass <= _BLOW_UP_FACTOR * (self._first_mass + max(0.0, gained)) < 1e150:
             if at_once:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..operators.hamiltonian import LocalTerms
 from ..operators.stencil import difference_symbol
 from ..parallel.block import Distributed, Window
 from ..parallel.collective import total
-from ..parallel.field import Field
+from ..parallel.field import Field, Kernel
 from ..physics.absorber import Absorber
 from ..physics.equation import Equation
 from ..physics.filter import Filter
@@ -169,6 +169,11 @@ class Stepper(ABC):
     @abstractmethod
     def synchronise(self) -> None:
         """Put the solution into the field."""
+
+    def synchronise_and_read_modes(self, kernel: Kernel, *arguments: Any) -> None:
+        """The kernel is one of `Field.in_fourier` that changes nothing."""
+        self.synchronise()
+        self.field.in_fourier(kernel, *arguments, changes=False)
 
     def mass(self) -> float:
         """The solution's mass, at any moment."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..operators import damping, gain
 from ..parallel.block import Window
+from ..parallel.field import Kernel
 from ..physics.equation import Equation
 from ..physics.potentials import PotentialValues
 from .base import Options, Stepper, TimeRule, transport_rate
@@ -60,21 +61,40 @@ class Splitting(Stepper):
         self._pay_drift()
         self._book()
 
+    def synchronise_and_read_modes(self, kernel: Kernel, *arguments: Any) -> None:
+        if not self._owes_drift:
+            super().synchronise_and_read_modes(kernel, *arguments)
+            return
+        flow, *constants = self._take_drift()
+
+        def flow_and_read(tile: np.ndarray, window: Window, scale: float) -> None:
+            flow(tile, window, scale, *constants)
+            kernel(tile, window, 1.0, *arguments)
+
+        self.field.in_fourier(flow_and_read)
+        self._book()
+
     def _drift(self, time: float, angle: float | None = None) -> None:
         """angle: that of the rest energy, where it is not rest_mass·time/ε²."""
         self._owed_time += time
         self._owed_angle += self._rest_angle(time) if angle is None else angle
 
+    @property
+    def _owes_drift(self) -> bool:
+        return bool(self._owed_time or self._owed_angle)
+
     def _pay_drift(self) -> None:
-        if not (self._owed_time or self._owed_angle):
-            return
+        if self._owes_drift:
+            self.field.in_fourier(*self._take_drift())
+
+    def _take_drift(self) -> tuple:
+        """The arguments of the pass that pays it."""
         flow = self._free_flow(self._owed_time, self._owed_angle)
         if self._filter_rates is not None and self._owed_filtering:
             factors = tuple(np.exp(-abs(self._owed_filtering) * rate) for rate in self._filter_rates)
-            self.field.in_fourier(self._filtered_flow, factors, *flow)
-        else:
-            self.field.in_fourier(*flow)
+            flow = self._filtered_flow, factors, *flow
         self._owed_time = self._owed_angle = self._owed_filtering = 0.0
+        return flow
 
     def _filtered_flow(
         self, tile: np.ndarray, window: Window, scale: float, factors: tuple, flow: Any, *arguments: Any
