@@ -150,8 +150,9 @@ def propagate(
                     factors = tables, (i - top) * count, inner_modes
                     terms = mass, epsilon * outer, epsilon * middle, inner_as
                     for pair in range(count // 2):
-                        fetch_ahead(window, i, j, first, pair)
-                        fetch_ahead(window, mirror, j, first, pair)
+                        for half in range(2):
+                            fetch_ahead(window, i, j, first, pair, half)
+                            fetch_ahead(window, mirror, j, first, pair, half)
                         _turn_both(rows, has_four, 2 * pair, True, factors, terms)
                     if count % 2:
                         _turn_both(rows, has_four, count - 1, False, factors, terms)

@@ -27,11 +27,9 @@ def rows_at(tile: np.ndarray, window: Window, i: int, j: int, first: int) -> tup
 
 
 @inline
-def fetch_ahead(window: Window, i: int, j: int, first: int, pair: int) -> None:
-    """The next tile's share of a pair of points, so that memory works while the core computes."""
+def fetch_ahead(window: Window, i: int, j: int, first: int, pair: int, half: int) -> None:
+    """Half of the next tile's share of a pair of points, so that memory works while the core computes."""
     address, outer, middle, component = window.upcoming
-    half = len(window.components) // 2
-    place = address + i * outer + j * middle + (pair & 1) * half * component + 16 * first + 64 * (pair >> 1)
+    row = 2 * half + (pair & 1) if len(window.components) == 4 else half
     if address:
-        for c in range(half):
-            prefetch(place + c * component)
+        prefetch(address + i * outer + j * middle + row * component + 16 * first + 64 * (pair >> 1))

@@ -63,7 +63,7 @@ def in_space(
     use_widest_vectors()
     first = second = third = fourth = soler = quartic = 0.0
     # The bits of positive numbers sort as the numbers do, and a maximum of integers vectorises.
-    peak_bits = 0
+    peak_bits: Any = 0
     position = current = spin = weighted = ZERO
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):

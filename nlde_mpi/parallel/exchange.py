@@ -12,7 +12,7 @@ from ..fourier.copying import copies
 from ..runtime.stopwatch import Stopwatch
 
 # A pass sends in so many turns, unless the messages would then be smaller than this.
-MOST_TURNS = 24
+MOST_TURNS = 64
 SMALLEST_MESSAGE = 2**16
 Box = tuple[slice, ...]
 

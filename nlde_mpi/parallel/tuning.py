@@ -76,7 +76,9 @@ def _sizes(whole: int) -> list[int]:
     return [size for size, smaller in zip(_TILES, (-1, *_TILES), strict=False) if smaller < whole]
 
 
-def fastest_scheme(field: Field, engines: Sequence[str], fourier_call: tuple, space_call: tuple) -> Scheme:
+def fastest_scheme(
+    field: Field, engines: Sequence[str], fourier_call: tuple, space_call: tuple, is_patient: bool
+) -> Scheme:
     """Collective, and the same on all ranks. The field must be all zeros, and stays so.
 
     The calls are those of a typical step, as for `Field.alternate`.
@@ -113,7 +115,17 @@ def fastest_scheme(field: Field, engines: Sequence[str], fourier_call: tuple, sp
     improve(lambda layout, whole: [layout._replace(tile=size) for size in _sizes(whole)])
     totals = improve(lambda layout, _: [layout._replace(route=route) for route in ROUTES])
     name = min(totals, key=totals.__getitem__)
-    return planned(field, Scheme(name, layouts[name][0], layouts[name][1], is_timed=True), made[name])
+    engine, (planes, lines) = made[name], layouts[name]
+    if is_patient and (rival := engine.more_patient()):
+        tilers = [Tiler(each, dimension) for each in (engine, rival)]
+        samples = [
+            make(tiler, layout)
+            for tiler in tilers
+            for make, layout in zip(passes, (planes, lines), strict=True)
+        ]
+        usual, patient = _seconds_per_number(field, samples).reshape(2, 2).sum(axis=1)
+        engine = rival if patient < usual else engine
+    return planned(field, Scheme(name, planes, lines, is_timed=True), engine)
 
 
 def planned(field: Field, scheme: Scheme, engine: Engine) -> Scheme:

@@ -24,8 +24,8 @@ from ..runtime.kernel_cache import cache_folder, write_atomically
 
 # A run's length is guessed from its size, so that the same run always decides alike.
 _SECONDS_PER_NUMBER = 2.5e-8
-# From these lengths on, it pays to time the engines, and to look for an earlier timing.
-WORTH_TIMING, WORTH_RECALLING = 20.0, 2.0
+# From these lengths on, it pays to search longer for plans, to time the engines, and to look for a timing.
+WORTH_PATIENCE, WORTH_TIMING, WORTH_RECALLING = 300.0, 20.0, 2.0
 # A timing that had less than this share of its core is used, but not remembered.
 _UNDISTURBED = 0.7
 
@@ -78,7 +78,8 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
             InputError(f'parallel.fft = "{wanted}" cannot be loaded on every rank: {remedy}.')
         )
     path = cache_folder() / f"fft-{digest(repr((situation, engines)))}.json"
-    if scheme := _valid(field, comm.bcast(_read(path) if comm.rank == 0 else None), situation):
+    earlier, is_patient = comm.bcast(_read(path) if comm.rank == 0 else None), seconds >= WORTH_PATIENCE
+    if (scheme := _valid(field, earlier, situation)) and (earlier.get("was_patient") or not is_patient):
         return scheme
     if seconds < WORTH_TIMING:
         return plain if wanted == "auto" else planned(field, plain, ENGINES[wanted]())
@@ -86,10 +87,10 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     potential = np.zeros((1, 1, field.block.shape[-1]))
     calls = (flows.propagate, modes, 1.0, 1.0, 1.0, 1.0), (phases.cubic_flow, potential, (1.0, 1.0), 1.0)
     began = time.perf_counter(), time.process_time()
-    scheme = fastest_scheme(field, list(engines), *calls)
+    scheme = fastest_scheme(field, list(engines), *calls, is_patient)
     is_busy = time.process_time() - began[1] < _UNDISTURBED * (time.perf_counter() - began[0])
     if comm.rank == 0 and not is_busy:
-        write_atomically(path, json.dumps(_record(scheme, situation)).encode())
+        write_atomically(path, json.dumps(_record(scheme, situation) | {"was_patient": is_patient}).encode())
     return scheme
 
 

@@ -184,7 +184,7 @@ class Watch:
             self._notes.add(key)
             self._reporter.say(f"note: {self._stepper.notes[key]}")
 
-    def require_bounded(self, step: int, known_mass: float | None, *, at_once: bool) -> None:
+    def require_bounded(self, step: int, known_mass: float | None = None, *, at_once: bool) -> None:
         if not at_once and step - self._checked < _STEPS_BETWEEN_CHECKS:
             return
         stepper, self._checked = self._stepper, step

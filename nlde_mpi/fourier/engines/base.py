@@ -33,6 +33,10 @@ class Engine(ABC):
     def transform(self, source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Call:
         """The arrays are the same or do not overlap. Another source than the target is left as it was."""
 
+    def more_patient(self) -> "Engine | None":
+        """One that searches longer for its plans, if the library can."""
+        return None
+
     def saved_plans(self) -> str:
         """What another instance needs to round just like this one."""
         return ""

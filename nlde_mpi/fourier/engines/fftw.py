@@ -13,6 +13,9 @@ from .base import Call, Engine, pointer
 
 # Most take a tenth of a second.
 _SECONDS_PER_PLAN = 3.0
+# FFTW_PATIENT, with fftw3.h's flags against each of its wider searches except the one that pays across rows:
+# looping over the lines within a stage of the FFT.
+_PATIENT = fftw.FFTW_PATIENT | sum(1 << bit for bit in (8, 9, 10, 14, 15, 19))
 
 
 @functools.cache
@@ -74,10 +77,11 @@ class Fftw(Engine):
             steps = zip(source.shape, source.strides, target.strides, strict=True)
             axes = [(count, step_in // 16, step_out // 16) for count, step_in, step_out in steps]
             along, others = np.array(axes.pop(axis), np.intc), np.array(axes, np.intc)
-            self._plans[key] = self._plan(1, pointer(along), len(axes), pointer(others), *ends, sign)
+            problem = 1, pointer(along), len(axes), pointer(others), *ends, sign
+            self._plans[key] = self._plan(problem, is_across=axis != source.ndim - 1)
         return functools.partial(_library().fftw_execute_dft, self._plans[key], *ends)
 
-    def _plan(self, *problem: Any) -> _Plan:
+    def _plan(self, problem: tuple, is_across: bool) -> _Plan:
         with _knowing_only([]):
             return _library().fftw_plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
 
@@ -90,13 +94,20 @@ class TimedFftw(Fftw):
     def __init__(self, plans: Sequence[str] | None = None) -> None:
         super().__init__()
         self._may_time, self._wisdom = plans is None, list(plans or ())
+        self._effort_across = fftw.FFTW_MEASURE
 
-    def _plan(self, *problem: Any) -> _Plan:
+    def more_patient(self) -> Engine:
+        engine = TimedFftw()
+        engine._effort_across = _PATIENT
+        return engine
+
+    def _plan(self, problem: tuple, is_across: bool) -> _Plan:
         library = _library()
         with _knowing_only(self._wisdom):
             # The limit is part of the wisdom's key.
             library.fftw_set_timelimit(ctypes.c_double(_SECONDS_PER_PLAN))
-            flags = fftw.FFTW_MEASURE | (0 if self._may_time else fftw.FFTW_WISDOM_ONLY)
+            effort = self._effort_across if is_across else fftw.FFTW_MEASURE
+            flags = effort | (0 if self._may_time else fftw.FFTW_WISDOM_ONLY)
             plan = library.fftw_plan_guru_dft(*problem, flags)
             if not plan.value:
                 # Wisdom of a search that ran out of time is found only as an estimate.
