@@ -13,10 +13,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..runtime.compiled import intrinsic, kernel
+from ..runtime.compiled import inline, intrinsic, kernel
 from .engines.base import Call
 
-_BYTES_AHEAD = 2048
+_BYTES_AHEAD, _LINE = 2048, 64
 
 
 def _copier(target_size: int, source_size: int) -> Any:
@@ -38,6 +38,11 @@ def _copier(target_size: int, source_size: int) -> Any:
         is_fixed = isinstance(count, types.Literal)
         return (types.void(types.intp, types.intp, count), generate) if is_fixed else None
 
+    @inline
+    def collect(target: int, source: int, step: int) -> None:
+        for n in range(4):
+            move(target + n * target_size, source + n * step, 1)
+
     @kernel
     def copy_rows(target: tuple, source: tuple, shape: tuple, ahead: int, fetches_source: bool) -> None:
         """target and source: an address and the strides."""
@@ -58,22 +63,26 @@ def _copier(target_size: int, source_size: int) -> Any:
     @kernel
     def transpose(target: tuple, source: tuple, shape: tuple, ahead: int, fetches_source: bool) -> None:
         """In squares that are whole cache lines along the first and the last axis."""
+        # The target is contiguous along one of these two axes, and the source along the other.
+        to_step, from_step = (target[4], source[1]) if fetches_source else (target[1], source[4])
+        far, near = (source, target) if fetches_source else (target, source)
         for first in range(0, shape[0], 4):
-            count = min(4, shape[0] - first)
             for j in range(shape[1]):
                 for c in range(shape[2]):
-                    to = target[0] + first * target[1] + j * target[2] + c * target[3]
-                    origin = source[0] + first * source[1] + j * source[2] + c * source[3]
-                    later, step = (origin + ahead, source) if fetches_source else (to + ahead, target)
-                    for n in range(shape[3]):
-                        prefetch(later + n % 4 * step[1] + (n & -4) * step[4])
-                        if count == 4:
-                            for i in range(4):
-                                move(to + i * target[1], origin + i * source[1], 1)
+                    for n in range(0, shape[3], 4):
+                        to = target[0] + first * target[1] + j * target[2] + c * target[3] + n * target[4]
+                        origin = source[0] + first * source[1] + j * source[2] + c * source[3] + n * source[4]
+                        if first + 4 <= shape[0] and n + 4 <= shape[3]:
+                            in_far, in_near = (origin, to) if fetches_source else (to, origin)
+                            for line in range(4):
+                                prefetch(in_far + ahead + line * far[1])
+                                prefetch(in_near + _LINE + line * near[4])
+                                collect(to + line * to_step, origin + line * source_size, from_step)
                         else:
-                            for i in range(count):
-                                move(to + i * target[1], origin + i * source[1], 1)
-                        to, origin = to + target[4], origin + source[4]
+                            for i in range(min(4, shape[0] - first)):
+                                for k in range(min(4, shape[3] - n)):
+                                    place = to + i * target[1] + k * target[4]
+                                    move(place, origin + i * source[1] + k * source[4], 1)
 
     return copy_rows, transpose
 

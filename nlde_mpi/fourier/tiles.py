@@ -15,15 +15,15 @@ from .engines.base import FORWARD, INVERSE, Call, Engine, in_turn
 ROW_TILE = 2**13
 SMALL_TILE = 2**14
 _NARROWEST = 8
-ROUTES = ("in place", "across", "turned")
+ROUTES = ("in place", "across", "turned", "half turned")
 
 
 class Layout(NamedTuple):
     """How FFTs across the rows are done.
 
     tile: the most complex numbers that are taken at once, if lines of _NARROWEST points allow.
-    route: "in place"; "across", from one buffer to another; or "turned", where the lines of the buffer that
-        kernels do not see are contiguous.
+    route: "in place"; "across", from one buffer to another; "turned", where the lines of the buffer that
+        kernels do not see are contiguous; or "half turned": that after the kernel, and in place before it.
     """
 
     tile: int
@@ -95,11 +95,12 @@ class Tiler:
     def _whole_planes(self, home: np.ndarray, first: int, layout: Layout) -> Rows:
         """The FFTs along the rows do the copying."""
         padded, points, modes = self._pair(home.shape, 1, layout)
+        arrival = points if layout.route == "half turned" else modes
         return Rows(
             home,
             padded,
             window_on(home, self.dimension, (first, 0, 0)).followed_by(home, home.nbytes),
-            in_turn(self._fft(home, modes, 3, INVERSE), self._fft(modes, points, 1, INVERSE)),
+            in_turn(self._fft(home, arrival, 3, INVERSE), self._fft(arrival, points, 1, INVERSE)),
             in_turn(self._fft(points, modes, 1, FORWARD), self._fft(modes, home, 3, FORWARD)),
             *copies(home, points, 1),
         )
@@ -141,6 +142,8 @@ class Tiler:
                     self._fft(points, modes, axis, FORWARD),
                     self._fft(modes, points, axis, INVERSE),
                 )
+                if layout.route == "half turned":
+                    gather, forward = fetch, self._fft(modes, modes, axis, FORWARD)
                 window = window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start))
                 if len(homes) == 1:
                     to_next_run = homes[0].strides[1 - axis] * shape[1 - axis] - 16 * stretch.start
@@ -160,7 +163,7 @@ class Tiler:
         """A padded buffer for kernels, its useful part, and that of the other end of its FFTs."""
         padded = self._buffer(shape, shape[3] | 1)
         useful = padded[..., : shape[3]]
-        if layout.route == "turned":
+        if layout.route in ("turned", "half turned"):
             turned = shape[1 - axis], shape[2], shape[3], shape[axis]
             lines = self._buffer(turned, 4 * (math.ceil(shape[axis] / 4) | 1), 1)[..., : shape[axis]]
             return padded, useful, np.moveaxis(lines, 3, axis)

@@ -14,26 +14,29 @@ from ..fourier.engines.base import Call, Engine, in_turn
 from ..fourier.scheme import Scheme
 from ..fourier.tiles import ROUTES, SMALL_TILE, Columns, Layout, Sheet, Tiler
 from .collective import largest
+from .exchange import shares
 from .field import Field
 
-# In complex numbers: a sample is larger than a core's share of the caches, and
+# In complex numbers: a sample's stretches together are larger than the caches, and
 # the largest tile is no burden on memory.
-_SAMPLE = 2**20
+_STRETCH, _STRETCHES = 2**20, 5
 _TILES = (SMALL_TILE, 2**16, 2**18)
 _ROUNDS = 5
 # The second engine is tried with other layouts only if it is within this factor of the first.
 _CONTENDER = 1.2
-# Calls, each with the count of numbers that it works on.
-_Sample = list[tuple[Call, int]]
+# Stretches of calls, each with the count of numbers that it works on.
+_Sample = list[list[tuple[Call, int]]]
 
 
 def _sample(work: Iterable[tuple[Call, int]]) -> _Sample:
-    sample, numbers = [], 0
+    calls, numbers = [], 0
     for call, count in work:
-        sample.append((call, count))
-        if (numbers := numbers + count) >= _SAMPLE:
+        calls.append((call, count))
+        if (numbers := numbers + count) >= _STRETCHES * _STRETCH:
             break
-    return sample * max(1, min(64, _SAMPLE // max(1, 4 * numbers)))
+    calls *= max(1, min(64, _STRETCH // max(1, 4 * numbers)))
+    parts = max(1, min(len(calls), numbers // _STRETCH))
+    return [calls[part] for part in shares(len(calls), parts)]
 
 
 def _planes(field: Field, tiler: Tiler, layout: Layout, call: tuple) -> _Sample:
@@ -64,10 +67,14 @@ def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
         return thread_time() - began
 
     field.comm.Barrier()
-    rounds = [
-        [np.median([seconds(call) / count for call, count in sample] or [0.0]) for sample in samples]
-        for _ in range(_ROUNDS)
-    ]
+    turns = itertools.count()
+
+    def next_stretch(sample: _Sample) -> float:
+        """Not the one just used, which is still in the cache."""
+        stretch = sample[next(turns) % len(sample)]
+        return float(np.median([seconds(call) / count for call, count in stretch] or [0.0]))
+
+    rounds = [[next_stretch(sample) for sample in samples] for _ in range(_ROUNDS)]
     return largest(field.comm, np.min(rounds, axis=0))
 
 

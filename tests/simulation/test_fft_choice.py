@@ -72,6 +72,15 @@ def test_another_processor_or_a_damaged_memory_chooses_afresh(tmp_path, timings,
     assert len(timings) == 3
 
 
+def test_a_long_run_searches_once_more_and_short_ones_then_use_its_plans(tmp_path, timings, monkeypatch):
+    simulation, counts = load_case(write_case(tmp_path)), []
+    for patience in (np.inf, np.inf, 0, 0, np.inf):
+        monkeypatch.setattr(fft_choice, "WORTH_PATIENCE", patience)
+        simulation.run(quiet=True)
+        counts.append(len(timings))
+    assert counts == [1, 1, 2, 2, 2]
+
+
 def test_the_real_timing_gives_a_sound_scheme_and_the_summary_names_it(tmp_path, monkeypatch, capsys):
     simulation = load_case(write_case(tmp_path))
     plain = simulation.run(quiet=True)
