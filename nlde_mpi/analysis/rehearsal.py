@@ -124,7 +124,7 @@ def _untried_step(subject: Subject) -> Iterator[str]:
     if subject.step > (longest := subject.method.longest_step(subject.equation)):
         yield (
             f"time.step = {subject.step:g} is too large for {subject.method.name} to follow the fast "
-            f"oscillation, which takes {longest:.2g} or less. Try it on a smaller grid first."
+            f"oscillation: that needs a step of at most {longest:.2g}. Try it on a smaller grid first."
         )
 
 

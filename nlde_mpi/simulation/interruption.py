@@ -2,6 +2,7 @@
 
 import atexit
 import inspect
+import math
 import signal
 import sys
 import warnings
@@ -36,17 +37,21 @@ class _Ending:
 _last: _Ending | None = None
 
 
-def remember(result: Any, signal_number: int) -> None:
-    """Call last of all, when the result is the user's."""
+def remember(result: Any, signal_number: int, comm: MPI.Comm, time: float = -math.inf) -> None:
+    """Call last of all, when the result is the user's. A search for stationary states has no time."""
     global _last
     is_early = not result.finished
     command = _command() if is_early or signal_number else None
-    _last = _Ending(weakref.ref(result), result.time, is_early, signal_number, result.comm.rank == 0, command)
+    _last = _Ending(weakref.ref(result), time, is_early, signal_number, comm.rank == 0, command)
 
 
-def note_reading(result: object) -> None:
-    if _last is not None and _last.result() is result:
-        _last.was_read = True
+class Heeded:
+    """A result that notes when its `finished` is read."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "finished" and _last is not None and _last.result() is self:
+            _last.was_read = True
+        return super().__getattribute__(name)
 
 
 def last_signal() -> int:
@@ -67,7 +72,7 @@ def require_heeded(comm: MPI.Comm, *, resume: bool) -> None:
         return
     if number:
         name = signal.Signals(int(number)).name
-        event = f"stopped the last run early, at t = {time:g}" if is_early else "came as the last run ended"
+        event = f"stopped the last run early{_at(time)}" if is_early else "came as the last run ended"
         raise Interrupted(
             f"{name} {event}, and its `finished` was never read, so no further run is started. "
             "To go on after a signal, test `result.finished`."
@@ -77,7 +82,11 @@ def require_heeded(comm: MPI.Comm, *, resume: bool) -> None:
 
 
 def _overlooked(time: float) -> str:
-    return f"The last run stopped early, at t = {time:g}, and its `finished` was never read."
+    return f"The last run stopped early{_at(time)}, and its `finished` was never read."
+
+
+def _at(time: float) -> str:
+    return f", at t = {time:g}" if math.isfinite(time) else ""
 
 
 def _command() -> object:

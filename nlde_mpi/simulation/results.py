@@ -75,7 +75,7 @@ class Frame:
 
 
 @dataclass(frozen=True, repr=False)
-class Result(Frame):
+class Result(Frame, interruption.Heeded):
     """The last frame of a run. In 1D, rank 0 has the whole field and the other ranks' blocks are empty.
 
     finished: False if a signal or the wall time stopped the run early. After a signal, no further run starts
@@ -91,11 +91,6 @@ class Result(Frame):
     timings: dict[str, float]
     round_trips: int
     warnings: tuple[str, ...]
-
-    def __getattribute__(self, name: str) -> Any:
-        if name == "finished":
-            interruption.note_reading(self)
-        return super().__getattribute__(name)
 
     def to_xarray(self) -> Any:
         """This rank's block, and the diagnostics, as a dataset."""

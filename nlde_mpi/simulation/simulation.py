@@ -73,7 +73,7 @@ class Simulation(Problem):
                 result = self._run_on_first_rank(request, comm, reporter)
             else:
                 result = loop.run(self, request, comm, reporter)
-            interruption.remember(result, signals.received())
+            interruption.remember(result, signals.received(), comm, result.time)
             return result
 
     def _run_on_first_rank(self, request: loop.Request, comm: MPI.Intracomm, reporter: Reporter) -> Result:

@@ -19,7 +19,7 @@ from ..physics.states import Noise, State
 from ..runtime import signals
 from ..stationary.doubts import HORIZON
 from ..stationary.settings import Stationary
-from . import stationary_run
+from . import interruption, stationary_run
 from .loop import Request
 from .problem import Problem
 from .reporter import Reporter
@@ -76,6 +76,7 @@ class StationaryProblem:
         """Collective, with the arguments of `Simulation.run`. Raises RunError if a state is not found."""
         comm = collective.world() if comm is None else comm
         with collective.abort_if_alone(comm), signals.catching():
+            interruption.require_heeded(comm, resume=resume)
             with collective.together(comm):
                 require_consistent(directory, resume, overwrite)
             deadline = wall_clock.monotonic() + collective.on_root(comm, lambda: seconds_from(max_walltime))
@@ -85,11 +86,14 @@ class StationaryProblem:
             reporter = Reporter(speaks=comm.rank == 0 and not quiet)
             task = self.as_problem(), self.stationary, request, reporter
             if self.grid.dimension > 1 or comm.size == 1:
-                return stationary_run.run(*task, comm)
-            reporter.say(f"note: a 1D problem runs on one rank; the other {comm.size - 1} will be idle.")
-            found = collective.on_first_rank_alone(comm, lambda: stationary_run.run(*task, MPI.COMM_SELF))
-            shared = comm.bcast(found and _without_points(found))
-            return found or shared
+                found = stationary_run.run(*task, comm)
+            else:
+                reporter.say(f"note: a 1D problem runs on one rank; the other {comm.size - 1} will be idle.")
+                own = collective.on_first_rank_alone(comm, lambda: stationary_run.run(*task, MPI.COMM_SELF))
+                shared = comm.bcast(own and _without_points(own))
+                found = own or shared
+            interruption.remember(found, signals.received(), comm)
+            return found
 
 
 def _without_points(found: States) -> States:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .interruption import Heeded
+
 COLUMNS = ("frequency", "mass", "energy", "residual")
 
 
 @dataclass(frozen=True)
-class States:
+class States(Heeded):
     """What `StationaryProblem.solve` found, as one rank has it.
 
     psi, frequency: of the latest state, or of the nearest sound level; None and NaN if there is none yet.
@@ -16,7 +18,7 @@ class States:
     slices, coordinates: as in `Result`.
     diagnostics: one entry per state, with `frequency` and `residual` among the columns.
     marks: for each state "edge", "high modes", both or nothing.
-    finished: False if a signal or the wall time stopped the search.
+    finished: False if a signal or the wall time stopped the search. As with a `Result`, read it.
     """
 
     psi: np.ndarray | None

@@ -72,6 +72,31 @@ def test_the_flows_of_a_splitting_step_are_matrix_exponentials(components, time)
         np.testing.assert_allclose(tile[i, 0, :, n], psi, atol=5e-14, rtol=0)
 
 
+@pytest.mark.parametrize("components", [2, 4])
+@pytest.mark.parametrize("length", [1, 2, 13, 30])
+@pytest.mark.parametrize(("mass", "time"), [(1, 0.002), (-0.7, 0.11), (0, -0.13), (1, 0.9)])
+def test_the_free_flow_on_the_modes_of_an_fft(components, length, mass, time):
+    """Opposite rows go together, several at a time. The phases lie on both sides of π."""
+    tile, window, random = random_row(components)
+    tile = tile * random.normal(size=(length, 1, 1, 1))
+    modes = np.fft.fftfreq(length, 1 / 30), np.array([0.6 * (components == 4)]), random.normal(size=WIDTH)
+    (alphas, beta), expected = matrices(components), tile.copy()
+    for i, n in np.ndindex(length, WIDTH):
+        k = (modes[0][i], 0.6, modes[2][n]) if components == 4 else (modes[0][i], modes[2][n])
+        wave = sum(part * alpha for part, alpha in zip(k, alphas, strict=False))
+        expected[i, 0, :, n] = 0.9 * expm(-1j * time * (wave / 0.5 + mass * beta / 0.25)) @ tile[i, 0, :, n]
+    flows.propagate(tile, window, 0.9, modes, 0.5, float(mass), time * abs(mass) / 0.25, time)
+    np.testing.assert_allclose(tile, expected, atol=5e-14, rtol=0)
+
+
+@pytest.mark.parametrize("largest", [1e-9, 1 / 32, 0.04, 0.25, 0.3, 3])
+def test_each_short_series_is_exact_to_rounding_up_to_its_limit(largest):
+    tile, window, _ = random_row(2)
+    tile[...], angles = 1, np.linspace(-largest, largest / 2, WIDTH).reshape(1, 1, -1)
+    phases.cubic_flow(tile, window, angles, (0.0, 0.0), 1.0)
+    assert np.abs(tile - np.exp(-1j * angles)).max() < 2.3e-16 * max(1, largest)
+
+
 @pytest.mark.parametrize("step", [1e-9, 1e-3, 0.2, 5.0])
 def test_exponential_weights_hold_for_small_and_large_steps(step):
     """From Φ = 0 the update is the weights alone, which the exponential of a block matrix gives too."""

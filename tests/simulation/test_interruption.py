@@ -3,9 +3,11 @@ import signal
 import sys
 import types
 
+import numpy as np
 import pytest
 from support import paper_problem, python
 
+import nlde_mpi as nlde
 from nlde_mpi import Callback
 from nlde_mpi.simulation import interruption
 
@@ -40,6 +42,22 @@ def test_a_signal_in_the_last_step_is_not_lost():
 def test_a_script_that_reads_finished_goes_on():
     assert not signalled(signal.SIGINT).finished
     assert short_run().finished
+
+
+def test_a_loop_over_stationary_states_ends_too():
+    def solve(guess):
+        grid, wanted = nlde.Grid([(-20, 21)], [129]), nlde.Stationary(frequency=0.8)
+        return nlde.StationaryProblem(nlde.Equation(1, -1), grid, [guess, 0], wanted).solve(quiet=True)
+
+    def interrupting(x):
+        os.kill(os.getpid(), signal.SIGINT)
+        return np.exp(-(x**2) / 4)
+
+    solve(interrupting)
+    with pytest.raises(KeyboardInterrupt, match="SIGINT stopped the last run early, and its"):
+        solve("exp(-x^2 / 4)")
+    assert not solve(interrupting).finished
+    assert solve("exp(-x^2 / 4)").finished
 
 
 def test_a_notebook_stops_within_the_cell_and_runs_the_next(monkeypatch):
