@@ -1,5 +1,9 @@
-"""What watching costs, as a share of the processor time of the steps in the same run."""
+"""What watching costs, as a share of the processor time of the steps in the same run.
 
+Each case runs with two steps, since much of the cost does not grow with their number.
+"""
+
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -31,7 +35,8 @@ def _cases() -> Iterator[tuple[str, nlde.Simulation]]:
 
 
 def lines() -> Iterator[str]:
-    for name, simulation in _cases():
+    for (name, short), times in itertools.product(_cases(), (1, 5)):
+        simulation = replace(short, time=replace(short.time, step=short.time.step / times))
         replace(simulation, time=replace(simulation.time, end=9 * simulation.time.step)).run(quiet=True)
         spent: dict[str, list[float]] = {}
 
