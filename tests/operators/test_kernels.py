@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from nlde_mpi import Equation
 from nlde_mpi.operators import flows, free, local, phases, sums
 from nlde_mpi.operators.nonlinearity import CUBIC
 from nlde_mpi.operators.pointwise import cos_sin
+from nlde_mpi.operators.typed_nonlinearity import typed_nonlinearity
 from nlde_mpi.parallel.block import Window
 from nlde_mpi.physics.dirac import matrices
 
@@ -87,6 +89,33 @@ def test_the_free_flow_on_the_modes_of_an_fft(components, length, mass, time):
         expected[i, 0, :, n] = 0.9 * expm(-1j * time * (wave / 0.5 + mass * beta / 0.25)) @ tile[i, 0, :, n]
     flows.propagate(tile, window, 0.9, modes, 0.5, float(mass), time * abs(mass) / 0.25, time)
     np.testing.assert_allclose(tile, expected, atol=5e-14, rtol=0)
+
+
+def kerr_matrix(psi):
+    n = np.abs(psi) ** 2
+    return np.diag([n[2], 2 * n[1], n[0], 3 * n[3] ** 2])
+
+
+def thirring_matrix(psi):
+    alpha = matrices(4)[0][1]
+    return np.vdot(psi, psi) * np.eye(4) - np.vdot(psi, alpha @ psi) * alpha
+
+
+@pytest.mark.parametrize(
+    ("energy", "matrix"), [("n1 * n3 + n2^2 + n4^3", kerr_matrix), ("(rho^2 - jy^2) / 2", thirring_matrix)]
+)
+def test_a_typed_flow_on_rows_longer_than_it_takes_at_once(energy, matrix):
+    random, width = np.random.default_rng(2), 301
+    tile = 0.5 * random.normal(size=(2, 1, 4, width, 2)).view(complex)[..., 0]
+    scalar, density = random.normal(size=(2, 1, width)), Equation(1, nonlinear_energy=energy).energy_density
+    flow = phases.flowing(typed_nonlinearity(density, 4))
+    for time in (1e-4, 0.2):
+        expected = [
+            expm(-1j * time * (shift * np.eye(4) + matrix(psi))) @ psi
+            for shift, psi in zip(scalar[1, 0], tile[1, 0].T, strict=True)
+        ]
+        flow(tile, Window(0, 0, 0, width, 3, (0, 1, 2, 3)), scalar, density.filled(()), time)
+        np.testing.assert_allclose(tile[1, 0].T, expected, atol=2e-14, rtol=0)
 
 
 @pytest.mark.parametrize("largest", [1e-9, 1 / 32, 0.04, 0.25, 0.3, 3])
