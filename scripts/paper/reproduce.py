@@ -13,8 +13,8 @@ from .journal import Journal, command_line
 from .problem import problem
 from .tables import all_runs, sections
 
-# The dearest run of the default form, in the units of `Run.cost`. All of them take under an hour.
-_DEFAULT_COST = 600
+# The dearest run of the default form, in the units of `Run.cost`. All of them take about an hour.
+_DEFAULT_COST = 2100
 
 
 def draw_oscillation(path: Path) -> None:
