@@ -138,12 +138,9 @@ class Tiler:
                 padded, modes, points = self._pair(tuple(shape), axis, layout)
                 gather, scatter = _copies(homes, points, axis, bounds)
                 fetch, put = (gather, scatter) if modes is points else _copies(homes, modes, axis, bounds)
-                forward, inverse = (
-                    self._fft(points, modes, axis, FORWARD),
-                    self._fft(modes, points, axis, INVERSE),
-                )
-                if layout.route == "half turned":
-                    gather, forward = fetch, self._fft(modes, modes, axis, FORWARD)
+                arrival, arrive = (modes, fetch) if layout.route == "half turned" else (points, gather)
+                forward = self._fft(arrival, modes, axis, FORWARD)
+                inverse = self._fft(modes, points, axis, INVERSE)
                 window = window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start))
                 if len(homes) == 1:
                     to_next_run = homes[0].strides[1 - axis] * shape[1 - axis] - 16 * stretch.start
@@ -151,9 +148,9 @@ class Tiler:
                 yield Columns(
                     padded,
                     window,
-                    in_turn(*gather, forward),
+                    in_turn(*arrive, forward),
                     in_turn(inverse, *scatter),
-                    in_turn(*gather, forward, *put),
+                    in_turn(*arrive, forward, *put),
                     in_turn(*fetch, inverse, *scatter),
                 )
 
