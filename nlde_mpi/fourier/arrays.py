@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-_CACHE_LINE, _HUGE_PAGE = 64, 2**21
+CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = complex) -> np.ndarray:
     """Pages that are never touched take no memory. NumPy asks for huge ones in arrays of two or more."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     is_large = size > _HUGE_PAGE // 2
-    alignment = _HUGE_PAGE if is_large else _CACHE_LINE
+    alignment = _HUGE_PAGE if is_large else CACHE_LINE
     memory = np.zeros(size + alignment * (1 + is_large), np.uint8)
     first = -memory.ctypes.data % alignment
     return memory[first : first + size].view(dtype).reshape(shape)

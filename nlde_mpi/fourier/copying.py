@@ -14,9 +14,10 @@ from numba import types
 from numba.core import cgutils
 
 from ..runtime.compiled import inline, intrinsic, kernel
+from .arrays import CACHE_LINE
 from .engines.base import Call
 
-_BYTES_AHEAD, _LINE = 2048, 64
+_BYTES_AHEAD = 2048
 
 
 def _copier(target_size: int, source_size: int) -> Any:
@@ -76,7 +77,7 @@ def _copier(target_size: int, source_size: int) -> Any:
                             in_far, in_near = (origin, to) if fetches_source else (to, origin)
                             for line in range(4):
                                 prefetch(in_far + ahead + line * far[1])
-                                prefetch(in_near + _LINE + line * near[4])
+                                prefetch(in_near + CACHE_LINE + line * near[4])
                                 collect(to + line * to_step, origin + line * source_size, from_step)
                         else:
                             for i in range(min(4, shape[0] - first)):

@@ -1,15 +1,12 @@
 """Cosines and sines of many angles at once, by the shortest series that is exact to rounding for them all."""
 
-import math
-
 from ..runtime.compiled import inline
 from .pairs import Reals
-from .pointwise import cos_sin
+from .pointwise import COSINE, SINE, cos_sin
 
 # Up to these angles, three and six terms after the first suffice.
 _TINY, _SMALL = 1 / 32, 0.25
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(1, 7))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(1, 7))
+_SINE, _COSINE = SINE[1:7], COSINE[1:7]
 
 
 @inline

@@ -8,10 +8,7 @@ import numpy as np
 from ..fourier.copying import prefetch
 from ..parallel.block import Window
 from ..runtime.compiled import inline
-from .pairs import (
-    Reals,
-    reals_from,
-)
+from .pairs import Reals, reals_from
 
 
 @inline
