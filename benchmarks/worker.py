@@ -14,10 +14,10 @@ from problems import problem
 
 import nlde_mpi as nlde
 from nlde_mpi.diagnostics.measures import Diagnostics
+from nlde_mpi.driver import fft_choice
 from nlde_mpi.fourier.engines import versions
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
-from nlde_mpi.simulation import fft_choice
 from nlde_mpi.steppers import METHODS
 
 comm = MPI.COMM_WORLD

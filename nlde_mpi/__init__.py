@@ -13,9 +13,6 @@ from .version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
     # For editors and type checkers.
-    from .analysis.convergence import converge as converge
-    from .analysis.sweeps.running import sweep as sweep
-    from .analysis.sweeps.table import open_sweep as open_sweep
     from .case import load_case as load_case
     from .case import load_stationary as load_stationary
     from .errors import InputError as InputError
@@ -34,15 +31,18 @@ if TYPE_CHECKING:
     from .physics.states import Sum as Sum
     from .physics.states import WavePacket as WavePacket
     from .physics.units import Units as Units
-    from .simulation import Callback as Callback
-    from .simulation import Output as Output
-    from .simulation import Result as Result
-    from .simulation import Simulation as Simulation
-    from .simulation import Time as Time
-    from .simulation.stationary_problem import StationaryProblem as StationaryProblem
+    from .problems import Callback as Callback
+    from .problems import Output as Output
+    from .problems import Result as Result
+    from .problems import Simulation as Simulation
+    from .problems import Time as Time
+    from .problems.stationary import StationaryProblem as StationaryProblem
     from .stationary.settings import Stationary as Stationary
     from .steppers.base import Solver as Solver
     from .storage.reader import open_run as open_run
+    from .studies.convergence import converge as converge
+    from .studies.sweeps.running import sweep as sweep
+    from .studies.sweeps.table import open_sweep as open_sweep
 
 _launch.drop_hdf5_locks()
 if _launch.launched_size() > 1:
@@ -51,9 +51,9 @@ if _launch.launched_size() > 1:
     _launch.forbid_sieved_writes()
 
 _NAMES_BY_MODULE = {
-    "analysis.convergence": ("converge",),
-    "analysis.sweeps.running": ("sweep",),
-    "analysis.sweeps.table": ("open_sweep",),
+    "studies.convergence": ("converge",),
+    "studies.sweeps.running": ("sweep",),
+    "studies.sweeps.table": ("open_sweep",),
     "case": ("load_case", "load_stationary"),
     "errors": ("InputError", "RunError"),
     "grid": ("Grid",),
@@ -64,8 +64,8 @@ _NAMES_BY_MODULE = {
     "physics.filter": ("Filter",),
     "physics.states": ("FieldFile", "Noise", "PlaneWave", "SolitaryWave", "Spinor", "Sum", "WavePacket"),
     "physics.units": ("Units",),
-    "simulation": ("Callback", "Output", "Result", "Simulation", "Time"),
-    "simulation.stationary_problem": ("StationaryProblem",),
+    "problems": ("Callback", "Output", "Result", "Simulation", "Time"),
+    "problems.stationary": ("StationaryProblem",),
     "stationary.settings": ("Stationary",),
     "steppers.base": ("Solver",),
     "storage.reader": ("open_run",),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..diagnostics.guards.base import rounded_down
 from ..physics.equation import Equation
-from ..simulation import Simulation
+from ..problems import Simulation
 from ..steppers import METHODS
 from ..steppers.base import Options
 

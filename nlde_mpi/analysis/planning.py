@@ -2,10 +2,11 @@
 
 import math
 
+from ..algorithms.clock import Clock
+from ..driver import resources
+from ..driver.resources import in_units
 from ..parallel import process_grid
-from ..simulation import Simulation, resources
-from ..simulation.clock import Clock
-from ..simulation.resources import in_units
+from ..problems import Simulation
 from ..steppers import METHODS
 from .advice import in_words
 from .rehearsal import rehearse, survey

@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 import numpy as np
 from mpi4py import MPI
 
+from ..algorithms.clock import Clock
 from ..diagnostics.guards import Guards, Look, Subject
 from ..diagnostics.guards.lines import LineProblem
 from ..diagnostics.guards.looks import shares, squares
+from ..driver.problem import Problem
+from ..driver.reporter import Reporter
 from ..errors import Doubt, InputError, RunError
 from ..grid import Grid, pieces
+from ..observers.guards import Watch, doubts_of_files, passes_per_step, past_stability, subject_of
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..physics.arrays import ArrayFile
 from ..physics.functions import Function, Mesh
 from ..physics.states import Spinor, State, WavePacket
 from ..physics.terms import Role
-from ..simulation.clock import Clock
-from ..simulation.problem import Problem
-from ..simulation.reporter import Reporter
-from ..simulation.watch import Watch, doubts_of_files, passes_per_step, past_stability, subject_of
 
 # Larger grids are surveyed on every n-th point.
 _MOST_SAMPLES = 2**22

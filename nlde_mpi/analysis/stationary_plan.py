@@ -2,11 +2,11 @@
 
 import math
 
+from ..algorithms.family import fields_needed, require_libraries
+from ..driver import resources
+from ..driver.resources import in_units
 from ..parallel import process_grid
-from ..simulation import resources
-from ..simulation.resources import in_units
-from ..simulation.stationary_problem import StationaryProblem
-from ..simulation.stationary_run import fields_needed, require_libraries
+from ..problems.stationary import StationaryProblem
 from .rehearsal import survey
 
 

@@ -8,16 +8,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..driver.description import PYTHON_OBJECT
 from ..errors import InputError
-from ..simulation import Simulation
-from ..simulation.description import PYTHON_OBJECT
+from ..problems import Simulation
 from ..storage.checkpoint import Header
 from . import overrides as settings
 from .tables import anchor_paths, build, build_stationary
 from .text import limit_nesting, read_tables
 
 if TYPE_CHECKING:
-    from ..simulation.stationary_problem import StationaryProblem
+    from ..problems.stationary import StationaryProblem
 
 
 def load_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> Simulation:

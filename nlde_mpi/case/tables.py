@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import validation as check
+from ..driver.description import FINGERPRINT
 from ..errors import InputError
 from ..formulas.formula import VARIABLES, Formula
 from ..grid import Grid
@@ -16,8 +17,7 @@ from ..physics.equation import Equation
 from ..physics.filter import Filter
 from ..physics.states import KINDS, Spinor, State, Sum
 from ..physics.terms import TERMS, Cubic
-from ..simulation import Output, Simulation, Time
-from ..simulation.description import FINGERPRINT
+from ..problems import Output, Simulation, Time
 from ..stationary.settings import Stationary
 from ..steppers.base import Solver
 from .constants import Constants
@@ -67,7 +67,7 @@ def build(tables: dict[str, Any]) -> Simulation:
 
 def build_stationary(tables: dict[str, Any]) -> Any:
     """The tables that only a run in time uses are checked, and left aside."""
-    from ..simulation.stationary_problem import StationaryProblem  # SciPy's solvers are slow to import.
+    from ..problems.stationary import StationaryProblem  # SciPy's solvers are slow to import.
 
     parts: dict[str, Any] = {"initial": None} | _parts(tables, "stationary")
     problem = StationaryProblem(**{key: parts[key] for key in keys_of(StationaryProblem) if key in parts})

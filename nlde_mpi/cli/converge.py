@@ -80,9 +80,9 @@ def main(arguments: Namespace) -> int:
 
 
 def _tabulate(study: Any, arguments: Namespace, comm: Any) -> int:
-    from ..analysis.convergence.report import Report, describe
+    from ..driver.reporter import duration
     from ..parallel.collective import on_root
-    from ..simulation.reporter import duration
+    from ..studies.convergence.report import Report, describe
 
     def announce(cell: Any) -> None:
         print(
@@ -105,8 +105,8 @@ def _tabulate(study: Any, arguments: Namespace, comm: Any) -> int:
 
 
 def _assess(study: Any, arguments: Namespace, comm: Any) -> int:
-    from ..analysis.convergence.search import DEFAULT_BUDGET, converge
     from ..parallel.collective import on_root, together
+    from ..studies.convergence.search import DEFAULT_BUDGET, converge
 
     with together(comm):
         tolerance = arguments.tolerance and _positive("--tolerance", arguments.tolerance)
@@ -126,8 +126,8 @@ def _assess(study: Any, arguments: Namespace, comm: Any) -> int:
 
 
 def _add_orders(study: Any, folder: Path, comm: Any) -> None:
-    from ..analysis.convergence.report import Report
     from ..parallel.collective import on_root
+    from ..studies.convergence.report import Report
 
     try:
         if study.seconds(comm) > min(_SECONDS_FOR_ORDERS, study.budget):
@@ -143,9 +143,9 @@ def _add_orders(study: Any, folder: Path, comm: Any) -> None:
 
 
 def _study(arguments: Namespace) -> Any:
-    from ..analysis.convergence import Study
-    from ..simulation.stopping import parse_duration
+    from ..driver.stopping import parse_duration
     from ..steppers import METHODS
+    from ..studies.convergence import Study
     from ..validation import choice
 
     if arguments.exact and (arguments.reference_step or arguments.reference_points):
@@ -176,11 +176,11 @@ def _study(arguments: Namespace) -> Any:
 
 
 def _case(arguments: Namespace, change: list[str]) -> Any:
-    from ..analysis.convergence import Case
     from ..case import load_case
     from ..case.constants import Constants
     from ..formulas.formula import Formula
     from ..physics.functions import complex_function
+    from ..studies.convergence import Case
 
     simulation = load_case(arguments.case, [*arguments.set, *change])
     if not arguments.exact:
@@ -227,8 +227,8 @@ def _require_writable(folder: Path) -> None:
 
 
 def _publish(found: Any, arguments: Namespace) -> None:
-    from ..analysis.convergence.case_file import case_text
-    from ..analysis.convergence.verdict import write_csv
+    from ..studies.convergence.case_file import case_text
+    from ..studies.convergence.verdict import write_csv
 
     print(f"\n{found!r}\n", flush=True)
     if found.errors is not None:

@@ -163,8 +163,8 @@ def _fftw() -> Finding:
 
 
 def _engines() -> Finding:
+    from ..driver.fft_choice import remembered
     from ..fourier.engines import ENGINES, versions
-    from ..simulation.fft_choice import remembered
 
     found = versions()
     text = ", ".join(name if name.startswith("fftw") else f"{name} ({found[name]})" for name in found)

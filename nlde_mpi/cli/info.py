@@ -10,8 +10,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     from ..analysis.summary import summarise
-    from ..analysis.sweeps.table import is_sweep, open_sweep
     from ..storage.reader import open_run
+    from ..studies.sweeps.table import is_sweep, open_sweep
 
     folder = arguments.directory
     print(open_sweep(folder).text() if is_sweep(folder) else summarise(open_run(folder)))

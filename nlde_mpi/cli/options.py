@@ -30,7 +30,7 @@ def add_max_walltime(parser: ArgumentParser) -> None:
 
 def seconds_left(arguments: Namespace) -> float | None:
     """Of --max-walltime, which counts from the start of the command."""
-    from ..simulation.stopping import parse_duration
+    from ..driver.stopping import parse_duration
 
     limit = arguments.max_walltime
     return None if limit is None else parse_duration(limit) - (time.monotonic() - arguments.began)

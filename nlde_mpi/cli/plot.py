@@ -85,8 +85,8 @@ def _window(text: str) -> tuple[str, tuple[float, float]]:
 
 
 def main(arguments: Namespace) -> int:
-    from ..analysis.style import Page, on_page
-    from ..analysis.sweeps.table import is_sweep
+    from ..plots.style import Page, on_page
+    from ..studies.sweeps.table import is_sweep
     from ..validation import within
 
     width, height = [*(arguments.size or []), None, None][:2]
@@ -97,7 +97,7 @@ def main(arguments: Namespace) -> int:
 
 
 def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
-    from ..analysis.plots import Choices, plot_run
+    from ..plots import Choices, plot_run
     from ..storage.reader import open_run
 
     run = open_run(arguments.directory, checkpoints=arguments.checkpoints)
@@ -115,8 +115,8 @@ def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
 
 
 def _of_sweep(arguments: Namespace, folder: Path) -> Iterator[Path]:
-    from ..analysis.plots.sweep import plot_sweep
-    from ..analysis.sweeps.table import open_sweep
+    from ..studies.sweeps.pictures import plot_sweep
+    from ..studies.sweeps.table import open_sweep
 
     options = {name: getattr(arguments, name) for name in ("against", "log", "xlabel", "ylabel")}
     return plot_sweep(

@@ -35,7 +35,7 @@ def execute(problem: Any, directory: Path, arguments: Namespace, **options: bool
 
 def _draw(directory: Path) -> None:
     """The states are safe by now, so a picture that cannot be made is only worth a note."""
-    from ..analysis.plots.states import plot_states
+    from ..plots.states import plot_states
     from ..storage.reader import open_run
 
     try:

@@ -55,11 +55,11 @@ def main(arguments: Namespace) -> int:
 
         mpi4py.rc.initialize = False
         return _tabulate(arguments)
-    from ..analysis.sweeps.running import sweep
-    from ..analysis.sweeps.table import open_sweep
+    from ..driver.interruption import Interrupted
+    from ..driver.stopping import parse_duration
     from ..parallel.collective import on_root, together, world
-    from ..simulation.interruption import Interrupted
-    from ..simulation.stopping import parse_duration
+    from ..studies.sweeps.running import sweep
+    from ..studies.sweeps.table import open_sweep
 
     comm = world()
     with together(comm):
@@ -84,9 +84,9 @@ def main(arguments: Namespace) -> int:
 def _varied(arguments: Namespace) -> dict[str, Any]:
     import numpy as np
 
-    from ..analysis.sweeps.plan import Spelt
     from ..case.overrides import split
     from ..formulas.formula import Formula
+    from ..studies.sweeps.plan import Spelt
     from ..validation import real
 
     varied: dict[str, Any] = {}
@@ -114,9 +114,9 @@ def _varied(arguments: Namespace) -> dict[str, Any]:
 
 
 def _tabulate(arguments: Namespace) -> int:
-    from ..analysis.sweeps import plan
-    from ..analysis.sweeps.running import tabulated
     from ..case import read_case
+    from ..studies.sweeps import plan
+    from ..studies.sweeps.running import tabulated
 
     if not arguments.output.is_dir():
         raise InputError(f"{arguments.output} is not a folder.")
@@ -132,8 +132,8 @@ def _tabulate(arguments: Namespace) -> int:
 
 
 def _publish(found: Any) -> None:
-    from ..analysis.plots.sweep import plot_sweep
-    from ..analysis.sweeps.table import TABLE
+    from ..studies.sweeps.pictures import plot_sweep
+    from ..studies.sweeps.table import TABLE
 
     print(f"\n{found.text()}\n\nWrote {found.directory / TABLE}", flush=True)
     if not found.finished:

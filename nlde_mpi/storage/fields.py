@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import views
 from ..errors import InputError
 from ..grid import pieces
 from ..physics import dirac
+from ..results import views
 
 # Grid points read at once: 32 MiB of a four-component field.
 PIECE_POINTS = 2**19

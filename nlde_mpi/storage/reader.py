@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from .. import validation as check
-from .. import views
 from ..errors import Doubt, InputError, NldeError
 from ..grid import AXIS_NAMES
+from ..results import views
 from . import layout
 from .fields import Fields, LazySeries
 from .lock import is_locked

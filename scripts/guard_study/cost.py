@@ -12,7 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 import nlde_mpi as nlde
-from nlde_mpi.simulation.watch import Watch
+from nlde_mpi.observers.guards import Watch
 
 
 def _cases() -> Iterator[tuple[str, nlde.Simulation]]:

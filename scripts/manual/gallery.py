@@ -6,12 +6,12 @@ from pathlib import Path
 from PIL import Image
 
 import nlde_mpi as nlde
-from nlde_mpi.analysis.plots import Choices, maps
-from nlde_mpi.analysis.plots.scene import set_scene
-from nlde_mpi.analysis.plots.states import plot_states
-from nlde_mpi.analysis.style import Page, on_page, picture
 from nlde_mpi.case import read_case
 from nlde_mpi.cli.example import title
+from nlde_mpi.plots import Choices, maps
+from nlde_mpi.plots.scene import set_scene
+from nlde_mpi.plots.states import plot_states
+from nlde_mpi.plots.style import Page, on_page, picture
 
 ROOT = Path(__file__).parents[2]
 PAGE, PICTURES = ROOT / "docs/gallery.md", ROOT / "docs/images/gallery"

@@ -4,11 +4,11 @@ import functools
 
 from mpi4py import MPI
 
-from nlde_mpi.analysis.convergence.errors import Solution, solve
 from nlde_mpi.grid import Grid
 from nlde_mpi.physics.equation import Equation
 from nlde_mpi.physics.states.base import Spinor
-from nlde_mpi.simulation import Simulation, Time
+from nlde_mpi.problems import Simulation, Time
+from nlde_mpi.studies.convergence.errors import Solution, solve
 
 END = 2.0
 # The mesh of the paper's own reference.

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from nlde_mpi.analysis.style import picture
-from nlde_mpi.simulation import Callback
+from nlde_mpi.plots.style import picture
+from nlde_mpi.problems import Callback
 
 from .journal import Journal, command_line
 from .problem import problem

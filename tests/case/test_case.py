@@ -11,8 +11,8 @@ from support import SMALL_CASE, write_case
 from nlde_mpi import InputError, Simulation, load_case
 from nlde_mpi.case.tables import TABLES, build, keys_of
 from nlde_mpi.case.text import parse
+from nlde_mpi.driver.description import describe
 from nlde_mpi.physics.states import KINDS
-from nlde_mpi.simulation.description import describe
 
 COMMENTED = "# Schrödinger’s café\n" + SMALL_CASE
 

@@ -8,8 +8,8 @@ import pytest
 from support import ROOT, distance, nlde, write_case
 
 from nlde_mpi import Grid, Time, load_case
-from nlde_mpi.analysis.convergence.runner import Runner
 from nlde_mpi.cli import main
+from nlde_mpi.studies.convergence.runner import Runner
 
 PAPER = ROOT / "examples/paper_1d.toml"
 # Its solution is the initial field times exp(−iωt), with ω = (1 + ε²k²)^½/ε² + V.

@@ -6,8 +6,8 @@ import pytest
 from support import write_case
 
 import nlde_mpi as nlde
+from nlde_mpi.algorithms.family import _Run
 from nlde_mpi.cli import main
-from nlde_mpi.simulation.stationary_run import _Run
 
 FAMILY = """\
 equation = { epsilon = 1, lambda1 = -1 }

@@ -15,7 +15,7 @@ from nlde_mpi import cli
 from nlde_mpi.runtime.launch import ask_for_no_mpi_threads, launched_rank
 
 ask_for_no_mpi_threads()
-from nlde_mpi.simulation.archive import Archive  # noqa: E402
+from nlde_mpi.driver.archive import Archive  # noqa: E402
 from nlde_mpi.storage import mpi_io, writer  # noqa: E402
 from nlde_mpi.storage.folder import Folder  # noqa: E402
 

@@ -11,7 +11,7 @@ from processes import ENDLESS, STEP, ending, execute, latest_step, nlde_command,
 from support import ROOT, mpiexec, nlde, stored, write_case
 
 from nlde_mpi import load_case
-from nlde_mpi.simulation.stopping import seconds_left_in_job
+from nlde_mpi.driver.stopping import seconds_left_in_job
 
 
 @pytest.fixture

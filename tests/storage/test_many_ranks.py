@@ -13,9 +13,9 @@ from mpi4py import MPI
 from support import nlde, stored, write_case
 
 from nlde_mpi import ArrayFile, InputError, load_case
+from nlde_mpi.driver.changes import changes_since
+from nlde_mpi.driver.description import describe
 from nlde_mpi.physics.arrays import stored as array_files
-from nlde_mpi.simulation.changes import changes_since
-from nlde_mpi.simulation.description import describe
 from nlde_mpi.storage import datasets, layout, mpi_io
 from nlde_mpi.storage.checkpoint import Header
 

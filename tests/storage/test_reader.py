@@ -137,7 +137,7 @@ def test_a_folder_without_a_run_is_refused(tmp_path):
 
 def test_viewing_loads_neither_mpi_nor_numba(tmp_path):
     script = (
-        "import sys, nlde_mpi; from nlde_mpi.analysis import export, plots, summary;"
+        "import sys, nlde_mpi; from nlde_mpi.analysis import export, summary; import nlde_mpi.plots;"
         "nlde_mpi.open_run(sys.argv[1])[0].current[...];"
         "print(*{'mpi4py.MPI', 'mpi4py_fft', 'numba'} & set(sys.modules))"
     )

@@ -13,9 +13,9 @@ import nlde_mpi as nlde
 from nlde_mpi.analysis.planning import plan
 from nlde_mpi.analysis.summary import summarise
 from nlde_mpi.diagnostics.guards import Guards, Looking
+from nlde_mpi.observers.guards import Watch
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
-from nlde_mpi.simulation.watch import Watch
 from nlde_mpi.steppers import METHODS
 
 

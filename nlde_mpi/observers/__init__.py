@@ -1,0 +1,1 @@
+"""Observers: each reads the state on a schedule of its own, and changes nothing."""

@@ -1,0 +1,127 @@
+"""What results, runs and frames share for the user: coordinates, pictures and xarray datasets."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..grid import AXIS_NAMES
+
+
+class _Axes:
+    """`["x"]` and `.x` are an axis's points. `[0]` and `.mesh[0]` are shaped to broadcast against a field."""
+
+    __slots__ = ()
+
+    def __getattr__(self: Any, name: str) -> np.ndarray:
+        if len(name) == 1 and name in self:
+            return self[name]
+        raise AttributeError(f"The coordinates have no {name!r}.")
+
+    @property
+    def mesh(self: Any) -> tuple[np.ndarray, ...]:
+        return np.ix_(*self.values())
+
+
+class NamedCoordinates(_Axes, dict):
+    """A dict by name, which can be indexed by position too."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return dict.__getitem__(self, key) if isinstance(key, str) else self.mesh[key]
+
+
+class MeshCoordinates(_Axes, tuple):
+    """A tuple of arrays that broadcast, which can be indexed by name too."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return dict(self.items())[key] if isinstance(key, str) else tuple.__getitem__(self, key)
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name in self.keys()
+
+    def keys(self) -> list[str]:
+        return list(AXIS_NAMES[: len(self)])
+
+    def values(self) -> list[np.ndarray]:
+        return [points.ravel() for points in self]
+
+    def items(self) -> Iterator[tuple[str, np.ndarray]]:
+        return zip(self.keys(), self.values(), strict=True)
+
+
+def plot(source: Any, quantity: Any, ax: Any, **options: Any) -> Any:
+    from ..plots.axes import plot_into
+
+    if hasattr(quantity, "figure"):
+        quantity, ax = ax or "density", quantity
+    return plot_into(source, quantity, ax, **options)
+
+
+def load_xarray() -> Any:
+    try:
+        import xarray
+    except ImportError as error:
+        raise InputError(
+            f"to_xarray needs xarray, which could not be imported ({error}). "
+            "Install it with: python -m pip install xarray"
+        ) from error
+    return xarray
+
+
+def dataset(source: Any, components: int, has_psi: bool, time: float | np.ndarray) -> Any:
+    """The fields of `source`. With several times, these are their first axis."""
+    xarray, axes = load_xarray(), list(source.coordinates.keys())
+    leading = {"density": [], "component_density": ["component"]}
+    if has_psi:
+        leading |= {"psi": ["component"], "current": ["axis"]}
+    fields = {
+        name: xarray.Variable(["time"] * np.ndim(time) + first + axes, _lazily(getattr(source, name)))
+        for name, first in leading.items()
+    }
+    labels = {**dict(source.coordinates.items()), "time": time, "component": np.arange(1, components + 1)}
+    return xarray.Dataset(fields, labels | ({"axis": axes} if has_psi else {}))
+
+
+def _lazily(array: Any) -> Any:
+    from xarray.backends import BackendArray
+    from xarray.core import indexing
+
+    class OnDisk(BackendArray):
+        shape, dtype = array.shape, array.dtype
+
+        def __getitem__(self, key: Any) -> Any:
+            basic = indexing.IndexingSupport.BASIC
+            return indexing.explicit_indexing_adapter(
+                key, self.shape, basic, lambda index: np.asarray(array[index])
+            )
+
+    return array if isinstance(array, np.ndarray) else indexing.LazilyIndexedArray(OnDisk())
+
+
+def with_diagnostics(dataset: Any, diagnostics: Mapping[str, np.ndarray]) -> Any:
+    """They have times of their own, since they are measured more often than fields are stored."""
+    if "time" not in diagnostics:
+        return dataset
+    series = {name: ("diagnostic_time", values) for name, values in diagnostics.items()}
+    return dataset.assign_coords(diagnostic_time=series.pop("time")).assign(series)
+
+
+def describe(headline: str, rows: Mapping[str, str]) -> str:
+    width = max(map(len, rows))
+    return "\n".join([headline, *(f"  {name:<{width}}  {text}" for name, text in rows.items())])
+
+
+def field_row(shape: Sequence[int], components: int, content: str = "psi") -> str:
+    return f"{content}, {components} components on {'×'.join(map(str, shape))} points"
+
+
+def outcome_rows(diagnostics: Mapping[str, np.ndarray], warnings: Sequence[str]) -> dict[str, str]:
+    rows = {}
+    if "time" in diagnostics:
+        main = [name for name in diagnostics if name in ("mass", "energy") or name.startswith("mass_in_")]
+        rows["diagnostics"] = f"{len(diagnostics)} series of {len(diagnostics['time'])} values"
+        rows["at the end"] = ", ".join(f"{name} = {diagnostics[name][-1]:.6g}" for name in main[:5])
+    if warnings:
+        rows["warnings"] = warnings[0] + (f" (and {len(warnings) - 1} more)" if warnings[1:] else "")
+    return rows

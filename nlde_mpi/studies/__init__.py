@@ -1,0 +1,1 @@
+"""Studies: many solutions of one problem, compared or tabulated."""

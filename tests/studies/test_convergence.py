@@ -1,0 +1,108 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from reference import ALPHAS, PAPER, every_term, solution, times
+
+from nlde_mpi import Absorber, Equation, Grid, RunError, Simulation, SolitaryWave, Time
+from nlde_mpi.studies.convergence import Case, Study
+from nlde_mpi.studies.convergence.report import Report
+
+
+def study(simulation, methods, steps, points=None, **options):
+    grids = [Grid(simulation.grid.box, counts) for counts in points or [simulation.grid.points]]
+    return Study(methods, [Case(simulation)], grids, steps, **options)
+
+
+def field_errors(cells):
+    return [cell.errors.field for cell in cells]
+
+
+def independent_errors(problem, psi, exact):
+    def current(spinor):
+        alphas = ALPHAS[len(spinor)][: len(problem.points)]
+        return (
+            np.array([np.sum(spinor.conj() * times(alpha, spinor), 0).real for alpha in alphas])
+            / problem.epsilon
+        )
+
+    def l1(vectors):
+        return np.prod(problem.spacing) * np.sqrt(np.sum(vectors**2, 0)).sum()
+
+    densities = np.sum(np.abs(psi) ** 2 - np.abs(exact) ** 2, 0, keepdims=True)
+    current_error = l1(current(psi) - current(exact))
+    return problem.norm(psi - exact), l1(densities), current_error, current_error / l1(current(exact))
+
+
+@pytest.mark.parametrize(
+    ("method", "is_spectral", "tolerance"), [("tsfp", True, 1e-3), ("sifd1", False, 0.02)]
+)
+@pytest.mark.parametrize("dimension", [1, 3])
+def test_errors_of_the_step_alone_match_an_independent_reference(method, is_spectral, tolerance, dimension):
+    problem = every_term(dimension, 4)
+    (cell,) = study(problem.simulation("tsfp", 1, 0.6), [method], [0.05]).measure(MPI.COMM_SELF)
+    expected = independent_errors(
+        problem, problem.run(method, 0.05, 0.6).psi, solution(problem, 0.6, is_spectral)
+    )
+    assert cell.errors == pytest.approx(expected, rel=tolerance)
+    assert 0 < cell.uncertainty < cell.errors.field * tolerance
+
+
+def test_meshes_are_compared_at_their_own_points():
+    simulation = replace(PAPER, epsilon=1.0).simulation("tsfp4", 0.02, 2.0)
+    cells = study(simulation, ["tsfp4"], [0.02], [[16], [32], [64], [128]]).measure(MPI.COMM_SELF)
+    assert field_errors(cells) == pytest.approx([1.68, 4.92e-1, 4.78e-2, 1.40e-4], rel=0.01)
+
+
+def soliton(**sections):
+    state = SolitaryWave(frequency=0.7, velocity=[0.3])
+    return Simulation(
+        Equation(1, lambda1=-1), Grid([(-30, 30)], [500]), state, Time("tsfp", 0.1, 1), **sections
+    )
+
+
+def test_a_states_exact_solution_is_used_only_where_it_holds():
+    exact, computed, absorbed = (
+        study(simulation, ["tsfp"], [0.1, 0.05]).measure(MPI.COMM_SELF)
+        for simulation in (
+            soliton(),
+            replace(soliton(), equation=Equation(1, -1, 1e-9)),
+            soliton(absorber=Absorber()),
+        )
+    )
+    assert "exact" in exact[0].reference
+    assert computed[0].reference.startswith("tsfp4 ")
+    assert absorbed[0].reference.startswith("tsfp ")
+    assert field_errors(computed) == pytest.approx(field_errors(exact), rel=1e-3)
+
+
+def test_a_poor_reference_is_marked():
+    plan = study(every_term(1, 2).simulation("tsfp", 1, 0.6), ["tsfp4"], [0.3, 0.05], reference_step=0.06)
+    row = Report(plan, plan.measure(MPI.COMM_SELF)).text().splitlines()[3].split()
+    assert row[0] == "tsfp4"
+    assert row[3:] == ["?"]
+
+
+def test_a_reference_that_fails_ends_the_study():
+    plan = study(every_term(1, 2).simulation("lffd", 1, 20), ["lffd"], [0.5], reference_step=0.4)
+    with pytest.raises(RunError, match="smaller --reference-step"):
+        plan.measure(MPI.COMM_SELF)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    "points", [[[45], [64]], [[13, 10], [18, 15]], [[7, 6, 8], [10, 9, 11]]], ids=["1D", "2D", "3D"]
+)
+def test_ranks_share_the_work_and_agree_with_one(points):
+    world, announced = MPI.COMM_WORLD, []
+    simulation = every_term(len(points[0]), 4).simulation("tsfp", 1, 0.1)
+    plan = study(simulation, ["tsfp", "sifd2"], [0.05], points, reference_step=0.05)
+    cells = plan.measure(world, announced.append)
+    alone = world.bcast(plan.measure(MPI.COMM_SELF) if world.rank == 0 else None)
+    assert np.array([cell.errors for cell in cells]) == pytest.approx(
+        np.array([cell.errors for cell in alone]), rel=1e-9
+    )
+    counts = world.allgather(len(announced))
+    assert sum(counts) == 4
+    assert max(counts) - min(counts) <= 1 or len(points[0]) > 1
