@@ -1,4 +1,4 @@
-"""The errors that users see, each with the exit status that the command line gives it, and warnings."""
+"""The errors that users see, each with the exit status that the command line gives it."""
 
 STOPPED_EARLY = 75
 
@@ -21,17 +21,7 @@ class RunError(NldeError, RuntimeError):
     """The run could not go on. Its earlier checkpoints are intact."""
 
 
-class Doubt(str):
-    """A warning's text.
+class StopRequested(Exception):
+    """Ends a long unit of work on all ranks, after a signal, `nlde stop` or the wall-time limit."""
 
-    topic: where the fault lies: "grid", "step", "box" or "input"; "run" if the result is not in doubt.
-    key: a run reports each key once.
-    """
-
-    topic: str
-    key: str
-
-    def __new__(cls, text: str, topic: str = "input", key: str | None = None) -> "Doubt":
-        doubt = super().__new__(cls, text)
-        doubt.topic, doubt.key = topic, key or str(text)
-        return doubt
+    on_every_rank = True

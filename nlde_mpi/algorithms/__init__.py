@@ -1,1 +1,1 @@
-"""Algorithms: each advances a state by units of work, such as a step in time or the next state of a family."""
+"""Algorithms: each advances a state by units of work, such as a step in time or one state of a family."""

@@ -18,8 +18,9 @@ from ..driver.loop import Request
 from ..driver.problem import Problem
 from ..driver.reporter import Reporter
 from ..driver.resources import spare_fields
-from ..errors import Doubt, InputError, RunError
-from ..observers.guards import doubts_of_files, subject_of
+from ..errors import InputError, RunError
+from ..findings import Finding
+from ..observers.guards import findings_of_files, subject_of
 from ..parallel import process_grid
 from ..parallel.collective import largest, on_root, raised_everywhere, shared_resources, together
 from ..parallel.decomposition import Decomposition
@@ -28,7 +29,7 @@ from ..results.states import COLUMNS, HEADING, States, table_line
 from ..runtime import signals
 from ..runtime.compiled import timing_compiles
 from ..stationary import levels
-from ..stationary.doubts import doubts_of, doubts_of_terms, filled_axes, look_at
+from ..stationary.findings import filled_axes, findings_of, findings_of_terms, look_at
 from ..stationary.newton import Goal, Interrupted, explain
 from ..stationary.real_gmres import FIRST_BASIS
 from ..stationary.search import Search
@@ -159,7 +160,7 @@ class _Run:
         if self.archive and self.checkpoints:
             # Levels are found all at once, so resuming only checks that these are the same.
             self.archive.restore(self.checkpoints, self._compare)
-        self._doubt_files(with_initial=False)
+        self._finding_files(with_initial=False)
         target, asks = wanted.frequencies[0] / unit, (self._should_stop, self.reporter.say)
         found = levels.nearest_levels(space, target, self.count, wanted.tolerance, self.spare, *asks)
         self.reporter.say(HEADING)
@@ -207,13 +208,13 @@ class _Run:
         problem.initial.fill(self.field, problem.equation)
         if not 1e-200 < (mass := self.field.mass()) < 1e150:
             raise raised_everywhere(InputError(f"[initial] is no usable guess: its mass is {mass:g}."))
-        self._doubt_files(with_initial=True)
+        self._finding_files(with_initial=True)
         axes = self.subject.periodic_axes + filled_axes(look_at(self.stepper))
         self.subject = replace(self.subject, periodic_axes=self.comm.bcast(axes))
 
-    def _doubt_files(self, *, with_initial: bool) -> None:
-        for doubt in doubts_of_files(self.problem, self.comm, with_initial=with_initial):
-            self.reporter.warn(doubt)
+    def _finding_files(self, *, with_initial: bool) -> None:
+        for finding in findings_of_files(self.problem, self.comm, with_initial=with_initial):
+            self.reporter.warn(finding)
 
     def _compare(self, path: Path, header: Header) -> None:
         with together(self.comm):
@@ -255,9 +256,9 @@ class _Run:
 
         def judge() -> list[list[tuple[str, str, str]]]:
             with np.errstate(all="ignore"):
-                own = list(doubts_of(look, self.subject, what))
+                own = list(findings_of(look, self.subject, what))
                 # A level of the box or the grid says nothing about the potentials.
-                found = own, [] if own and self.is_linear else list(doubts_of_terms(look, self.subject))
+                found = own, [] if own and self.is_linear else list(findings_of_terms(look, self.subject))
             return [[(str(each), each.topic, each.key) for each in part] for part in found]
 
         own, of_terms = on_root(self.comm, judge)
@@ -265,7 +266,7 @@ class _Run:
         self.marks.append(" and ".join(mark for topic, mark in _MARKS.items() if topic in topics))
         self.reporter.say(table_line(number, frequency, row["mass"], row["energy"], residual, self.marks[-1]))
         for entry in (*own, *of_terms):
-            self.reporter.warn(Doubt(*entry))
+            self.reporter.warn(Finding(*entry))
         if self.archive is None:
             self.kept.append(psi)
             return

@@ -49,7 +49,7 @@ def plan(simulation: Simulation, ranks: int) -> list[str]:
     advice.append("Only a comparison shows the true error: see `nlde converge`.")
     return [
         *(f"  {name:<14} {text}" for name, text in facts.items()),
-        *(f"warning: {text}" for text in rehearsal.doubts),
+        *(f"warning: {text}" for text in rehearsal.findings),
         *(f"advice: {text}" for text in advice),
     ]
 

@@ -14,14 +14,15 @@ from ..diagnostics.guards.lines import LineProblem
 from ..diagnostics.guards.looks import shares, squares
 from ..driver.problem import Problem
 from ..driver.reporter import Reporter
-from ..errors import Doubt, InputError, RunError
+from ..errors import InputError, RunError
+from ..findings import Finding
 from ..grid import Grid, pieces
-from ..observers.guards import Watch, doubts_of_files, passes_per_step, past_stability, subject_of
+from ..observers.guards import Watch, findings_of_files, passes_per_step, past_stability, subject_of
 from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..physics.arrays import ArrayFile
 from ..physics.functions import Function, Mesh
-from ..physics.states import Spinor, State, WavePacket
+from ..physics.states import InitialState, Spinor, WavePacket
 from ..physics.terms import Role
 
 # Larger grids are surveyed on every n-th point.
@@ -39,7 +40,7 @@ class Rehearsal:
     """extent: says what was tried."""
 
     extent: str
-    doubts: list[Doubt] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -86,7 +87,7 @@ def _in_full(problem: Problem) -> Rehearsal:
             watch.require_bounded(step, at_once=True)
             watch.end() if step == clock.last else watch.foresee_the_rest()
         except (RunError, InputError) as failure:
-            reporter.warn(Doubt(f"The run will fail: {failure}"))
+            reporter.warn(Finding(f"The run will fail: {failure}"))
     extent = (
         "the whole run"
         if step == clock.last
@@ -101,23 +102,25 @@ def _on_lines(problem: Problem) -> Rehearsal:
     leaves = problem.initial.leaves
     for function in (each for leaf in leaves if isinstance(leaf, Spinor) for each in leaf.psi):
         survey(function, grid)
-    doubts = {doubt.key: doubt for doubt in doubts_of_files(problem, MPI.COMM_SELF, with_initial=True)}
+    findings = {
+        finding.key: finding for finding in findings_of_files(problem, MPI.COMM_SELF, with_initial=True)
+    }
     is_feasible = max(grid.points) <= _LARGEST_FIELD
     looks = [look for leaf in leaves[:_MOST_LEAVES] if is_feasible and (look := _sketch(subject, leaf))]
     density = max((look.peak_density for look in looks), default=0.0)
     if unstable := past_stability(problem, equation.sizes(peaks.__getitem__, density)):
-        doubts[unstable.key] = unstable
+        findings[unstable.key] = unstable
     reached = subject.end
     for look in looks if subject.end else ():
-        guards = Guards(subject, 1, 0.0, {}, doubts)
+        guards = Guards(subject, 1, 0.0, {}, findings)
         found = guards.begin(look)
         time = _follow(subject, guards, look, found, _SECONDS / len(looks))
-        doubts |= {doubt.key: doubt for doubt in found}
+        findings |= {finding.key: finding for finding in found}
         reached = min(reached, time)
     extent = f"on grid lines, up to t = {reached:.3g}" if reached else "the start, on grid lines"
     if looks:
-        return Rehearsal(extent, list(doubts.values()))
-    return Rehearsal("none, as the grid is large", list(doubts.values()), list(_untried_step(subject)))
+        return Rehearsal(extent, list(findings.values()))
+    return Rehearsal("none, as the grid is large", list(findings.values()), list(_untried_step(subject)))
 
 
 def _untried_step(subject: Subject) -> Iterator[str]:
@@ -128,7 +131,7 @@ def _untried_step(subject: Subject) -> Iterator[str]:
         )
 
 
-def _follow(subject: Subject, guards: Guards, look: Look, found: list[Doubt], seconds: float) -> float:
+def _follow(subject: Subject, guards: Guards, look: Look, found: list[Finding], seconds: float) -> float:
     """Let each line evolve by itself, and return the time reached."""
     clock, step = Clock(subject.step, subject.end), 0
     # A nonlinear field is held together by all axes at once, so its lines alone go astray.
@@ -171,7 +174,7 @@ def _look_of(lines: list[np.ndarray], first: Look, time: float) -> Look:
     return Look(first.grid, time, first.mass * left, density, spectrum, first.point, lines)
 
 
-def _sketch(subject: Subject, leaf: State) -> Look | None:
+def _sketch(subject: Subject, leaf: InitialState) -> Look | None:
     """One of the initial states, on the grid lines through its centre."""
     grid, equation = subject.grid, subject.equation
     axes, centre = [grid.coordinates(axis) for axis in range(grid.dimension)], _centre(subject, leaf)
@@ -197,7 +200,7 @@ def _sketch(subject: Subject, leaf: State) -> Look | None:
     return _look_of(look.lines, look, 0.0) if wanted else None
 
 
-def _centre(subject: Subject, leaf: State) -> list[float]:
+def _centre(subject: Subject, leaf: InitialState) -> list[float]:
     grid = subject.grid
     if not isinstance(leaf, Spinor):
         return list(getattr(leaf, "center", None) or [0.0] * grid.dimension)

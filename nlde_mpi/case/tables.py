@@ -15,7 +15,7 @@ from ..physics.absorber import Absorber
 from ..physics.arrays import ArrayFile
 from ..physics.equation import Equation
 from ..physics.filter import Filter
-from ..physics.states import KINDS, Spinor, State, Sum
+from ..physics.states import KINDS, InitialState, Spinor, Sum
 from ..physics.terms import TERMS, Cubic
 from ..problems import Output, Simulation, Time
 from ..stationary.settings import Stationary
@@ -142,7 +142,7 @@ class _Builder:
         variables = term.variables if term else VARIABLES
         return Formula(key, value, self._constants, variables) if isinstance(value, str) else value
 
-    def initial(self, name: str, table: Any) -> State:
+    def initial(self, name: str, table: Any) -> InitialState:
         """The sum of psi and of every state listed. amplitude, phase and mass apply to that sum."""
         _require_table(name, table)
         _require_known(name, table, [*keys_of(Spinor), *KINDS, "term"])

@@ -14,7 +14,7 @@ from ..grid import Grid
 from ..physics.arrays import ArrayFile
 from ..physics.energy_density import EnergyDensity
 from ..physics.functions import Function
-from ..physics.states import State, Sum
+from ..physics.states import InitialState, Sum
 from .problem import Problem
 
 # Keys that stand for what a file cannot hold.
@@ -105,7 +105,7 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path | complex) else value
 
 
-def _initial(state: State) -> dict[str, Any]:
+def _initial(state: InitialState) -> dict[str, Any]:
     if not isinstance(state, Sum):
         return _initial(Sum([state])) if state.key else _plain(state)
     table = _Table(state)

@@ -10,7 +10,7 @@ from ..parallel.process_grid import Parallel
 from ..physics.absorber import Absorber
 from ..physics.equation import Equation
 from ..physics.filter import Filter
-from ..physics.states import Spinor, State
+from ..physics.states import InitialState, Spinor
 from ..steppers import METHODS
 from ..steppers.base import Options, Solver
 from .output import Output, Time
@@ -20,7 +20,7 @@ from .output import Output, Time
 class Problem:
     equation: Equation
     grid: Grid
-    initial: State
+    initial: InitialState
     time: Time
     output: Output = field(default_factory=Output)
     absorber: Absorber | None = None
@@ -33,7 +33,7 @@ class Problem:
     def __post_init__(self) -> None:
         if check.is_list(self.initial):
             object.__setattr__(self, "initial", Spinor(self.initial))  # type: ignore[arg-type]
-        kinds = {"equation": Equation, "grid": Grid, "initial": State, "time": Time, "output": Output}
+        kinds = {"equation": Equation, "grid": Grid, "initial": InitialState, "time": Time, "output": Output}
         optional = {"absorber": Absorber, "filter": Filter}
         dampers = {name: kind for name, kind in optional.items() if getattr(self, name) is not None}
         kinds |= {"solver": Solver, "parallel": Parallel, **dampers}

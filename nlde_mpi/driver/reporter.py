@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Doubt
+from ..findings import Finding, Topic
 from ..runtime.launch import is_launched
 from ..runtime.log import log
 
@@ -42,7 +42,7 @@ class Reporter:
     """Only the rank that `speaks` prints, but every rank keeps the warnings."""
 
     def __init__(self, speaks: bool) -> None:
-        self.warnings: dict[str, Doubt] = {}
+        self.warnings: dict[str, Finding] = {}
         self._speaks = speaks
         self._bar: Any = None
         self._first = self._last = 0
@@ -56,20 +56,20 @@ class Reporter:
         log(text, stream)
 
     def warn(self, text: str) -> None:
-        """Once per key, if it is a `Doubt`."""
-        doubt = text if isinstance(text, Doubt) else Doubt(text, "run")
-        if doubt.key not in self.warnings:
-            self.warnings[doubt.key] = doubt
+        """Once per key, if it is a `Finding`."""
+        finding = text if isinstance(text, Finding) else Finding(text, Topic.RUN)
+        if finding.key not in self.warnings:
+            self.warnings[finding.key] = finding
             self.say(f"warning: {text}", sys.stderr)
 
     def stored_warnings(self) -> list[dict[str, str]]:
         """For a checkpoint: those that put the result in doubt."""
-        doubts = (each for each in self.warnings.values() if each.topic != "run")
-        return [{"text": str(each), "topic": each.topic, "key": each.key} for each in doubts]
+        findings = (each for each in self.warnings.values() if each.topic != "run")
+        return [{"text": str(each), "topic": each.topic, "key": each.key} for each in findings]
 
     def restore_warnings(self, entries: list[dict[str, str]]) -> None:
         for entry in entries:
-            self.warn(Doubt(**entry))
+            self.warn(Finding.from_stored(entry))
 
     def begin(self, first: int, last: int) -> None:
         self._last = last

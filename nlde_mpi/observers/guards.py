@@ -10,7 +10,8 @@ from ..algorithms.clock import Clock
 from ..diagnostics.guards import Guards, Look, Looking, Subject
 from ..driver.problem import Problem
 from ..driver.reporter import Reporter
-from ..errors import Doubt, NldeError, RunError
+from ..errors import NldeError, RunError
+from ..findings import Finding, Topic
 from ..parallel.collective import on_root, raised_everywhere
 from ..physics.arrays import ArrayFile
 from ..physics.states import FieldFile
@@ -34,27 +35,27 @@ def subject_of(problem: Problem) -> Subject:
     )
 
 
-def doubts_of_files(problem: Problem, comm: MPI.Comm, *, with_initial: bool) -> Iterator[Doubt]:
+def findings_of_files(problem: Problem, comm: MPI.Comm, *, with_initial: bool) -> Iterator[Finding]:
     """Collective."""
     found = []
     for leaf in problem.initial.leaves if with_initial else ():
         if isinstance(leaf, FieldFile):
-            found += leaf.doubts(problem.grid, comm, problem.components)
+            found += leaf.findings(problem.grid, comm, problem.components)
     for function in problem.equation.functions:
         if isinstance(function.source, ArrayFile):
-            found += function.source.doubts(problem.grid, comm)
-    return (text if isinstance(text, Doubt) else Doubt(text) for text in found)
+            found += function.source.findings(problem.grid, comm)
+    return (text if isinstance(text, Finding) else Finding(text) for text in found)
 
 
-def past_stability(problem: Problem, sizes: Mapping[str, float]) -> Doubt | None:
+def past_stability(problem: Problem, sizes: Mapping[str, float]) -> Finding | None:
     limit = METHODS[problem.time.method].stable_step(problem.equation, problem.grid, sizes)
     if problem.time.step <= limit:
         return None
-    return Doubt(
+    return Finding(
         f"time.step = {problem.time.step:g} is past the stability limit of {problem.time.method}, about "
         f"{limit:.3g} here. The run may blow up.",
-        "step",
-        "step",
+        Topic.STEP,
+        Topic.STEP,
     )
 
 
@@ -94,8 +95,8 @@ class Watch:
         self._timing = stepper.field.decomposition.stopwatch.timing
         self._say_notes()
         with self._timing("guards"):
-            for doubt in doubts_of_files(problem, comm, with_initial=step == 0):
-                self._reporter.warn(doubt)
+            for finding in findings_of_files(problem, comm, with_initial=step == 0):
+                self._reporter.warn(finding)
             self._look = look = self._at_rest(time)
             sizes = problem.equation.sizes(stepper.potentials.peak(time), look.peak_density)
             if unstable := past_stability(problem, sizes):
@@ -159,24 +160,24 @@ class Watch:
         latest = clock.last - 2 if self._problem.grid.dimension > 1 and step < clock.last - 3 else clock.last
         self._next = min(latest, step + math.ceil((due - clock.time(step)) / clock.step - 1e-6))
 
-    def _judge(self, verdict: Callable[[], tuple[list[Doubt], float]]) -> float:
+    def _judge(self, verdict: Callable[[], tuple[list[Finding], float]]) -> float:
         def portable() -> tuple[list[tuple[str, str, str]], float, dict[str, float]]:
             self._guards.ledger.said.update(self._reporter.warnings)
             try:
-                doubts, due = verdict()
+                findings, due = verdict()
             except NldeError:
                 raise
             except Exception as error:  # Watching must not be what loses a run.
                 text = f"The guards failed ({error!r}), so errors may pass unseen. Use `nlde converge`."
-                doubts, due = [Doubt(text, "input", "guards")], self._clock.end
+                findings, due = [Finding(text, Topic.INPUT, "guards")], self._clock.end
             facts = {
                 key: float(value) for key, value in self._guards.ledger.facts.items() if math.isfinite(value)
             }
-            return [(str(doubt), doubt.topic, doubt.key) for doubt in doubts], due, facts
+            return [(str(finding), finding.topic, finding.key) for finding in findings], due, facts
 
-        doubts, due, self._facts = on_root(self._stepper.field.comm, portable)
-        for doubt in doubts:
-            self._reporter.warn(Doubt(*doubt))
+        findings, due, self._facts = on_root(self._stepper.field.comm, portable)
+        for finding in findings:
+            self._reporter.warn(Finding(*finding))
         return due
 
     def _say_notes(self) -> None:
@@ -221,10 +222,10 @@ class Watch:
         drift = abs(mass + counters.get("absorbed_mass", 0.0) + filtered - gained - self._first_mass)
         if drift > _MASS_DRIFT * scale and "mass" not in self._stepper.conserves:
             text = f"At t = {time:g}, the mass is off by {drift / scale:.0%}: time.step is too large."
-            self._reporter.warn(Doubt(text, "step", "step"))
+            self._reporter.warn(Finding(text, Topic.STEP, "step"))
         if filtered > _MOST_FILTERED * scale:
             text = (
                 f"By t = {time:g} the filter has removed {filtered / scale:.1e} of the mass, so the field "
                 "itself reaches the highest modes: the grid is too coarse. Raise grid.points."
             )
-            self._reporter.warn(Doubt(text, "grid", "grid: filter"))
+            self._reporter.warn(Finding(text, Topic.GRID, "grid: filter"))

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..parallel.collective import raised_everywhere, total
-from ..parallel.decomposition import Decomposition
 from ..parallel.field import Field
 from ..physics.equation import Equation
-from ..physics.potentials import Potentials, PotentialValues
+from ..physics.potentials import PotentialValues
 from ..physics.terms import Role
-from . import free, frozen, gain, local, phases, sums
+from . import frozen, gain, local, phases, sums
 from .nonlinearity import CUBIC
 
 
@@ -102,25 +101,3 @@ class FrozenTerms:
     def solve(self, target: np.ndarray, time: float) -> None:
         """Replace `target` by (I + i·time·M)⁻¹ target."""
         frozen.solve(target, self._window, *self._parts, time)
-
-
-class Hamiltonian:
-    """The parts of i ∂ψ/∂t = H0 ψ + (local terms) ψ, with spectral derivatives. Each replaces the field."""
-
-    def __init__(self, equation: Equation, decomposition: Decomposition, time: float = 0.0) -> None:
-        assert equation.components
-        self._potentials = Potentials(equation, decomposition, time)
-        self._local = LocalTerms(equation, equation.components)
-        modes = decomposition.spectral.kernel_axes(decomposition.grid.wavenumbers)
-        self._free = modes, equation.epsilon, equation.rest_mass
-
-    def apply_local(self, field: Field, time: float = 0.0) -> None:
-        """Gain enters as i·gain."""
-        field.in_space(*self._local.force(self._potentials.at(time)))
-
-    def apply_free(self, field: Field) -> None:
-        field.in_fourier(free.multiply, *self._free)
-
-    def solve_free(self, field: Field, z: complex) -> None:
-        """(H0 − z)⁻¹ ψ, for z outside the spectrum."""
-        field.in_fourier(free.resolve, *self._free, complex(z))

@@ -102,10 +102,6 @@ class Equation:
         density = self.energy_density
         return max(4, 2 * density.degree(("p", "jx", "jy", "jz")) if density else 0)
 
-    def group_velocity(self, wavenumber: float) -> float:
-        """The speed of a free wave."""
-        return wavenumber / math.hypot(self.rest_mass, self.epsilon * wavenumber) if wavenumber else 0.0
-
     def sizes(self, peak: Peak, density: float) -> dict[str, float]:
         """Each term's `size`, by its key."""
         return {term.key: term.size(peak, density) for term in self.terms}

@@ -21,10 +21,10 @@ from ..grid import Grid
 from ..parallel import collective
 from ..parallel.process_grid import Parallel
 from ..physics.equation import Equation
-from ..physics.states import Noise, State
+from ..physics.states import InitialState, Noise
 from ..results.states import States
 from ..runtime import signals
-from ..stationary.doubts import HORIZON
+from ..stationary.findings import HORIZON
 from ..stationary.settings import Stationary
 from .simulation import require_consistent, seconds_from
 
@@ -39,7 +39,7 @@ class StationaryProblem:
 
     equation: Equation
     grid: Grid
-    initial: State | None
+    initial: InitialState | None
     stationary: Stationary
     output: Output = field(default_factory=Output)
     parallel: Parallel = field(default_factory=Parallel)

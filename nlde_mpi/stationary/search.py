@@ -8,7 +8,7 @@ import numpy as np
 from ..diagnostics.measures import at_edge
 from ..operators import sums
 from ..parallel.collective import total
-from ..physics.states import State
+from ..physics.states import InitialState
 from .newton import MOST_SWEEPS, Goal, Newton, Outcome
 from .space import Space
 
@@ -39,7 +39,7 @@ class Search:
         self._space, self._say, self.psi = space, say, space.new()
         self._newton = Newton(space, self.psi, tolerance, largest_basis, should_stop)
 
-    def from_guess(self, guess: State, goal: Goal) -> Outcome:
+    def from_guess(self, guess: InitialState, goal: Goal) -> Outcome:
         """The first success, or else the most telling failure."""
         failures = []
         for outcome in self._attempts(guess, goal):
@@ -48,7 +48,7 @@ class Search:
             failures.append(outcome)
         return min(failures, key=lambda each: (_FAULTS.index(each.fault), each.residual))
 
-    def _attempts(self, guess: State, goal: Goal) -> Iterator[Outcome]:
+    def _attempts(self, guess: InitialState, goal: Goal) -> Iterator[Outcome]:
         space = self._space
         if goal.mass and goal.energy is not None:
             # Two states may share a mass, and the frequency tells them apart.
@@ -60,7 +60,7 @@ class Search:
             for sign in (1, -1):
                 yield self._by_way_of(guess, space.offset + sign * _EASY * space.gap, goal)
 
-    def _straight(self, guess: State, goal: Goal) -> Iterator[Outcome]:
+    def _straight(self, guess: InitialState, goal: Goal) -> Iterator[Outcome]:
         space = self._space
         guess.fill(space.field, space.equation)
         # Sweeps favour the simplest state, so they come second for a guess with nodes or a winding number.
@@ -69,12 +69,12 @@ class Search:
         ):
             yield self._directly(guess, goal, sweeps)
 
-    def _by_way_of(self, guess: State, energy: float, goal: Goal) -> Outcome:
+    def _by_way_of(self, guess: InitialState, energy: float, goal: Goal) -> Outcome:
         start = next((each for each in self._straight(guess, Goal(energy)) if not each.fault), None)
         return self.follow(energy, goal) if start else Outcome(energy, math.nan, "collapse")
 
     def _directly(
-        self, guess: State, goal: Goal, sweeps: int = MOST_SWEEPS, *, searches_lines: bool = False
+        self, guess: InitialState, goal: Goal, sweeps: int = MOST_SWEEPS, *, searches_lines: bool = False
     ) -> Outcome:
         space = self._space
         guess.fill(space.field, space.equation)

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from .. import validation as check
-from ..errors import Doubt, InputError, NldeError
+from ..errors import InputError, NldeError
+from ..findings import Finding
 from ..grid import AXIS_NAMES
 from ..results import views
 from . import layout
@@ -199,7 +200,7 @@ def _records(checkpoints: Sequence[Frame]) -> dict[str, Any]:
         with suppress(OSError, KeyError, ValueError, NldeError), frame._file() as file:
             state, source = (layout.read_case(file, name) or {} for name in ("state", "source"))
             return {
-                "warnings": tuple(Doubt(**entry) for entry in state.get("warnings", ())),
+                "warnings": tuple(Finding.from_stored(entry) for entry in state.get("warnings", ())),
                 "parameters": source.get("parameters", {}),
                 "marks": tuple(state.get("marks", ())),
                 "resumes": tuple(state.get("resumes", ())),

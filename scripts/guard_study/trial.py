@@ -66,8 +66,8 @@ def attempt(case: Case, reference: Solution) -> Outcome:
     except (nlde.InputError, nlde.RunError) as refusal:
         return Outcome(case, math.nan, reference.uncertainty, refusal=str(refusal))
     warnings = [(getattr(text, "topic", "unlabelled"), str(text)) for text in result.warnings]
-    doubts = tuple(warning for warning in warnings if warning[0] != "run")
-    return Outcome(case, error_of(simulation, result, reference), reference.uncertainty, doubts)
+    findings = tuple(warning for warning in warnings if warning[0] != "run")
+    return Outcome(case, error_of(simulation, result, reference), reference.uncertainty, findings)
 
 
 def error_of(simulation: nlde.Simulation, result: nlde.Result, reference: Solution) -> float:

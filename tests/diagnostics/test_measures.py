@@ -101,7 +101,7 @@ def test_measures_of_trust_have_known_values():
     assert uniform.warnings == ()
 
 
-def test_each_doubt_is_raised_once(capsys):
+def test_each_finding_is_raised_once(capsys):
     assert paper_problem().run().warnings == ()
     paper_problem(points=40).run()
     assert capsys.readouterr().err.count("grid is too coarse") == 1

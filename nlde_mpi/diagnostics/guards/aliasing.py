@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding, Topic
 from ...physics.terms import Role
 from .base import LIMIT, Guard, Ledger, Subject, enough_points, grown_to
 from .looks import Look
@@ -48,10 +48,10 @@ class Aliasing(Guard):
         self._lines: dict[int, list[_Line]] = {}
         self._renewals: dict[int, float] = {}
 
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         return self.see(look)
 
-    def see(self, look: Look) -> Iterator[Doubt]:
+    def see(self, look: Look) -> Iterator[Finding]:
         end = self.subject.end
         for index, (probe, role, axis) in enumerate(self._watched):
             name = probe.function.name
@@ -69,7 +69,7 @@ class Aliasing(Guard):
                 is_harmless = sum(rates) * end < _HARMLESS and not probe.function.depends_on_time
                 self._renewals[index] = look.time + end * _RENEWAL[is_harmless] if changes else math.inf
             if error > LIMIT and lines:
-                yield self._doubt(probe, lines[int(np.argmax(rates))], axis, look, error)
+                yield self._finding(probe, lines[int(np.argmax(rates))], axis, look, error)
 
     def patience(self, look: Look) -> float:
         times = [math.inf]
@@ -138,18 +138,18 @@ class Aliasing(Guard):
             rates.append(math.sqrt(weight * (density @ line.long_waves[band])) / 2)
         return rates
 
-    def _doubt(self, probe: Probe, line: _Line, axis: int, look: Look, error: float) -> Doubt:
+    def _finding(self, probe: Probe, line: _Line, axis: int, look: Look, error: float) -> Finding:
         grid, name = self.grid, probe.function.name
         letter, h = grid.axis_names[axis], grid.spacing[axis]
         local = np.abs(np.fft.ifft(line.error * np.exp(-8 * (grid.wavenumbers(axis) * h / math.pi) ** 4)))
         place = float(grid.coordinates(axis)[np.argmax(local * look.density[axis] ** 0.25)])
         count = self._sufficient_points(probe, line.across, axis, look, place)
-        return Doubt(
+        return Finding(
             f"The grid does not resolve {name} near {letter} = {round(place / h, 6) * h:.3g}: it has a jump "
             f"there, or changes within one cell of h = {h:.3g}. {grown_to(error, look.time)}. Raise "
             f"grid.points along {letter} {f'to {count} or more' if count else 'until this warning goes'}. A "
             "jump needs far fewer points if tanh spreads it over a few cells.",
-            "grid",
+            Topic.GRID,
             f"grid: {name}",
         )
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding
 from ...grid import Grid
 from ...physics.equation import Equation
 from ...physics.functions import Function
-from ...physics.states import State
+from ...physics.states import InitialState
 from ...physics.terms import Role
 from ...steppers.base import Options, Stepper
 from .looks import Look
@@ -26,7 +26,7 @@ class Subject:
 
     equation: Equation
     grid: Grid
-    initial: State
+    initial: InitialState
     method: type[Stepper]
     options: Options
     step: float
@@ -92,11 +92,11 @@ class Guard:
     def __init__(self, subject: Subject, ledger: Ledger) -> None:
         self.subject, self.ledger, self.grid = subject, ledger, subject.grid
 
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         """At the start, and after a resume."""
         yield from ()
 
-    def see(self, look: Look) -> Iterator[Doubt]:
+    def see(self, look: Look) -> Iterator[Finding]:
         """At each later look."""
         yield from ()
 

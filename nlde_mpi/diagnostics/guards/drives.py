@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import Doubt, InputError
+from ...errors import InputError
+from ...findings import Finding, Topic
 from ...physics.terms import Role
 from .base import AIM, LIMIT, Guard, Ledger, Subject, error_of, rounded_down
 from .looks import GOLDEN, Look
@@ -99,7 +100,7 @@ class Drives(Guard):
         is_uniform = drive.role is Role.SCALAR and all(len(axis) == 1 for axis in drive.axes)
         return 0.0 if is_uniform else min(1.0, self.subject.equation.epsilon * wavenumber)
 
-    def foresee(self, look: Look, until: float) -> Iterator[Doubt]:
+    def foresee(self, look: Look, until: float) -> Iterator[Finding]:
         self.burst, self.wanted_looks = None, []
         for probe, role in self._probes:
             try:
@@ -108,7 +109,7 @@ class Drives(Guard):
                 continue
         self.wanted_looks.sort()
 
-    def _scan(self, drive: _Drive, look: Look, until: float) -> Iterator[Doubt]:
+    def _scan(self, drive: _Drive, look: Look, until: float) -> Iterator[Finding]:
         step, ledger = min(self.subject.step, until - look.time), self.ledger
         marks = drive.landmarks(look.time, until)
         starts = self._steps(drive, look.time, until, step, marks)
@@ -119,13 +120,13 @@ class Drives(Guard):
         ledger.add(key, drift[-1])
         if error > LIMIT and "step" not in ledger.said:
             when = starts[_size(errors).argmax()]
-            yield Doubt(
+            yield Finding(
                 f"{drive.name} changes within one step near t = {when + step / 2:.3g}, faster than "
                 f"{self.subject.method.name} samples it with time.step = {self.subject.step:g}. That makes "
                 f"{error_of(error)}. Use time.step = {self._sufficient_step(drive, when, step, marks):g} or "
                 "less.",
-                "step",
-                "step",
+                Topic.STEP,
+                Topic.STEP,
             )
         self._find_burst(starts, step, unevenness)
         if drive.role is Role.SCALAR:
@@ -177,7 +178,7 @@ class Drives(Guard):
 
     def _follow_impulse(
         self, drive: _Drive, look: Look, starts: np.ndarray, step: float, integrals: np.ndarray
-    ) -> Iterator[Doubt]:
+    ) -> Iterator[Finding]:
         integrals = integrals.reshape(len(starts), *map(len, drive.axes))
         for axis, places in enumerate(drive.axes):
             if len(places) == 1:
@@ -195,11 +196,11 @@ class Drives(Guard):
             self.wanted_looks += starts[crossings[:_MOST_EXTRA_LOOKS]].tolist()
             reached = np.abs(mean + np.cumsum(kicks))
             if (past := np.flatnonzero((reached > highest) & (np.abs(kicks) > stride / 3))).size:
-                yield Doubt(
+                yield Finding(
                     f"Near t = {starts[past[0]] + step:.3g}, {drive.name} kicks the field to the wavenumber "
                     f"{reached.max():.3g} along {name}, past the highest of {highest:.3g}: the grid is too "
                     f"coarse. Raise grid.points along {name} by a factor of "
                     f"{1.5 * reached.max() / highest:.2g}.",
-                    "grid",
+                    Topic.GRID,
                     f"grid: {name}",
                 )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding, Topic
 from ...physics.states import FieldFile, Noise, PlaneWave, Spinor
 from ...physics.terms import Role
 from .base import LIMIT, Guard, Ledger, Subject, grown_to, percent
@@ -32,7 +32,7 @@ class Edges(Guard):
         self._edges = [np.minimum(np.arange(n), n - np.arange(n)) <= _EDGE * n for n in self.grid.points]
         self._open: list[int] = []
 
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         subject, facts = self.subject, self.ledger.facts
         has_noise = any(isinstance(leaf, Noise) for leaf in subject.initial.leaves)
         for axis, (name, edge) in enumerate(zip(self.grid.axis_names, self._edges, strict=True)):
@@ -75,11 +75,11 @@ class Edges(Guard):
                     return True
         return False
 
-    def see(self, look: Look) -> Iterator[Doubt]:
+    def see(self, look: Look) -> Iterator[Finding]:
         for axis in self._open:
             share = float(look.density[axis][self._edges[axis]].sum()) * self.ledger.remaining
             if share > _MOST_AT_EDGE + 3 * self.ledger.facts[f"noise at the edge {axis}"]:
-                yield from self._doubt(
+                yield from self._finding(
                     axis, look.time, f"At t = {look.time:.3g}, {percent(share)} of the mass is at the edge"
                 )
 
@@ -92,7 +92,7 @@ class Edges(Guard):
             times.append(cells * self.grid.spacing[axis] / self.subject.speeds(1.5 * look.wavenumber(axis)))
         return float(min(times))
 
-    def _free_flight(self, look: Look) -> Iterator[Doubt]:
+    def _free_flight(self, look: Look) -> Iterator[Finding]:
         """Without forces any step is exact, and one may carry a packet right round the box."""
         equation, duration = self.subject.equation, self.subject.end - look.time
         if any(term.role is not Role.SCALAR for term in equation.terms) or self.subject.functions:
@@ -105,24 +105,24 @@ class Edges(Guard):
             # So far that it passes the edge from anywhere.
             share = float(look.spectrum[axis] @ (speeds * duration > end - start))
             if share > 0.01 and line.any():
-                yield from self._doubt(
+                yield from self._finding(
                     axis,
                     self.subject.end,
                     f"By t = {self.subject.end:g}, {percent(share)} of the mass passes the edge",
                 )
 
-    def _doubt(self, axis: int, time: float, finding: str) -> Iterator[Doubt]:
+    def _finding(self, axis: int, time: float, finding: str) -> Iterator[Finding]:
         name = self.grid.axis_names[axis]
         # Waves that a coarse grid has scattered reach the edge of any box.
         is_scattered = time > 0 and any(key.startswith("grid") for key in self.ledger.said)
         if is_scattered or f"box: jump along {name}" in self.ledger.said:
             return
         absorber = ", or add an [absorber]" * self.subject.method.can_absorb
-        yield Doubt(
+        yield Finding(
             f"{finding} along {name}: the box is too small, and waves come back in at the other side. "
             "Enlarge "
             f'grid.box{absorber}. If they are meant to, set output.periodic_axes = "{name}".',
-            "box",
+            Topic.BOX,
             f"box: {name}",
         )
 
@@ -134,10 +134,10 @@ class Seams(Guard):
         super().__init__(subject, ledger)
         self._probes = [(Probe(function, self.grid), role) for function, role in subject.functions]
 
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         return self.see(look)
 
-    def see(self, look: Look) -> Iterator[Doubt]:
+    def see(self, look: Look) -> Iterator[Finding]:
         subject, grid = self.subject, self.grid
         for axis, name in enumerate(grid.axis_names):
             if not is_periodic(self.ledger, axis) or subject.absorbs(axis):
@@ -156,11 +156,11 @@ class Seams(Guard):
                 )
                 if (error := min(turned / 2, 1) * math.sqrt(met)) > LIMIT:
                     field = ' For a uniform electric field E, use A = "-E * t / epsilon", which is.'
-                    yield Doubt(
+                    yield Finding(
                         f"{probe.function.name} jumps by {jump:.3g} at the edge along {name}, where the "
                         f"field does not vanish. {grown_to(error, look.time)}. It must be periodic in "
                         f"grid.box.{field * (role is Role.SCALAR)}",
-                        "box",
+                        Topic.BOX,
                         f"box: jump along {name}",
                     )
 

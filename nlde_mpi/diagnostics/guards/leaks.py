@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding, Topic
 from .base import LIMIT, Guard, Ledger, Subject, percent
 from .looks import Look, squares
 
@@ -20,10 +20,10 @@ class Leaks(Guard):
         super().__init__(subject, ledger)
         self._returned: dict[int, np.ndarray] = {}
 
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         return self.see(look)
 
-    def see(self, look: Look) -> Iterator[Doubt]:
+    def see(self, look: Look) -> Iterator[Finding]:
         for axis in filter(self.subject.absorbs, range(self.grid.dimension)):
             name, flux = self.grid.axis_names[axis], self._arriving(axis, look)
             leaks = np.zeros((2, len(flux)))
@@ -36,7 +36,7 @@ class Leaks(Guard):
                 for way, leak in zip(("reflected", "passed"), leaks, strict=True)
             )
             if reflected + passed > 2 * LIMIT**2:
-                yield self._doubt(axis, look, reflected, passed, leaks.sum(axis=0))
+                yield self._finding(axis, look, reflected, passed, leaks.sum(axis=0))
 
     def patience(self, look: Look) -> float:
         axes = list(filter(self.subject.absorbs, range(self.grid.dimension)))
@@ -90,7 +90,7 @@ class Leaks(Guard):
         modes = np.abs(grid.wavenumbers(axis))
         return np.exp([np.interp(modes, k, np.log(each + 1e-30)) for each in both])
 
-    def _doubt(self, axis: int, look: Look, reflected: float, passed: float, leaks: np.ndarray) -> Doubt:
+    def _finding(self, axis: int, look: Look, reflected: float, passed: float, leaks: np.ndarray) -> Finding:
         name, width = self.grid.axis_names[axis], self._width(axis)
         wavenumber = float(leaks @ np.abs(self.grid.wavenumbers(axis)) / (leaks.sum() or 1)) or 1 / width
         if passed > reflected:
@@ -99,9 +99,9 @@ class Leaks(Guard):
             fault = "reflected"
             wider = max(2 * width, 12 / wavenumber)
             remedy = f"Lower absorber.strength, or raise absorber.width to {wider:.3g} in a larger box"
-        return Doubt(
+        return Finding(
             f"The absorber leaks along {name}: by t = {look.time:.3g} it has already {fault} about "
             f"{percent(reflected + passed)} of the mass, in waves of wavenumber {wavenumber:.2g}. {remedy}.",
-            "box",
+            Topic.BOX,
             f"box: {name}",
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding, Topic
 from ...grid import mode_numbers
 from ...operators.stencil import difference_symbol
 from .base import AIM, LIMIT, Guard, Ledger, Subject, enough_points, error_of, percent
@@ -24,13 +24,13 @@ class HighModes(Guard):
         numbers = [np.abs(mode_numbers(count)) for count in self.grid.points]
         self._highest = [each >= (1 - _HIGHEST) * each.max() for each in numbers]
 
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         for axis, modes in enumerate(self._highest):
             self.ledger.facts.setdefault(f"first high modes {axis}", float(look.spectrum[axis][modes].sum()))
         # The first spectrum of a 2D or 3D field is that of a few lines, and the next follows at once.
         return self.see(look) if self.grid.dimension == 1 else iter(())
 
-    def see(self, look: Look) -> Iterator[Doubt]:
+    def see(self, look: Look) -> Iterator[Finding]:
         said = self.ledger.said
         for axis, name in enumerate(self.grid.axis_names):
             share = float(look.spectrum[axis][self._highest[axis]].sum()) * self.ledger.remaining
@@ -40,11 +40,11 @@ class HighModes(Guard):
             )
             is_explained |= self.subject.absorbs(axis) and f"box: {name}" in said
             if share > _MOST_IN_HIGHEST and not is_explained:
-                yield Doubt(
+                yield Finding(
                     f"At t = {look.time:.3g}, {percent(share)} of the mass is in the highest modes along "
                     f"{name}, at the wavenumber {math.pi / self.grid.spacing[axis]:.3g}: the grid is too "
                     f"coarse. Raise grid.points.{self._other_remedy(axis, look)}",
-                    "grid",
+                    Topic.GRID,
                     f"grid: {name}",
                 )
 
@@ -73,10 +73,10 @@ class Dispersion(Guard):
             energies = sum(np.hypot(equation.rest_mass, equation.epsilon * each) for each in (k, symbol))
             self._shifts.append((k**2 - symbol**2) / (energies + 1e-300))
 
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         return self.see(look)
 
-    def see(self, look: Look) -> Iterator[Doubt]:
+    def see(self, look: Look) -> Iterator[Finding]:
         end = self.subject.end
         for axis, shifts in enumerate(self._shifts):
             # No mode can be more than wholly wrong.
@@ -87,13 +87,13 @@ class Dispersion(Guard):
             if error > LIMIT or foreseen > 5 * LIMIT:
                 name, wavenumber = self.grid.axis_names[axis], look.wavenumber(axis)
                 count = self.grid.points[axis] * math.sqrt(self._small_step_error(axis, look) / AIM)
-                yield Doubt(
+                yield Finding(
                     f"The grid is too coarse for finite differences along {name}: waves of wavenumber "
                     f"{wavenumber:.3g} move with {math.cos(wavenumber * self.grid.spacing[axis]):.3g} of "
                     f"their speed, which makes {error_of(foreseen)} by t = {end:g}. Raise grid.points along "
                     f"{name} to {enough_points(max(count, 3 * self.grid.points[axis]))}, or use a spectral "
                     "method such as tsfp.",
-                    "grid",
+                    Topic.GRID,
                     f"grid: {name}",
                 )
 

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding
 from .aliasing import Aliasing
 from .base import Guard, Ledger, Subject
 from .budget import Budget
@@ -41,7 +41,7 @@ class Guards:
         self._first: Look | None = None
         self._foreseen, self._looks, self._urgent_looks = time, 0, 0
 
-    def begin(self, look: Look) -> list[Doubt]:
+    def begin(self, look: Look) -> list[Finding]:
         """Raises InputError if the method cannot serve."""
         self._first = look
         self.ledger.facts.setdefault("first mass", look.mass)
@@ -49,14 +49,14 @@ class Guards:
             self._drives.refuse_fast_drives(look)
             return self._new(look, chain.from_iterable(guard.begin(look) for guard in self._guards))
 
-    def see(self, look: Look) -> list[Doubt]:
+    def see(self, look: Look) -> list[Finding]:
         """Set `budget.passes` before the first call."""
         self._looks += 1
         with np.errstate(all="ignore"):
             seen = chain.from_iterable(guard.see(look) for guard in self._guards)
             return self._new(look, chain(self._in_time(look), seen))
 
-    def foresee_the_rest(self, look: Look) -> list[Doubt]:
+    def foresee_the_rest(self, look: Look) -> list[Finding]:
         """What the guards of the step find up to the end, were the field to stay as it is."""
         found = []
         with np.errstate(all="ignore"):
@@ -64,7 +64,7 @@ class Guards:
                 found += self._new(look, self._in_time(replace(look, time=self._foreseen)))
             return found + self._new(look, self._in_time(replace(look, time=self._subject.end)))
 
-    def _in_time(self, look: Look) -> Iterator[Doubt]:
+    def _in_time(self, look: Look) -> Iterator[Finding]:
         # The first chapter begins with the run, although its cost is known only after a step.
         if first := self._first:
             self._first = None
@@ -91,15 +91,15 @@ class Guards:
         kicked = (time for time in self._drives.wanted_looks if time > look.time - self._subject.step / 2)
         return min(look.time + spacing * (0.75 + 0.5 * (self._looks * GOLDEN % 1)), self._foreseen, *kicked)
 
-    def _new(self, look: Look, doubts: Iterable[Doubt]) -> list[Doubt]:
+    def _new(self, look: Look, findings: Iterable[Finding]) -> list[Finding]:
         ledger, new = self.ledger, []
         if not 0 < look.mass < math.inf:
             self._first, self._foreseen = None, self._subject.end
             return []
         if self._subject.options.absorber:
             ledger.remaining = min(1.0, look.mass / (ledger.facts["first mass"] or look.mass))
-        for doubt in doubts:
-            if doubt.key not in ledger.said:
-                ledger.said.add(doubt.key)
-                new.append(doubt)
+        for finding in findings:
+            if finding.key not in ledger.said:
+                ledger.said.add(finding.key)
+                new.append(finding)
         return new

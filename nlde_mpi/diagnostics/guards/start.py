@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import Doubt
-from ...physics.states import Spinor, State
+from ...findings import Finding, Topic
+from ...physics.states import InitialState, Spinor
 from .base import LIMIT, Guard, enough_points, error_of, percent
 from .looks import GOLDEN, Look
 from .quadrature import Probe
@@ -17,22 +17,22 @@ _MOST_IN_LAYER = 0.01
 
 
 class Start(Guard):
-    def begin(self, look: Look) -> Iterator[Doubt]:
+    def begin(self, look: Look) -> Iterator[Finding]:
         if look.time > 0:
             return
         for leaf in self.subject.initial.leaves:
             for axis in range(self.grid.dimension):
                 try:
-                    doubt = self._between_points(leaf, axis, look)
+                    finding = self._between_points(leaf, axis, look)
                 except Exception:  # A user's callable may insist on the run's own grid.
                     if not isinstance(leaf, Spinor):
                         raise
                     continue
-                if doubt:
-                    yield doubt
+                if finding:
+                    yield finding
         yield from self._in_absorber(look)
 
-    def _across(self, leaf: State, axis: int, look: Look) -> list[np.ndarray]:
+    def _across(self, leaf: InitialState, axis: int, look: Look) -> list[np.ndarray]:
         """For each axis, where the lines along another cross it."""
         grid = self.grid
         if hasattr(leaf, "center"):
@@ -43,7 +43,7 @@ class Start(Guard):
             for a in range(grid.dimension)
         ]
 
-    def _between_points(self, leaf: State, axis: int, look: Look) -> Doubt | None:
+    def _between_points(self, leaf: InitialState, axis: int, look: Look) -> Finding | None:
         grid, across = self.grid, self._across(leaf, axis, look)
         name, (start, end), count = grid.axis_names[axis], grid.box[axis], grid.points[axis]
         if hasattr(leaf, "center"):
@@ -86,11 +86,11 @@ class Start(Guard):
             finer = (enough_points(count * 2 ** (power / 2)) for power in range(1, 16))
             enough = next((n for n in finer if n <= _MOST_POINTS and misfit(n) < 1e-3), None)
             remedy = f"to {enough} or more" if enough else "until this warning goes, or smooth its jumps"
-            return Doubt(
+            return Finding(
                 f"The grid is too coarse for [{leaf.section}] along {name}: it holds only wavenumbers below "
                 f"{math.pi / grid.spacing[axis]:.3g}, and between its points the state has "
                 f"{error_of(error)}. Raise grid.points along {name} {remedy}.",
-                "grid",
+                Topic.GRID,
                 f"grid: {name}",
             )
         # The jump spreads at the fastest speed that the grid has.
@@ -102,32 +102,32 @@ class Start(Guard):
         matters = weight * size * math.sqrt(reach) > 4 * LIMIT * np.linalg.norm(samples)
         if not matters or size < 0.02 * np.abs(samples).max() or self.subject.absorbs(axis):
             return None
-        return Doubt(
+        return Finding(
             f"[{leaf.section}] differs between {name} = {start:g} and {name} = {end:g}, which the periodic "
             "box joins: it jumps at the edge, as the box is too small. Enlarge grid.box until the state "
             "vanishes there, or fit whole wavelengths into it.",
-            "box",
+            Topic.BOX,
             f"box: jump along {name}",
         )
 
-    def _landmarks(self, leaf: State, axis: int, look: Look) -> np.ndarray:
+    def _landmarks(self, leaf: InitialState, axis: int, look: Look) -> np.ndarray:
         grid, (start, end) = self.grid, self.grid.box[axis]
         here = dict(zip(grid.axis_names, look.place, strict=True), t=0.0)
         functions = [each for each in leaf.psi if each.constant is None] if isinstance(leaf, Spinor) else []
         found = [Probe(each, grid).landmarks(grid.axis_names[axis], start, end, here) for each in functions]
         return np.unique(np.concatenate([[], *found]))[:8]
 
-    def _in_absorber(self, look: Look) -> Iterator[Doubt]:
+    def _in_absorber(self, look: Look) -> Iterator[Finding]:
         absorber, equation = self.subject.options.absorber, self.subject.equation
         for axis, name in enumerate(self.grid.axis_names if absorber else ""):
             assert absorber is not None
             rates = absorber.rates(self.grid, equation.epsilon, axis, equation.rest_mass)
             share = float(look.density[axis] @ (rates > 0.02 * rates.max()))
             if share > _MOST_IN_LAYER:
-                yield Doubt(
+                yield Finding(
                     f"Along {name}, {percent(share)} of the initial state lies in the absorbing layer, "
                     "which will remove it. Enlarge grid.box, or lower absorber.width; 0 leaves an axis "
                     "periodic.",
-                    "box",
+                    Topic.BOX,
                     f"box: {name}",
                 )

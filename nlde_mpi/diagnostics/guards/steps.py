@@ -6,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding, Topic
 from ...physics.terms import Role
 from .base import AIM, LIMIT, Guard, Ledger, Subject, grown_to, rounded_down
 from .budget import Budget
@@ -52,7 +52,9 @@ class StepError(Guard):
             key.startswith(("step", "grid: x", "grid: y", "grid: z")) for key in self.ledger.said
         )
 
-    def examine(self, look: Look, *, is_due: bool, burst: tuple[float, int] | None = None) -> Iterator[Doubt]:
+    def examine(
+        self, look: Look, *, is_due: bool, burst: tuple[float, int] | None = None
+    ) -> Iterator[Finding]:
         """is_due: whether a trial is, if affordable. burst: the start and the steps of a coming pulse."""
         if self._is_done:
             return
@@ -77,7 +79,7 @@ class StepError(Guard):
                 self._window, until = burst, burst[0] + burst[1] * subject.step
                 error = ledger.add("step error", weight * trials.error(burst[0], subject.step, burst[1]))
             if error > LIMIT:
-                yield self._doubt(trials, error, until, error + rate * (subject.end - until))
+                yield self._finding(trials, error, until, error + rate * (subject.end - until))
 
     def _measure_rate(self, trials: Trials, look: Look) -> int:
         """Returns the number of steps that it took."""
@@ -118,7 +120,7 @@ class StepError(Guard):
         counts = np.arange(max(1, count // 2, count - 4096), count + 1)
         return int(counts[np.argmin((0.02 + np.abs(np.sin(np.pi * counts * step / self._beat))) / counts)])
 
-    def _doubt(self, trials: Trials, error: float, time: float, foreseen: float) -> Doubt:
+    def _finding(self, trials: Trials, error: float, time: float, foreseen: float) -> Finding:
         subject, (start, count) = self.subject, self._window
         method, step, equation = subject.method, min(subject.step, subject.end), subject.equation
         shown = trials.error(start, step, count)
@@ -135,11 +137,11 @@ class StepError(Guard):
             causes.insert(0, f"ε = {equation.epsilon:.3g} (step/ε² = {step / equation.epsilon**2:.3g})")
         is_fast = method.epsilon_power and abs(equation.rest_energy) > 1000
         other = " At this ε, mrc is far cheaper." if is_fast and subject.is_steady else ""
-        return Doubt(
+        return Finding(
             f"time.step = {subject.step:g} is too long for {' and '.join(causes) or 'this field'} with "
             f"{method.name}. {finding}. Use time.step = {enough:g} or less.{other}",
-            "step",
-            "step",
+            Topic.STEP,
+            Topic.STEP,
         )
 
     def _sufficient_step(self, trials: Trials, start: float, count: int, shown: float, error: float) -> float:
@@ -152,8 +154,8 @@ class StepError(Guard):
             step = rounded_down(step * (expected / error) ** (1 / order))
             steps = self._stroboscopic(max(1, min(most, round(span / step))), step)
             # A trial much shorter than the first says too little to overrule the method's order.
-            doubt = max(1, span / (steps * step) / 4)
-            error = per_trial * trials.error(start, step, steps) * span / (steps * step) / doubt
+            finding = max(1, span / (steps * step) / 4)
+            error = per_trial * trials.error(start, step, steps) * span / (steps * step) / finding
             if error < 3 * AIM:
                 break
         return step

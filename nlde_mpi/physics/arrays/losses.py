@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...errors import Doubt
+from ...findings import Finding, Topic
 from ...grid import Grid
 from .layout import ENDPOINT_ADVICE, Layout
 
@@ -16,7 +16,7 @@ _EDGE_HEIGHT = 1e-2
 _SAME_PLACE = 1e-6
 
 
-def losses(layout: Layout, grid: Grid, components: int | None, shift: Sequence[float]) -> Iterator[Doubt]:
+def losses(layout: Layout, grid: Grid, components: int | None, shift: Sequence[float]) -> Iterator[Finding]:
     """components: None for a potential."""
     source = layout.grid
     for axis, name in enumerate(grid.axis_names):
@@ -34,7 +34,7 @@ def losses(layout: Layout, grid: Grid, components: int | None, shift: Sequence[f
         if not 0 < power.sum() < math.inf:
             continue
         if axis in layout.unplaced and _ends_as_it_starts(lines):
-            yield Doubt(f"Its last values along {name} repeat its first. {ENDPOINT_ADVICE}")
+            yield Finding(f"Its last values along {name} repeat its first. {ENDPOINT_ADVICE}")
 
         if not is_periodic:
             start, end = (edge + moved_by for edge in source.box[axis])
@@ -42,12 +42,12 @@ def losses(layout: Layout, grid: Grid, components: int | None, shift: Sequence[f
             own = np.arange(count)
             outside = power[(own < places[0] - 0.5) | (own > places[-1] + coarsening)].sum() / power.sum()
             if components and outside > _FIELD_SHARE:
-                yield Doubt(
+                yield Finding(
                     f"{covers}, and {outside:.1e} of its mass lies outside grid.box. Widen the box.", "box"
                 )
             cut = [index for index, beyond in ((0, places[0] < -0.5), (-1, places[-1] > count)) if beyond]
             if cut and np.abs(lines[:, cut]).max() > _EDGE_HEIGHT * np.abs(lines).max():
-                yield Doubt(
+                yield Finding(
                     f"{covers} and does not vanish there, so it jumps to zero inside grid.box. Give an array "
                     "that covers the box, in the units of the case."
                 )
@@ -60,14 +60,14 @@ def losses(layout: Layout, grid: Grid, components: int | None, shift: Sequence[f
             _share_above(each, 1 / coarsening) for each in (lines, lines if components else _faded(lines))
         )
         if aliased > limit:
-            yield Doubt(
+            yield Finding(
                 f"The grid is too coarse for it along {name}: a share of {aliased:.1e} is in modes that the "
                 "grid cannot hold. Raise grid.points, at most to "
                 f"{math.ceil(grid.points[axis] * coarsening)}.",
-                "grid",
+                Topic.GRID,
             )
         elif not is_on_points and count >= 16 and _share_above(lines, 0.8) > 100 * _FIELD_SHARE:
-            yield Doubt(
+            yield Finding(
                 f"It jumps, is not periodic or is barely resolved along {name}, so it rings between its "
                 "points. Use its own points as the grid, or give smoother data."
             )

@@ -18,7 +18,8 @@ import numpy as np
 from mpi4py import MPI
 
 from ... import validation as check
-from ...errors import Doubt, InputError
+from ...errors import InputError
+from ...findings import Finding
 from ...grid import Grid, intervals, pieces
 from ...parallel.collective import on_root, together
 from ...parallel.decomposition import Decomposition
@@ -111,13 +112,13 @@ class StoredArray:
             for component in range(self.components or 1):
                 yield resample(partial(read, layout, component), layout.grid, target, shift)
 
-    def doubts(self, grid: Grid, comm: MPI.Comm, shift: Sequence[float] = ()) -> list[str]:
+    def findings(self, grid: Grid, comm: MPI.Comm, shift: Sequence[float] = ()) -> list[str]:
         def find() -> list[tuple[str, str]]:
             with self._laid_out(grid) as layout:
-                found = [*map(Doubt, layout.hints), *losses(layout, grid, self.components, shift)]
-            return [(str(doubt), doubt.topic) for doubt in found]
+                found = [*map(Finding, layout.hints), *losses(layout, grid, self.components, shift)]
+            return [(str(finding), finding.topic) for finding in found]
 
-        return [Doubt(f"{self.path}: {text}", topic) for text, topic in on_root(comm, find)]
+        return [Finding(f"{self.path}: {text}", topic) for text, topic in on_root(comm, find)]
 
     def preview(self, grid: Grid, axes: Sequence[np.ndarray]) -> np.ndarray:
         """A potential's values at its own points nearest to these, in one process."""
@@ -246,9 +247,9 @@ class ArrayFile:
         (values,) = self._stored.samples(decomposition)
         return np.ascontiguousarray(values.real)
 
-    def doubts(self, grid: Grid, comm: MPI.Comm) -> list[str]:
+    def findings(self, grid: Grid, comm: MPI.Comm) -> list[str]:
         """What the file leaves open, and what is lost on `grid`. Collective."""
-        return self._stored.doubts(grid, comm)
+        return self._stored.findings(grid, comm)
 
     def digest(self, comm: MPI.Comm = MPI.COMM_SELF) -> str:
         """A hash of the content, by which a resumed run notices a changed potential. Collective."""

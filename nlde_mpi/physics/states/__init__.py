@@ -1,14 +1,24 @@
 """Initial states. `KINDS` maps the case file's [[initial.<key>]] tables to their classes."""
 
-from .base import Spinor, State, Sum
+from .base import InitialState, Spinor, Sum
 from .field_file import FieldFile
 from .noise import Noise
 from .packet import WavePacket
 from .plane_wave import PlaneWave
 from .solitary_wave import SolitaryWave
 
-KINDS: dict[str, type[State]] = {
+KINDS: dict[str, type[InitialState]] = {
     kind.key: kind for kind in (WavePacket, PlaneWave, SolitaryWave, Noise, FieldFile)
 }
 
-__all__ = ["KINDS", "FieldFile", "Noise", "PlaneWave", "SolitaryWave", "Spinor", "State", "Sum", "WavePacket"]
+__all__ = [
+    "KINDS",
+    "FieldFile",
+    "InitialState",
+    "Noise",
+    "PlaneWave",
+    "SolitaryWave",
+    "Spinor",
+    "Sum",
+    "WavePacket",
+]

@@ -21,7 +21,7 @@ _POINTS_PER_PIECE = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
-class State(ABC):
+class InitialState(ABC):
     """An initial field. States add with `+`.
 
     amplitude, phase: the state is multiplied by amplitude·exp(i·phase).
@@ -38,14 +38,18 @@ class State(ABC):
             self, self.section, amplitude=check.real, phase=check.real, mass=check.optional(check.positive)
         )
 
-    def __add__(self, other: "State") -> "Sum":
-        return Sum([*self._as_terms(), *other._as_terms()]) if isinstance(other, State) else NotImplemented
+    def __add__(self, other: "InitialState") -> "Sum":
+        return (
+            Sum([*self._as_terms(), *other._as_terms()])
+            if isinstance(other, InitialState)
+            else NotImplemented
+        )
 
-    def _as_terms(self) -> Sequence["State"]:
+    def _as_terms(self) -> Sequence["InitialState"]:
         return [self]
 
     @property
-    def leaves(self) -> Sequence["State"]:
+    def leaves(self) -> Sequence["InitialState"]:
         """The states that this one adds up."""
         return [self]
 
@@ -103,7 +107,7 @@ def fill_pointwise(field: Field, values: Callable[[Mesh], Iterable[np.ndarray]])
 
 
 @dataclass(frozen=True)
-class Spinor(State):
+class Spinor(InitialState):
     """psi: one number, formula or NumPy callable per component."""
 
     psi: Sequence[Any]
@@ -134,21 +138,21 @@ class Spinor(State):
 
 
 @dataclass(frozen=True)
-class Sum(State):
+class Sum(InitialState):
     """The sum of `terms`. Use `dataclasses.replace(a + b, mass=1)` or this class to normalise it."""
 
-    terms: Sequence[State]
+    terms: Sequence[InitialState]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.terms or not all(isinstance(term, State) for term in self.terms):
+        if not self.terms or not all(isinstance(term, InitialState) for term in self.terms):
             raise InputError("A sum of initial states needs one or more states as its terms.")
 
-    def _as_terms(self) -> Sequence[State]:
+    def _as_terms(self) -> Sequence[InitialState]:
         return self.terms if self.factor == 1 and self.mass is None else [self]
 
     @property
-    def leaves(self) -> Sequence[State]:
+    def leaves(self) -> Sequence[InitialState]:
         return [leaf for term in self.terms for leaf in term.leaves]
 
     @property

@@ -13,12 +13,12 @@ from ...grid import Grid
 from ...parallel.field import Field
 from ..arrays import FILE_CHECKS, Keys, StoredArray
 from ..equation import Equation
-from .base import State
+from .base import InitialState
 from .spinors import Vector, check_per_axis, vector
 
 
 @dataclass(frozen=True)
-class FieldFile(State):
+class FieldFile(InitialState):
     """An array with the components first or last, spectrally resampled if its grid is not the run's.
 
     path: a run's folder (its latest checkpoint), a checkpoint or snapshot, or an HDF5, NumPy, MATLAB
@@ -58,14 +58,14 @@ class FieldFile(State):
         """The same field as on `grid`, whatever grid it is then used on."""
         return replace(self, **self._stored(components).settled_keys(grid))
 
-    def doubts(self, grid: Grid, comm: MPI.Comm, components: int | None = None) -> list[str]:
+    def findings(self, grid: Grid, comm: MPI.Comm, components: int | None = None) -> list[str]:
         """What the file leaves open, and what is lost on `grid`. Collective."""
         if components is None:
             try:
-                return self.doubts(grid, comm, 2)
+                return self.findings(grid, comm, 2)
             except InputError:
                 components = 4
-        return self._stored(components).doubts(grid, comm, self.shift or ())
+        return self._stored(components).findings(grid, comm, self.shift or ())
 
     def _fill(self, field: Field, equation: Equation) -> None:
         psi = field.psi

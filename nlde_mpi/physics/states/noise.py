@@ -10,7 +10,7 @@ from ...grid import pieces, shifted
 from ...parallel.field import Field
 from ...parallel.hashing import mix
 from ..equation import Equation
-from .base import State
+from .base import InitialState
 
 _VALUES_AT_ONCE = 2**16
 # SplitMix64 advances its state by this much per draw.
@@ -18,7 +18,7 @@ _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
-class Noise(State):
+class Noise(InitialState):
     """An independent complex Gaussian number, of mean square amplitude², per component and grid point."""
 
     key: ClassVar[str] = "noise"

@@ -14,7 +14,7 @@ from ...parallel.field import Field
 from ..dirac import matrices
 from ..equation import Equation
 from ..functions import Mesh
-from .base import State, fill_pointwise
+from .base import InitialState, fill_pointwise
 from .spinors import (
     ENERGY_SIGNS,
     Vector,
@@ -31,7 +31,7 @@ from .spinors import (
 
 
 @dataclass(frozen=True)
-class WavePacket(State):
+class WavePacket(InitialState):
     """exp(−|r/width|²/2 + i momentum·r) with r = x − center, times a spinor at rest.
 
     width: one number, or one per axis.

@@ -13,7 +13,7 @@ from ...parallel.field import Field
 from ..dirac import bilinear_matrices, matrices
 from ..equation import Equation
 from ..functions import Mesh
-from .base import State, fill_pointwise
+from .base import InitialState, fill_pointwise
 from .spinors import (
     ENERGY_SIGNS,
     Vector,
@@ -31,7 +31,7 @@ _MOST_ITERATIONS = 2000
 
 
 @dataclass(frozen=True)
-class PlaneWave(State):
+class PlaneWave(InitialState):
     """B exp(i momentum·x) with |B| = amplitude, where B is the eigenvector that includes all constant terms.
 
     momentum: a multiple of 2π/length on each axis.

@@ -12,7 +12,7 @@ from ...grid import Grid
 from ...parallel.field import Field
 from ..equation import Equation
 from ..functions import Mesh
-from .base import State, fill_pointwise
+from .base import InitialState, fill_pointwise
 from .models import Model, recognise
 from .radial_profile import LOWEST_FREQUENCY, power_law_profile, radial_profile, thirring_profile
 from .spinors import (
@@ -29,7 +29,7 @@ from .spinors import (
 
 
 @dataclass(frozen=True)
-class SolitaryWave(State):
+class SolitaryWave(InitialState):
     """The nodeless solitary wave of the Soler model, or in 1D of a power law or Thirring's model.
 
     Its shape follows ε, the rest mass and the attractive nonlinearity, and ignores all other terms.

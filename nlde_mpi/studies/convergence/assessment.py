@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
-from ...errors import Doubt
+from ...findings import Finding
 from ...physics.states import Noise
 from .ladder import SOURCES, Ladder
 from .runner import Difference, End, Runner, Stopped
@@ -46,7 +46,7 @@ class Assessment:
     sources: dict[str, Estimate]
     total: Estimate
     periodic: str
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[Finding, ...]
 
     @property
     def dominant(self) -> str | None:
@@ -134,7 +134,7 @@ class Survey:
             _sizes(error),
             " ".join(each.caveat for each in sources.values() if each.caveat),
         )
-        return Assessment(base.setting, norm, base.diagnostics, sources, total, self._periodic, base.doubts)
+        return Assessment(base.setting, norm, base.diagnostics, sources, total, self._periodic, base.findings)
 
     def _estimate(self, source: str) -> Estimate:
         ladder = self.ladders.get(source)
@@ -144,15 +144,15 @@ class Survey:
             )
             return Estimate(math.nan, math.inf, caveat=caveat)
         if ladder is None:
-            doubts = self.base.doubts_on(source)
-            return Estimate(math.nan, math.inf, caveat=doubts[0]) if doubts else Estimate(0.0, 0.0)
+            findings = self.base.findings_on(source)
+            return Estimate(math.nan, math.inf, caveat=findings[0]) if findings else Estimate(0.0, 0.0)
         caveat = ""
         if not ladder.rungs:
             caveat = f"The error from the {source} is not measured. {ladder.obstacle}"
         elif not ladder.is_settled(self._negligible()):
             reason = (
-                f"the best run still warns: {ladder.doubts[0]}"
-                if ladder.doubts
+                f"the best run still warns: {ladder.findings[0]}"
+                if ladder.findings
                 else "the best runs still differ."
             )
             caveat = f"The error from the {source} has not settled, as {reason} {ladder.obstacle}"

@@ -26,7 +26,7 @@ class Rung(NamedTuple):
     setting: Setting
     gain: float
     expected: float | None
-    is_doubted: bool
+    is_findinged: bool
 
 
 class Ladder:
@@ -47,7 +47,7 @@ class Ladder:
         self.rungs: list[Rung] = []
         self.error: Difference | None = None
         self.size, self.uncertainty = math.nan, math.inf
-        self.doubts = base.doubts_on(self.source)
+        self.findings = base.findings_on(self.source)
         self._difference: Difference | None = None
         self._top = base.setting
 
@@ -89,7 +89,7 @@ class Ladder:
             elif self.source != "step":
                 self._restart()
             return
-        is_step_outgrown = end.doubts_on("step") and not self._base.doubts_on("step")
+        is_step_outgrown = end.findings_on("step") and not self._base.findings_on("step")
         if self.source != "step" and is_step_outgrown and self._restarts < _MOST_RESTARTS:
             self._restart()
         else:
@@ -124,9 +124,9 @@ class Ladder:
                 old / new for old, new in zip(self._top.grid.points, end.setting.grid.points, strict=True)
             )
         expected = ratio**self.order if self.order else None
-        self.doubts = end.doubts_on(self.source)
+        self.findings = end.findings_on(self.source)
         before = self.rungs[-1].gain if self.rungs else None
-        self.rungs.append(Rung(end.setting, gain, expected, bool(self.doubts)))
+        self.rungs.append(Rung(end.setting, gain, expected, bool(self.findings)))
         self._difference, self._top = difference, end.setting
 
         observed = None if before is None else gain / max(before, _ROUND_OFF * self._scale, 1e-300)
@@ -146,12 +146,15 @@ class Ladder:
         """Whether a warning about the box stays although its size has ceased to matter."""
         gains = [rung.gain for rung in self.rungs[-2:]]
         return (
-            self.source == "box" and bool(self.doubts) and len(gains) == 2 and max(gains) < 1e-8 * self._scale
+            self.source == "box"
+            and bool(self.findings)
+            and len(gains) == 2
+            and max(gains) < 1e-8 * self._scale
         )
 
     def is_settled(self, negligible: float = 0.0) -> bool:
         """Whether the top rung is a reference that can be trusted."""
-        if not self.rungs or self.doubts:
+        if not self.rungs or self.findings:
             return False
         if self.size + self.uncertainty <= max(negligible, _ROUND_OFF * self._scale):
             return True
@@ -166,7 +169,7 @@ class Ladder:
             rest = self.rungs[-1].gain * expected / (1 - expected)
         chosen, further = self._top, None
         for rung, error in zip(self.rungs, errors, strict=True):
-            if not rung.is_doubted and error + rest <= target:
+            if not rung.is_findinged and error + rest <= target:
                 chosen, further = rung.setting, 1.0
                 break
         else:

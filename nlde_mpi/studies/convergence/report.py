@@ -88,8 +88,8 @@ class Report:
         ]
         if any(map(_is_doubtful, self._cells)):
             notes.append(f"? Less than {_MARGIN} times the reference's own error. See --reference-step.")
-        doubts = dict.fromkeys(text for cell in self._cells for text in cell.warnings)
-        notes += [f"A reference warns: {text}" for text in doubts]
+        findings = dict.fromkeys(text for cell in self._cells for text in cell.warnings)
+        notes += [f"A reference warns: {text}" for text in findings]
         notes += dict.fromkeys(cell.failure for cell in self._cells if cell.was_stopped)
         failed = [cell for cell in self._cells if cell.failure and not cell.was_stopped]
         notes += [f"Failed: {describe(cell)}. {cell.failure}" for cell in failed]

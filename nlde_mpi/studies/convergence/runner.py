@@ -11,7 +11,8 @@ from mpi4py import MPI
 
 from ...driver import interruption
 from ...driver.reporter import duration
-from ...errors import STOPPED_EARLY, Doubt, NldeError
+from ...errors import STOPPED_EARLY, NldeError
+from ...findings import Finding
 from ...grid import Grid
 from ...parallel.block import Block, Distributed
 from ...parallel.collective import largest, total
@@ -76,10 +77,10 @@ class End(NamedTuple):
     psi: Distributed
     diagnostics: dict[str, float]
     mass: float
-    doubts: tuple[Doubt, ...]
+    findings: tuple[Finding, ...]
 
-    def doubts_on(self, topic: str) -> list[Doubt]:
-        return [doubt for doubt in self.doubts if doubt.topic == topic]
+    def findings_on(self, topic: str) -> list[Finding]:
+        return [finding for finding in self.findings if finding.topic == topic]
 
 
 @dataclass(frozen=True)
@@ -179,9 +180,9 @@ def _end(setting: Setting, result: Result) -> End:
         for name, series in result.diagnostics.items()
         if name not in _NO_PHYSICS and "iterations" not in name
     }
-    doubts = tuple(each for each in result.warnings if isinstance(each, Doubt) and each.topic != "run")
+    findings = tuple(each for each in result.warnings if isinstance(each, Finding) and each.topic != "run")
     return End(
-        setting, Distributed(result.psi, block), diagnostics, float(result.diagnostics["mass"][0]), doubts
+        setting, Distributed(result.psi, block), diagnostics, float(result.diagnostics["mass"][0]), findings
     )
 
 

@@ -136,7 +136,7 @@ class _Search:
                     trimmer.trim()
                 best = trimmer.best
                 self._found = replace(
-                    self._found, setting=best.setting, error=trimmer.error, warnings=best.doubts
+                    self._found, setting=best.setting, error=trimmer.error, warnings=best.findings
                 )
                 return
             setting = self._remedy(survey, found, tolerance)
@@ -187,7 +187,7 @@ class _Search:
         if found.setting == self._runner.variants.own:
             before = replace(before, errors=found)
         # A wider box may outgrow a file, which is then no longer the user's problem.
-        known = {doubt.key for doubt in before.errors.warnings} if before.errors else None
+        known = {finding.key for finding in before.errors.warnings} if before.errors else None
         strange = [
             each
             for each in found.warnings

@@ -9,7 +9,7 @@ from ...grid import Grid
 from ...physics.absorber import Absorber
 from ...physics.arrays import ArrayFile
 from ...physics.functions import Function
-from ...physics.states import FieldFile, State, Sum
+from ...physics.states import FieldFile, InitialState, Sum
 from ...problems import Simulation
 from ...steppers import METHODS
 from ...steppers.base import Options
@@ -35,14 +35,14 @@ def fast_sizes(least: float, odd: bool = False) -> Iterator[int]:
         count += 1
 
 
-def leaves(state: State) -> list[State]:
+def leaves(state: InitialState) -> list[InitialState]:
     return [leaf for term in state.terms for leaf in leaves(term)] if isinstance(state, Sum) else [state]
 
 
 def pinned(simulation: Simulation) -> Simulation:
     """Arrays without coordinates would otherwise stretch with the box."""
 
-    def state(own: State) -> State:
+    def state(own: InitialState) -> InitialState:
         if isinstance(own, Sum):
             return replace(own, terms=[state(term) for term in own.terms])
         return own.pinned(simulation.grid, simulation.components) if isinstance(own, FieldFile) else own

@@ -62,8 +62,10 @@ class Trimmer:
         error = self._runner.norm(self._runner.difference(end, self._truth), setting.grid) + self._uncertainty
         if setting.grid != self._truth.setting.grid:
             error += self._between_points
-        has_new_doubts = {doubt.topic for doubt in end.doubts} - {doubt.topic for doubt in self.best.doubts}
-        if has_new_doubts or not error <= _MARGIN * self._tolerance:
+        has_new_findings = {finding.topic for finding in end.findings} - {
+            finding.topic for finding in self.best.findings
+        }
+        if has_new_findings or not error <= _MARGIN * self._tolerance:
             return False
         self.best, self.error = end, error
         return True

@@ -158,12 +158,12 @@ def sampled(array, grid):
 
 
 @pytest.mark.parametrize("name", [*LINES, *PLANES])
-def test_a_field_loads_where_it_lies_without_a_doubt(tmp_path, name):
+def test_a_field_loads_where_it_lies_without_a_finding(tmp_path, name):
     (LINES | PLANES)[name](tmp_path / "field")
     state = FieldFile(tmp_path / "field")
     grid, expected = (LINE, spinor(X)) if name in LINES else (PLANE, spinor(*mesh()))
     np.testing.assert_allclose(loaded(state, grid), expected, atol=1e-9)
-    assert state.doubts(grid, MPI.COMM_SELF) == []
+    assert state.findings(grid, MPI.COMM_SELF) == []
     other = Grid([(start - 1, end + 2) for start, end in grid.box], [n + 11 for n in grid.points])
     expected = spinor(*np.ix_(*map(other.coordinates, range(grid.dimension))))
     np.testing.assert_allclose(loaded(state.pinned(grid, 2), other), expected, atol=1e-8)
@@ -193,7 +193,7 @@ def test_a_potential_in_a_table(tmp_path, form):
     np.testing.assert_allclose(sampled(ArrayFile(tmp_path / "v"), PLANE), values, atol=1e-9)
 
 
-def test_what_the_shape_puts_in_doubt_is_refused_until_a_key_settles_it(tmp_path):
+def test_what_the_shape_puts_in_finding_is_refused_until_a_key_settles_it(tmp_path):
     npy(tmp_path / "swapped", spinor(*mesh(indexing="xy")))
     with pytest.raises(InputError, match='axes = "cyx" if so'):
         loaded(FieldFile(tmp_path / "swapped"), PLANE)
@@ -228,10 +228,10 @@ def test_keys_in_a_case_file(tmp_path):
         ({"V": np.abs(X) < 2}, Grid(LINE.box, [200]), "rings", "input"),
     ],
 )
-def test_doubts(tmp_path, arrays, grid, words, topic):
+def test_findings(tmp_path, arrays, grid, words, topic):
     npz(tmp_path / "array", **arrays)
-    doubts = (FieldFile if "psi" in arrays else ArrayFile)(tmp_path / "array").doubts(grid, MPI.COMM_SELF)
-    assert [doubt.topic for doubt in doubts if words in doubt] == [topic]
+    findings = (FieldFile if "psi" in arrays else ArrayFile)(tmp_path / "array").findings(grid, MPI.COMM_SELF)
+    assert [finding.topic for finding in findings if words in finding] == [topic]
 
 
 @pytest.mark.parametrize(
