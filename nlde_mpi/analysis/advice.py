@@ -13,6 +13,8 @@ from ..steppers.base import Options
 
 # The error, and the time by which it is made, for which each method knows its `usual_step`.
 USUAL_ERROR, USUAL_END = 1e-3, 2.0
+# Past this, errors no longer follow a method's order.
+_LARGEST_ERROR = 30 * USUAL_ERROR
 # The simplest first. A later one must cost less than this share of the choice so far.
 _CANDIDATES = ("tsfp", "tsfp4", "mrc", "mrc4")
 _WORTHWHILE = 0.7
@@ -28,9 +30,8 @@ class Advice(NamedTuple):
 
 def with_method(name: str, equation: Equation, error: float, end: float = USUAL_END) -> Advice:
     method = METHODS[name]
-    factor = (min(error, 30 * USUAL_ERROR) / USUAL_ERROR * USUAL_END / max(end, USUAL_END)) ** (
-        1 / method.order
-    )
+    share = min(error, _LARGEST_ERROR) / USUAL_ERROR * USUAL_END / max(end, USUAL_END)
+    factor = share ** (1 / method.order)
     step = rounded_down(1.0001 * min(factor * method.usual_step(equation), method.longest_step(equation)))
     return Advice(name, step, method.round_trips(equation, Options(), step) / step)
 

@@ -1,6 +1,5 @@
 """`nlde doctor`: which libraries were found, whether they agree, and how to mend what does not."""
 
-import ctypes
 import os
 import platform
 import re
@@ -155,11 +154,9 @@ def _mpi() -> Finding:
 
 
 def _fftw() -> Finding:
-    found = _versions("mpi4py_fft")
-    for path in _loaded("libfftw3"):
-        release = ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(ctypes.CDLL(path), "fftw_version")))
-        found = f"{release.decode()}, {found}"
-    return Finding(OK, found)
+    from ..fourier.engines import Fftw
+
+    return Finding(OK, f"{Fftw.version()}, {_versions('mpi4py_fft')}")
 
 
 def _engines() -> Finding:

@@ -22,7 +22,6 @@ from ..physics.absorber import Absorber
 from ..physics.equation import Equation
 from ..physics.filter import Filter
 from ..physics.potentials import Potentials
-from ..physics.terms import Role
 
 
 @dataclass(frozen=True)
@@ -66,11 +65,6 @@ class Options:
 
 # Times within a step and their weights, both as shares of the step.
 TimeRule = tuple[Sequence[float], Sequence[float]]
-
-
-def total_size(equation: Equation, sizes: Mapping[str, float], *roles: Role) -> float:
-    """The sum of `Equation.sizes` over the terms with these roles."""
-    return sum(sizes[term.key] for term in equation.terms if term.role in roles)
 
 
 def transport_rate(equation: Equation) -> float:

@@ -12,8 +12,13 @@ from ..operators import gain
 from ..parallel.block import Distributed
 from ..physics.equation import Equation
 from ..physics.terms import Role
-from .base import Options, TimeRule, total_size
+from .base import Options, TimeRule
 from .differences import FiniteDifferences, derivative_size, reflect
+
+
+def _total_size(equation: Equation, sizes: Mapping[str, float], *roles: Role) -> float:
+    """The sum of `Equation.sizes` over the terms with these roles."""
+    return sum(sizes[term.key] for term in equation.terms if term.role in roles)
 
 
 class Leapfrog(FiniteDifferences):
@@ -81,7 +86,7 @@ class Lffd(Leapfrog):
 
     @classmethod
     def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
-        size = partial(total_size, equation, sizes)
+        size = partial(_total_size, equation, sizes)
         # The matrices of these three parts anticommute.
         anticommuting = math.hypot(
             abs(equation.rest_energy) + size(Role.MASS),
@@ -121,7 +126,7 @@ class Sifd2(Leapfrog):
 
     @classmethod
     def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
-        explicit = total_size(equation, sizes, *Role)
+        explicit = sum(sizes.values())
         return 1 / explicit if explicit else math.inf
 
     def _leap(self, time: float, step: float) -> None:

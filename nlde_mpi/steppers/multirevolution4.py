@@ -37,6 +37,7 @@ class Mrc4(Mrc):
     order = 4
     _inner = Tsfp4
     _usual_step = 0.25
+    _scheme = Mrc._fourth_order
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
@@ -82,9 +83,6 @@ class Mrc4(Mrc):
             Leg(0.0, count % 2 / 2),
             Leg(rest, rest / period, _AT_ENDS),
         ]
-
-    def _scheme(self, start: float, time: float, angle: float) -> None:
-        self._fourth_order(start, time, angle)
 
     def _strong_inner_steps(self, step: float, strength: float) -> float:
         growth = 1 if self.options.inner_steps else math.sqrt(strength / 2)
