@@ -1,132 +1,133 @@
-"""A tree and its derivatives as functions that NumPy or numba can run. SymPy does the algebra.
+"""A tree and its gradient as code that NumPy or numba can run. It holds no name or text of the user's.
 
-SymPy gets objects built from the checked tree. The generated code holds no name or text of the user's.
+The chain rule is applied from the root to the leaves, a line for each operation. Nothing is simplified, so
+the work is in proportion to the formula's length; computer algebra can take hours over a short one.
 """
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-import sympy
-from sympy.printing.str import StrPrinter
+from .operations import COMPARISONS, FUNCTIONS, SYNONYMS, Call
 
-from .operations import Call
-
-
-# SymPy's own Abs, sign and Piecewise allow for complex arguments and jumps, which clutters derivatives.
-class _Flat(sympy.Function):
-    def _eval_derivative(self, variable: sympy.Symbol) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class signum(_Flat): ...
-
-
-class exceeds(_Flat): ...
-
-
-class magnitude(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return signum(self.args[0])
-
-
-class choose(sympy.Function):
-    def _eval_derivative(self, variable: sympy.Symbol) -> sympy.Expr:
-        test, first, second = self.args
-        first, second = sympy.diff(first, variable), sympy.diff(second, variable)
-        return first if first == second else choose(test, first, second)
-
-
-def _truth(value: sympy.Expr) -> sympy.Expr:
-    return exceeds(magnitude(value), 0)
-
-
-_SAME_NAMES = "sin cos tan sinh cosh tanh asin acos atan atan2 exp log sqrt erf erfc"
-_RULES: dict[str, Callable] = {
-    **{name: getattr(sympy, name) for name in _SAME_NAMES.split()},
-    **{f"arc{name}": getattr(sympy, f"a{name}") for name in "sin cos tan tan2 sinh cosh tanh".split()},  # noqa: SIM905
-    **dict.fromkeys(("positive", "real", "conj"), lambda a: a),
-    "imag": lambda a: sympy.S.Zero,
-    "+": lambda a, b: a + b,
-    "-": lambda a, b: a - b,
-    "*": lambda a, b: a * b,
-    "/": lambda a, b: a / b,
-    "^": lambda a, b: a**b,
-    "negative": lambda a: -a,
-    "ln": sympy.log,
-    "log10": lambda a: sympy.log(a) / sympy.log(10),
-    "sech": lambda a: 1 / sympy.cosh(a),
-    "hypot": lambda a, b: sympy.sqrt(a**2 + b**2),
-    "abs": magnitude,
-    "sign": signum,
-    "heaviside": lambda a: (1 + signum(a)) / 2,
-    "min": lambda a, b: choose(exceeds(a, b), b, a),
-    "max": lambda a, b: choose(exceeds(a, b), a, b),
-    "where": choose,
-    ">": exceeds,
-    "<": lambda a, b: exceeds(b, a),
-    ">=": lambda a, b: 1 - exceeds(b, a),
-    "<=": lambda a, b: 1 - exceeds(a, b),
-    "not": lambda a: 1 - _truth(a),
-    "and": lambda *tests: sympy.Mul(*map(_truth, tests)),
-    "or": lambda *tests: _truth(sympy.Add(*map(_truth, tests))),
+# Each operation's value f, and then its derivatives by its arguments a and b, unless it is flat.
+_RULES: dict[str, tuple[str, ...]] = {
+    "+": ("{a} + {b}", "1.0", "1.0"),
+    "-": ("{a} - {b}", "1.0", "-1.0"),
+    "*": ("{a} * {b}", "{b}", "{a}"),
+    # The compiler takes the reciprocal of a coefficient out of its loop, but not a division.
+    "/": ("{a} * (1 / {b})", "1 / {b}", "-{f} * (1 / {b})"),
+    "^": ("{a} ** {b}", "{b} * {a} ** ({b} - 1)", "{f} * log({a})"),
+    "negative": ("-{a}", "-1.0"),
+    **dict.fromkeys(("positive", "real", "conj"), ("{a}", "1.0")),
+    "imag": ("0.0",),
+    "abs": ("abs({a})", "sign({a})"),
+    "sqrt": ("sqrt({a})", "0.5 / {f}"),
+    "hypot": ("sqrt({a} * {a} + {b} * {b})", "{a} / {f}", "{b} / {f}"),
+    "exp": ("exp({a})", "{f}"),
+    "log": ("log({a})", "1 / {a}"),
+    "log10": ("log10({a})", "1 / ({a} * log(10.0))"),
+    "sin": ("sin({a})", "cos({a})"),
+    "cos": ("cos({a})", "-sin({a})"),
+    "tan": ("tan({a})", "1 + {f} * {f}"),
+    "sinh": ("sinh({a})", "cosh({a})"),
+    "cosh": ("cosh({a})", "sinh({a})"),
+    "tanh": ("tanh({a})", "1 - {f} * {f}"),
+    "sech": ("1 / cosh({a})", "-{f} * tanh({a})"),
+    "arcsin": ("arcsin({a})", "1 / sqrt(1 - {a} * {a})"),
+    "arccos": ("arccos({a})", "-1 / sqrt(1 - {a} * {a})"),
+    "arctan": ("arctan({a})", "1 / (1 + {a} * {a})"),
+    "arctan2": ("arctan2({a}, {b})", "{b} / ({a} * {a} + {b} * {b})", "-{a} / ({a} * {a} + {b} * {b})"),
+    "arcsinh": ("arcsinh({a})", "1 / sqrt({a} * {a} + 1)"),
+    "arccosh": ("arccosh({a})", "1 / sqrt({a} * {a} - 1)"),
+    "arctanh": ("arctanh({a})", "1 / (1 - {a} * {a})"),
+    "erf": ("erf({a})", "2 / sqrt(pi) * exp(-{a} * {a})"),
+    "erfc": ("erfc({a})", "-2 / sqrt(pi) * exp(-{a} * {a})"),
+    "sign": ("sign({a})",),
+    "heaviside": ("(1 + sign({a})) / 2",),
+    **{sign: (f"({{a}} {sign} {{b}}) * 1.0",) for sign in COMPARISONS},
+    "not": ("({a} == 0) * 1.0",),
+    "and": ("(({a} != 0) & ({b} != 0)) * 1.0",),
+    "or": ("(({a} != 0) | ({b} != 0)) * 1.0",),
 }
-
-_NUMPY_NAMES = "sin cos tan sinh cosh tanh exp log sqrt pi nan"
-# What generated code may name, for numbers. Arrays need their own choose, erf and erfc.
-FOR_NUMBERS: dict[str, Any] = {
-    **{name: getattr(np, name) for name in _NUMPY_NAMES.split()},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan tan2 sinh cosh tanh".split()},  # noqa: SIM905
-    **{"E": math.e, "oo": math.inf, "zoo": math.nan, "I": math.nan},
-    **{"magnitude": np.abs, "Abs": np.abs, "signum": np.sign, "erf": math.erf, "erfc": math.erfc},
-}
-HELPERS: dict[str, Callable] = {
-    "exceeds": lambda a, b: (a > b) * 1.0,
-    "choose": lambda test, first, second: first if test != 0 else second,
-}
-_FOR_ARRAYS = FOR_NUMBERS | {
-    "exceeds": HELPERS["exceeds"],
-    "choose": np.where,
-    "erf": np.vectorize(math.erf),
-    "erfc": np.vectorize(math.erfc),
-}
+_FOR_ARRAYS: dict[str, Any] = {"pi": math.pi, **{name: function for name, (function, _) in FUNCTIONS.items()}}
 
 
-class _Printer(StrPrinter):
-    def _print_Float(self, number: sympy.Float) -> str:
-        return repr(float(number))
+class _Definition:
+    """The text of a function of v and c, which are tuples of the variables and of the coefficients."""
 
-    def _print_Rational(self, number: sympy.Rational) -> str:
-        return repr(float(number))
+    def __init__(self, variables: tuple[str, ...], coefficients: tuple[str, ...]) -> None:
+        self._variables = variables
+        self._names = {f"v[{index}]": name for index, name in enumerate(variables)}
+        self._names |= {f"c[{index}]": name for index, name in enumerate(coefficients)}
 
-    _print_Integer = _print_Zero = _print_Rational
+    def text(self, name: str, results: Iterable[str]) -> str:
+        returned = f"return {', '.join(results)}\n"
+        lines = [f"{part} = {code}" for code, part in self._names.items()]
+        return "\n    ".join([f"def {name}(v, c):", *lines, returned])
 
-    def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
-        """Whole and half powers as products and roots, which vectorise."""
-        base, exponent = f"({self._print(power.base)})", power.exp
-        if isinstance(exponent, sympy.Rational) and exponent.q <= 2:
-            return f"({base if exponent.q == 1 else f'sqrt{base}'} ** {exponent.p})"
-        return f"({base} ** ({self._print(exponent)}))"
+    def _line(self, code: str) -> str:
+        """The name of the line that computes `code`, which equal parts of a formula share."""
+        return self._names.setdefault(code, f"part{len(self._names)}")
+
+    def differentiated(self, tree: Any) -> tuple[str, Callable[[str], dict[str, str]]]:
+        """The name of a tree's value, and a function that writes its gradient times a given weight."""
+        if not isinstance(tree, Call):
+            return str(tree), lambda weight: {tree: weight} if tree in self._variables else {}
+        name, arguments = SYNONYMS.get(tree.name, tree.name), tree.arguments
+        if name in ("and", "or") and len(arguments) > 2:
+            arguments = tuple(
+                Call(name, half) if half[1:] else half[0] for half in (arguments[::2], arguments[1::2])
+            )
+        values, gradients = zip(*map(self.differentiated, arguments), strict=True)
+        if name == "where":
+            return self._choice(f"{values[0]} != 0", values[1:], gradients[1:])
+        if name in ("min", "max"):
+            order = 1 if name == "max" else -1
+            return self._choice(" > ".join(values), values[::order], gradients[::order])
+        is_fixed_power = name == "^" and isinstance(arguments[1], float)
+        rule, *slopes = _power_rule(arguments[1]) if is_fixed_power else _RULES[name]
+        names = dict(zip("ab", values, strict=False))
+        value = self._line(rule.format(**names))
+
+        def gradient(weight: str) -> dict[str, str]:
+            total: dict[str, str] = {}
+            for slope, inner in zip(slopes, gradients, strict=False):
+                scaled = self._line(f"{weight} * ({slope.format(f=value, **names)})")
+                for variable, term in inner(scaled).items():
+                    total[variable] = self._line(f"{total[variable]} + {term}") if variable in total else term
+            return total
+
+        return value, gradient
+
+    def _choice(self, test: str, values: tuple, gradients: tuple) -> tuple[str, Callable]:
+        """Gradients are chosen and not weighted, since the branch that is not taken may be undefined."""
+
+        def chosen(first: str, second: str) -> str:
+            return self._line(f"where({self._line(test)}, {first}, {second})")
+
+        def gradient(weight: str) -> dict[str, str]:
+            first, second = (inner(weight) for inner in gradients)
+            return {each: chosen(first.get(each, "0.0"), second.get(each, "0.0")) for each in first | second}
+
+        return chosen(*values), gradient
 
 
-def _expression(tree: Any) -> sympy.Expr:
-    if isinstance(tree, Call):
-        return _RULES[tree.name](*map(_expression, tree.arguments))
-    if isinstance(tree, str):
-        return sympy.Symbol(tree)
-    return sympy.Rational(round(2 * tree), 2) if (2 * tree).is_integer() else sympy.Float(tree)
+def _power_rule(exponent: float) -> tuple[str, str]:
+    def power(n: float) -> str:
+        """Whole and half powers are products and roots, which vectorise."""
+        if n.is_integer():
+            return f"{{a}} ** {int(n)}"
+        return f"sqrt({{a}}) ** {int(2 * n)}" if (2 * n).is_integer() else f"{{a}} ** {n!r}"
+
+    return power(exponent), f"{exponent!r} * {power(exponent - 1)}"
 
 
 class Derivatives(NamedTuple):
-    """source defines value(v, c) and gradient(v, c), for tuples of the variables and of the coefficients.
-
-    used: the variables on which the tree depends.
-    """
+    """source defines value(v, c) and gradient(v, c), for tuples of the variables and of the coefficients."""
 
     source: str
-    used: frozenset[str]
 
     def functions(self, names: dict[str, Any] = _FOR_ARRAYS) -> tuple[Callable, Callable]:
         scope = dict(names)
@@ -137,16 +138,8 @@ class Derivatives(NamedTuple):
 @functools.cache
 def differentiate(tree: Any, variables: tuple[str, ...], coefficients: tuple[str, ...]) -> Derivatives:
     """The tree's leaves are these names, and floats as exponents."""
-    expression = _expression(tree)
-    gradient = [expression.diff(sympy.Symbol(name)) for name in variables]
-    show = _Printer().doprint
-
-    def definition(name: str, results: Sequence[sympy.Expr]) -> str:
-        shared, results = sympy.cse(results, sympy.numbered_symbols("part"))
-        lines = [f"{each} = v[{index}]" for index, each in enumerate(variables)]
-        lines += [f"{each} = c[{index}]" for index, each in enumerate(coefficients)]
-        lines += [f"{symbol} = {show(part)}" for symbol, part in shared]
-        return "\n    ".join([f"def {name}(v, c):", *lines, f"return {', '.join(map(show, results))}\n"])
-
-    used = frozenset(map(str, expression.free_symbols)) & set(variables)
-    return Derivatives(definition("value", [expression]) + definition("gradient", gradient), used)
+    definition = _Definition(variables, coefficients)
+    value, gradient = definition.differentiated(tree)
+    source = definition.text("value", [value])
+    slopes = gradient("1.0")
+    return Derivatives(source + definition.text("gradient", [slopes.get(name, "0.0") for name in variables]))

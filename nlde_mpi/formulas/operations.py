@@ -32,21 +32,18 @@ _NUMPY_NAMES = "sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh 
 FUNCTIONS: dict[str, tuple[Callable, int]] = {
     **{name: (getattr(np, name), 1) for name in [*_NUMPY_NAMES.split(), "abs", "real", "imag", "conj"]},
     **{name: (_special(name), 1) for name in ("erf", "erfc")},
-    "asin": (np.arcsin, 1),
-    "acos": (np.arccos, 1),
-    "atan": (np.arctan, 1),
-    "ln": (np.log, 1),
     "sech": (lambda value: 1 / np.cosh(value), 1),
     "sign": (lambda value: np.sign(_real(value)), 1),
     "floor": (np.floor, 1),
     "heaviside": (lambda value: np.heaviside(value, 0.5), 1),
     "arctan2": (np.arctan2, 2),
-    "atan2": (np.arctan2, 2),
     "hypot": (np.hypot, 2),
     "min": (lambda a, b: np.minimum(_real(a), _real(b)), 2),
     "max": (lambda a, b: np.maximum(_real(a), _real(b)), 2),
     "where": (lambda test, a, b: np.where(test, a, b)[()], 3),
 }
+SYNONYMS = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2", "ln": "log"}
+FUNCTIONS |= {synonym: FUNCTIONS[name] for synonym, name in SYNONYMS.items()}
 OPERATIONS: dict[str, Callable] = {
     **{name: function for name, (function, _) in FUNCTIONS.items()},
     "+": operator.add,

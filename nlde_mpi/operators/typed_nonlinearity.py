@@ -7,7 +7,9 @@ import functools
 import math
 from typing import Any
 
-from ..formulas import calculus
+import numpy as np
+
+from ..formulas.calculus import Derivatives
 from ..physics.dirac import BILINEARS
 from ..physics.energy_density import NUDGE, EnergyDensity
 from ..runtime.compiled import inline
@@ -31,7 +33,13 @@ from .pointwise import (
 # Lobatto's five-point rule on [0, 1]: a node, and the weights of the ends, that node and the middle.
 _NODE = (1 - math.sqrt(3 / 7)) / 2
 _WEIGHTS = 1 / 20, 49 / 180, 16 / 45
-_HELPERS = {name: inline(function) for name, function in calculus.HELPERS.items()}
+_UFUNCS = "sin cos tan sinh cosh tanh arcsin arccos arctan arctan2 arcsinh arccosh arctanh exp log log10 sqrt"
+# What the code of `formulas.calculus` may name.
+_IN_KERNELS = {
+    **{name: getattr(np, name) for name in [*_UFUNCS.split(), "abs", "sign", "pi"]},
+    **{"erf": math.erf, "erfc": math.erfc},
+    "where": inline(lambda test, first, second: first if test else second),
+}
 # One number for each of BILINEARS.
 Ten = tuple[float, ...]
 
@@ -39,7 +47,7 @@ Ten = tuple[float, ...]
 def typed_nonlinearity(density: EnergyDensity, components: int) -> Nonlinearity:
     """Its parameters are the density's coefficients, with arrays for the functions."""
     are_numbers = tuple(isinstance(each, float) for each in density.coefficients)
-    return _build(density.derivatives, are_numbers, density.degree() <= 2, components)
+    return _build(density.derivatives, density.bilinears, are_numbers, density.degree() <= 2, components)
 
 
 @inline
@@ -92,10 +100,14 @@ def _gathering(are_numbers: tuple[bool, ...]) -> Any:
 
 @functools.cache
 def _build(
-    derivatives: calculus.Derivatives, are_numbers: tuple[bool, ...], is_quadratic: bool, components: int
+    derivatives: Derivatives,
+    used: frozenset[str],
+    are_numbers: tuple[bool, ...],
+    is_quadratic: bool,
+    components: int,
 ) -> Nonlinearity:
-    value, gradient = map(inline, derivatives.functions(calculus.FOR_NUMBERS | _HELPERS))
-    used, has_four = derivatives.used, components == 4
+    value, gradient = map(inline, derivatives.functions(_IN_KERNELS))
+    has_four = components == 4
     has_rho, has_s, has_p, has_x, has_y, has_z, has_1, has_2, has_3, has_4 = (
         name in used for name in BILINEARS
     )

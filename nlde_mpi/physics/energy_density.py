@@ -4,21 +4,19 @@ import functools
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..formulas.calculus import Derivatives, differentiate
 from ..formulas.formula import VARIABLES, Formula
 from ..formulas.operations import Call, branches
 from .dirac import BILINEARS, bilinear_matrices
 from .functions import Function, real_function
 
-if TYPE_CHECKING:
-    from ..formulas.calculus import Derivatives
-
 # Added to each bilinear, so that a derivative which is 0/0 or 0·∞ at zero takes its limit.
 NUDGE = 1e-60
-# Beyond these, the algebra would take minutes.
+# Beyond these, compiling would take minutes, and weak fields would underflow.
 MOST_OPERATIONS = 300
 HIGHEST_POWER = 100
 
@@ -109,9 +107,7 @@ class EnergyDensity:
         return of(self.tree)
 
     @property
-    def derivatives(self) -> "Derivatives":
-        from ..formulas.calculus import differentiate  # SymPy is slow to import.
-
+    def derivatives(self) -> Derivatives:
         return differentiate(self.tree, BILINEARS, tuple(f"c{n}" for n in range(len(self.coefficients))))
 
     def evaluate(
@@ -131,7 +127,7 @@ class EnergyDensity:
 
 
 @functools.cache
-def _for_arrays(derivatives: "Derivatives") -> tuple[Callable, Callable]:
+def _for_arrays(derivatives: Derivatives) -> tuple[Callable, Callable]:
     return derivatives.functions()
 
 

@@ -1,5 +1,8 @@
 """What is made of a typed energy density, and what is refused."""
 
+import contextlib
+import time
+
 import numpy as np
 import pytest
 from support import write_case
@@ -124,3 +127,47 @@ def test_a_solitary_wave_is_not_made_up_for_other_models(energy):
     case = simulation(energy)
     with pytest.raises(InputError, match="nlde stationary"):
         SolitaryWave(0.8).check(case.equation, case.grid)
+
+
+def nested(wrapper, depth, core="rho"):
+    for _ in range(depth):
+        core = wrapper.replace("@", core)
+    return core
+
+
+@pytest.mark.parametrize(
+    "energy",
+    [
+        "rho^2 * " + "^".join(["((s + s + s) / s)"] * 5),
+        "rho^2 * sin(" + nested("exp(@)", 5, "(s + s + s) / s") + ")",
+        "rho * " + nested("max(s^2, @)", 70),
+        "rho * " + nested("min(abs(@ - n1), jx^2)", 45),
+        "rho * " + nested("where(@ > s, rho, s^2)", 60),
+        "rho * " + nested("tanh(@)", 140),
+        "rho * " + nested("(@ * s + jx)", 70),
+        "rho * " + nested("s / (1 + @)", 70),
+        "rho * tanh((rho + s + p + jx + n1 + n2)^100)",
+        "sqrt(((rho + s + jx + n1)^50 + rho^2)^2)",
+        "rho * (s + s)^(((s + s) / s)^100)",
+        " * ".join(f"(s + {n} * rho)" for n in range(90)),
+        "rho^2 * (" + " and ".join(["s"] * 600) + ")",
+        "rho^2 * (" + nested("0 < (@) < 2", 6) + ")",
+    ],
+    ids=lambda energy: energy[:30],
+)
+def test_formulas_that_explode_in_computer_algebra_are_settled_at_once(energy):
+    start = time.process_time()
+    with contextlib.suppress(InputError):
+        simulation(energy)
+    assert time.process_time() - start < 1
+
+
+def test_deep_choices_and_towers_have_the_right_force():
+    psi = np.array([[0.5 + 0.2j, -0.3j], [0.1, 0.4 + 0.3j], [1.5, 0.2j]])
+
+    def force(energy):
+        return Equation(1, nonlinear_energy=energy).energy_density.evaluate(psi)[1]
+
+    assert force("rho * " + nested("max(s^2, @)", 70)) == pytest.approx(force("rho * max(rho, s^2)"))
+    assert force("rho^2 * ((s + s) / s)^((s + s) / s)^((s + s) / s)") == pytest.approx(force("16 * rho^2"))
+    assert force("where(s > 0, s^1.5, 0)") == pytest.approx(force("(s > 0) * abs(s)^1.5"))
