@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from .. import validation as check
 from ..errors import InputError
+from ..findings import Finding
 from ..formulas.formula import VARIABLES, Formula
 from ..grid import AXIS_NAMES, Grid
 from .arrays import ArrayFile
@@ -41,7 +43,7 @@ class Function:
             required = _required_parameters(source)
             self._by_name = required is not None and set(required) <= set(VARIABLES)
             self.variables = set(required or ()) if self._by_name else {"t"}
-        elif not (is_real and isinstance(source, ArrayFile)):
+        elif not (is_real and self.is_array):
             raise InputError(f"{name} must be a number or a formula, not {check.show(source)}.")
         if is_real and isinstance(self.constant, complex):
             raise InputError(f"{name} must be real, but is complex everywhere: {self.constant}.")
@@ -58,6 +60,19 @@ class Function:
         """The value if it is the same everywhere and always, else None."""
         return self.source.value if isinstance(self.source, Formula) and not self.variables else None
 
+    @property
+    def is_array(self) -> bool:
+        """Whether it has values only on a grid, so that `on` cannot be used."""
+        return isinstance(self.source, ArrayFile)
+
+    def pinned(self, grid: Grid) -> Any:
+        """The same function as on `grid`, whatever grid it is then used on."""
+        return self.source.pinned(grid) if self.is_array else self
+
+    def findings(self, grid: Grid, comm: MPI.Comm) -> list[Finding]:
+        """What an array leaves open, and what is lost of it on `grid`. Collective."""
+        return self.source.findings(grid, comm) if self.is_array else []
+
     def check(self, grid: Grid) -> None:
         missing = sorted(self.variables - {"t", *grid.axis_names})
         if missing:
@@ -68,7 +83,7 @@ class Function:
                 raise InputError(
                     f"{self.name} must name its parameters from t, {', '.join(grid.axis_names)}."
                 )
-        if isinstance(self.source, ArrayFile):
+        if self.is_array:
             self.source.check(grid)
 
     def on(self, mesh: Mesh) -> Callable[[float], np.ndarray]:

@@ -11,7 +11,6 @@ import numpy as np
 from ..errors import NldeError
 from ..parallel.collective import largest, together
 from ..parallel.decomposition import Decomposition
-from .arrays import ArrayFile
 from .equation import Equation
 from .functions import Function
 from .terms import Peak, Role
@@ -31,7 +30,7 @@ class Samples:
         self._failure: tuple[float, NldeError] | None = None
         self._arrays = []
         for index, function in enumerate(functions):
-            if isinstance(function.source, ArrayFile):
+            if function.is_array:
                 values = function.source.sample(decomposition)
             else:
                 with together(decomposition.comm):

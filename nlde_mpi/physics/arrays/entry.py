@@ -1,16 +1,22 @@
 """One array of a file, whatever the format, and arrays put together from several."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+from ...grid import pieces
+from ...parallel.pauses import with_pauses
 
 Box = tuple[slice, ...]
 # Of arrays in a format that every rank must read whole.
 MOST_BYTES = 2**28
+# So many values take a fraction of a second to read, even if they are compressed.
+VALUES_AT_ONCE = 2**20
 
 
 class Scale(NamedTuple):
@@ -33,18 +39,29 @@ class Entry:
     def of(cls, array: Any, scales: Sequence[Scale] = ()) -> "Entry":
         """A record of two real numbers, as MATLAB and C programs write them, is a complex number."""
         fields = array.dtype.names or ()
-        shape = tuple(array.shape or ())
+        entry = cls(tuple(array.shape or ()), array.dtype, partial(_read_in_pieces, array), tuple(scales))
         if len(fields) != 2 or any(array.dtype[name].kind not in "iuf" for name in fields):
-            return cls(shape, array.dtype, array.__getitem__, tuple(scales))
+            return entry
         real, imaginary = sorted(fields, key=lambda name: name.lower().startswith("i"))
         if not imaginary.lower().startswith("i"):
-            return cls(shape, array.dtype, array.__getitem__)
+            return entry
 
         def read(box: Box) -> np.ndarray:
-            records = array[box]
+            records = entry.read(box)
             return records[real] + 1j * records[imaginary]
 
-        return cls(shape, np.dtype(complex), read, tuple(scales))
+        return replace(entry, dtype=np.dtype(complex), read=read)
+
+    def refusing(self, cause: str) -> "Entry":
+        """An array that is an error only if it is the one that is read."""
+
+        def read(_: Box) -> np.ndarray:
+            raise InputError(cause)
+
+        return replace(self, read=read)
+
+    def require_readable(self) -> None:
+        self.read((slice(1),) * len(self.shape))
 
     @property
     def is_numeric(self) -> bool:
@@ -63,6 +80,34 @@ class Entry:
 
         scales = tuple(self.scales[axis] for axis in kept) if self.scales else ()
         return Entry(tuple(self.shape[axis] for axis in kept), self.dtype, read, scales)
+
+
+def _read_in_pieces(array: Any, box: Box) -> np.ndarray:
+    ranges = [range(count)[part] for count, part in zip(array.shape, box, strict=True)]
+    if math.prod(len(part) * part.step for part in ranges) <= VALUES_AT_ONCE:
+        return array[box]
+    # A piece is made of whole chunks, since HDF5 unpacks a chunk again for each piece that touches it.
+    chunks = getattr(array, "chunks", None) or [1] * len(ranges)
+    units = [max(1, chunk // part.step) for chunk, part in zip(chunks, ranges, strict=True)]
+    counts = [-(-len(part) // unit) for part, unit in zip(ranges, units, strict=True)]
+    span = math.prod(unit * part.step for part, unit in zip(ranges, units, strict=True))
+    values = np.empty([len(part) for part in ranges], array.dtype)
+    for piece in with_pauses(pieces(counts, VALUES_AT_ONCE // span)):
+        place = [slice(part.start * unit, part.stop * unit) for part, unit in zip(piece, units, strict=True)]
+        source = [whole[part] for whole, part in zip(ranges, place, strict=True)]
+        values[tuple(place)] = array[tuple(slice(part.start, part.stop, part.step) for part in source)]
+    return values
+
+
+def sparse(matrix: Any) -> Entry:
+    """A SciPy sparse matrix, which is made dense only as far as it is read."""
+    entry = Entry(matrix.shape, matrix.dtype, lambda box: matrix.tocsc()[box].toarray())
+    if 8 * math.prod(entry.shape) <= MOST_BYTES:
+        return entry
+    return entry.refusing(
+        f"It is a sparse matrix of shape {entry.shape}, and its limit is {MOST_BYTES // 2**20} MiB once the "
+        "zeros are written out. Save a full array with about the grid's points."
+    )
 
 
 def joined(real: Entry, imaginary: Entry) -> Entry:

@@ -43,7 +43,8 @@ def losses(layout: Layout, grid: Grid, components: int | None, shift: Sequence[f
             outside = power[(own < places[0] - 0.5) | (own > places[-1] + coarsening)].sum() / power.sum()
             if components and outside > _FIELD_SHARE:
                 yield Finding(
-                    f"{covers}, and {outside:.1e} of its mass lies outside grid.box. Widen the box.", "box"
+                    f"{covers}, and {outside:.1e} of its mass lies outside grid.box. Widen the box.",
+                    Topic.BOX,
                 )
             cut = [index for index, beyond in ((0, places[0] < -0.5), (-1, places[-1] > count)) if beyond]
             if cut and np.abs(lines[:, cut]).max() > _EDGE_HEIGHT * np.abs(lines).max():

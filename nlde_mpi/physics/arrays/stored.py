@@ -21,19 +21,20 @@ from ... import validation as check
 from ...errors import InputError
 from ...findings import Finding
 from ...grid import Grid, intervals, pieces
-from ...parallel.collective import on_root, together
 from ...parallel.decomposition import Decomposition
+from ...parallel.pauses import reading_together, with_pauses
 from ...parallel.resample import resample
 from . import formats
 from .columns import array_of
 from .coordinates import coordinate_names, coordinates_of
-from .entry import Box, Entry
+from .entry import VALUES_AT_ONCE, Box, Entry
 from .layout import Keys, Layout, lay_out
 from .losses import losses
 from .names import chosen
 
-_VALUES_AT_ONCE = 2**20
 _SUM = "sum:"
+# Resampling takes time and memory by the array's size. Past both limits it would dwarf the run.
+_FEW_VALUES, _MOST_VALUES_PER_POINT = 2**22, 2**14
 _DAMAGE = (OSError, ValueError, KeyError, RuntimeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error)
 
 
@@ -98,7 +99,7 @@ class StoredArray:
         """Each component at the points of `target.physical`. Collective."""
 
         def read(layout: Layout, component: int, box: Box) -> np.ndarray:
-            with together(target.comm), self._naming_the_file():
+            with reading_together(target.comm), self._naming_the_file():
                 values = layout.read(component, box)
                 if not np.isfinite(values).all():
                     first = np.argwhere(~np.isfinite(values))[0] + [part.start for part in box]
@@ -107,18 +108,19 @@ class StoredArray:
             return values
 
         with ExitStack() as stack:
-            with together(target.comm), self._naming_the_file():
+            with reading_together(target.comm), self._naming_the_file():
                 layout = self._layout(stack.enter_context(formats.opened(self.path)), target.grid)
             for component in range(self.components or 1):
                 yield resample(partial(read, layout, component), layout.grid, target, shift)
 
-    def findings(self, grid: Grid, comm: MPI.Comm, shift: Sequence[float] = ()) -> list[str]:
-        def find() -> list[tuple[str, str]]:
-            with self._laid_out(grid) as layout:
-                found = [*map(Finding, layout.hints), *losses(layout, grid, self.components, shift)]
-            return [(str(finding), finding.topic) for finding in found]
-
-        return [Finding(f"{self.path}: {text}", topic) for text, topic in on_root(comm, find)]
+    def findings(self, grid: Grid, comm: MPI.Comm, shift: Sequence[float] = ()) -> list[Finding]:
+        """What the file leaves open, and what is lost on `grid`. Collective."""
+        found = []
+        with reading_together(comm):
+            if comm.rank == 0:
+                with self._laid_out(grid) as layout:
+                    found = [*map(Finding, layout.hints), *losses(layout, grid, self.components, shift)]
+        return comm.bcast([Finding(f"{self.path}: {finding}", finding.topic) for finding in found])
 
     def preview(self, grid: Grid, axes: Sequence[np.ndarray]) -> np.ndarray:
         """A potential's values at its own points nearest to these, in one process."""
@@ -138,8 +140,8 @@ class StoredArray:
     def digest(self, comm: MPI.Comm) -> str:
         """A hash of the values and their coordinates, whatever else the file holds. Collective."""
         share = 0
-        with together(comm), self._hashed() as (shape, parts):
-            for number, read in itertools.islice(enumerate(parts), comm.rank, None, comm.size):
+        with reading_together(comm), self._hashed() as (shape, parts):
+            for number, read in with_pauses(itertools.islice(enumerate(parts), comm.rank, None, comm.size)):
                 share += int(hashlib.sha256(repr((shape, number)).encode() + read()).hexdigest(), 16)
         return f"{_SUM}{comm.allreduce(share) % 2**256:064x}"
 
@@ -164,8 +166,10 @@ class StoredArray:
             else:
                 name, array = chosen(contents, self.dataset)
                 arrays = [array, *(contents[each] for each in coordinate_names(contents, name).values())]
+            for each in arrays:
+                each.require_readable()
             parts = (
-                partial(read, each, box) for each in arrays for box in pieces(each.shape, _VALUES_AT_ONCE)
+                partial(read, each, box) for each in arrays for box in pieces(each.shape, VALUES_AT_ONCE)
             )
             yield arrays[0].shape, parts
 
@@ -203,6 +207,12 @@ class StoredArray:
         if array.dtype.kind not in ("biufc" if self.components else "biuf"):
             kind = "numbers" if self.components else "real numbers"
             raise InputError(f"It must hold {kind}, not values of type {array.dtype}.")
+        array.require_readable()
+        if (count := math.prod(array.shape)) > max(_FEW_VALUES, _MOST_VALUES_PER_POINT * grid.size):
+            raise InputError(
+                f"It has {count:,} values for a grid of {grid.size:,} points, and the limit is "
+                f"{_MOST_VALUES_PER_POINT:,} per point. Save it with fewer, or raise grid.points."
+            )
         return lay_out(array, coordinates, grid, self.components, keys)
 
 
@@ -247,7 +257,7 @@ class ArrayFile:
         (values,) = self._stored.samples(decomposition)
         return np.ascontiguousarray(values.real)
 
-    def findings(self, grid: Grid, comm: MPI.Comm) -> list[str]:
+    def findings(self, grid: Grid, comm: MPI.Comm) -> list[Finding]:
         """What the file leaves open, and what is lost on `grid`. Collective."""
         return self._stored.findings(grid, comm)
 

@@ -4,13 +4,15 @@ import cmath
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from mpi4py import MPI
 
 from ... import validation as check
 from ...errors import InputError
+from ...findings import Finding
 from ...grid import Grid, pieces
 from ...parallel.collective import raised_everywhere, together
 from ...parallel.field import Field
@@ -29,6 +31,8 @@ class InitialState(ABC):
     """
 
     key: ClassVar[str] = ""
+    # Whether it has values only on a grid.
+    is_array: ClassVar[bool] = False
     amplitude: float = 1.0
     phase: float = 0.0
     mass: float | None = None
@@ -69,6 +73,14 @@ class InitialState(ABC):
 
     def check(self, equation: Equation, grid: Grid) -> None:  # noqa: B027
         """Raise InputError if the state does not suit the problem. Allocates no field."""
+
+    def pinned(self, grid: Grid, components: int) -> "InitialState":
+        """The same state as on `grid`, whatever grid it is then used on."""
+        return self
+
+    def findings(self, grid: Grid, comm: MPI.Comm, components: int) -> list[Finding]:
+        """What its arrays leave open, and what is lost of them on `grid`. Collective."""
+        return []
 
     def exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
         """The solution that starts from this state, shaped (components, …), where one is known."""
@@ -162,6 +174,12 @@ class Sum(InitialState):
     def check(self, equation: Equation, grid: Grid) -> None:
         for term in self.terms:
             term.check(equation, grid)
+
+    def pinned(self, grid: Grid, components: int) -> "Sum":
+        return replace(self, terms=[term.pinned(grid, components) for term in self.terms])
+
+    def findings(self, grid: Grid, comm: MPI.Comm, components: int) -> list[Finding]:
+        return [finding for term in self.terms for finding in term.findings(grid, comm, components)]
 
     def _fill(self, field: Field, equation: Equation) -> None:
         self.terms[0].fill(field, equation)

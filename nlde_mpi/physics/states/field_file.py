@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from ... import validation as check
 from ...errors import InputError
+from ...findings import Finding
 from ...grid import Grid
 from ...parallel.field import Field
 from ..arrays import FILE_CHECKS, Keys, StoredArray
@@ -32,6 +33,7 @@ class FieldFile(InitialState):
     """
 
     key: ClassVar[str] = "file"
+    is_array: ClassVar[bool] = True
     path: Path
     dataset: str | Sequence[str] | None = None
     box: Sequence[Sequence[float]] | None = None
@@ -55,17 +57,19 @@ class FieldFile(InitialState):
         self._stored(equation.components).settled_keys(grid)
 
     def pinned(self, grid: Grid, components: int) -> "FieldFile":
-        """The same field as on `grid`, whatever grid it is then used on."""
         return replace(self, **self._stored(components).settled_keys(grid))
 
-    def findings(self, grid: Grid, comm: MPI.Comm, components: int | None = None) -> list[str]:
-        """What the file leaves open, and what is lost on `grid`. Collective."""
+    def findings(self, grid: Grid, comm: MPI.Comm, components: int | None = None) -> list[Finding]:
         if components is None:
             try:
                 return self.findings(grid, comm, 2)
             except InputError:
                 components = 4
         return self._stored(components).findings(grid, comm, self.shift or ())
+
+    def digest(self, comm: MPI.Comm = MPI.COMM_SELF) -> str:
+        """A hash of the content, by which a study notices a changed file. Collective."""
+        return self._stored(None).digest(comm)
 
     def _fill(self, field: Field, equation: Equation) -> None:
         psi = field.psi

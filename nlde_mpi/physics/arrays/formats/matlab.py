@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
-from ..entry import Entry, require_small
+from ..entry import Entry, require_small, sparse
 
 
 def recognises(start: bytes) -> bool:
@@ -22,7 +22,8 @@ def opened(path: Path) -> Iterator[dict[str, Entry]]:
 
     require_small(path.stat().st_size, "A MATLAB 5 file")
     try:
-        require_small(sum(8 * math.prod(shape) for _, shape, _ in whosmat(path)), "A MATLAB 5 file")
+        sizes = (8 * math.prod(shape) for _, shape, kind in whosmat(path) if kind != "sparse")
+        require_small(sum(sizes), "A MATLAB 5 file")
         variables = loadmat(path)
     except (matlab.MatReadError, NotImplementedError, TypeError, IndexError) as error:
         raise InputError(f"The MATLAB file is damaged: {error}.") from error
@@ -32,7 +33,7 @@ def opened(path: Path) -> Iterator[dict[str, Entry]]:
 def _arrays(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
     """A struct is a group."""
     if hasattr(value, "toarray"):
-        value = value.toarray()
+        yield name, sparse(value)
     if not isinstance(value, np.ndarray) or name.startswith("__"):
         return
     if value.dtype.names and value.size == 1:

@@ -17,20 +17,20 @@ def recognises(start: bytes) -> bool:
 
 @contextmanager
 def opened(path: Path) -> Iterator[dict[str, Entry]]:
-    entries = {}
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise InputError("It is an archive without NumPy arrays. If it is a spreadsheet, save it as CSV.")
         require_small(sum(member.file_size for member in members), "An .npz file")
-        for member in members:
-            with archive.open(member) as file:
-                try:
-                    array = np.lib.format.read_array(file, allow_pickle=False)
-                except ValueError as error:
-                    if "allow_pickle" not in str(error):
-                        raise
-                    # Never unpickled. It is refused for its type if it is the array asked for.
-                    array = np.empty((), object)
-            entries[member.filename.removesuffix(".npy")] = Entry.of(array)
-    yield entries
+        yield {member.filename.removesuffix(".npy"): _entry(archive, member) for member in members}
+
+
+def _entry(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Entry:
+    with archive.open(member) as file:
+        try:
+            return Entry.of(np.lib.format.read_array(file, allow_pickle=False))
+        except ValueError as error:
+            if "allow_pickle" not in str(error):
+                raise
+    # Never unpickled. It is refused for its type if it is the array asked for.
+    return Entry.of(np.empty((), object))

@@ -4,26 +4,32 @@ import codecs
 import csv
 import hashlib
 import io
+import itertools
 import re
 import statistics
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ....errors import InputError
+from ....grid import runs
+from ....parallel.pauses import with_pauses
 from ....validation import show
 from ..entry import require_small
 
 MOST_TEXT_BYTES = 2**26
 _LINES_SAMPLED = 200
+# So many characters take a fraction of a second to parse.
+_CHARACTERS_AT_ONCE = 2**20
 # In the order in which they are tried. None stands for any run of blanks.
 _SEPARATORS = (";", "\t", "|", ",", None)
 # A spreadsheet's #N/A or #DIV/0! is a faulty cell.
 _COMMENT = r"(?:#(?!N/[AV]|[A-Z/0]{3,}[!?])|%|!|//)"
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9.]+,[0-9.]+")
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\x1a": "", "\ufeff": ""}
 )
@@ -71,7 +77,9 @@ def _decoded(raw: bytes) -> str:
         text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     if re.search("[\x00-\x08\x0e-\x19]", text):
         raise InputError("It is neither an HDF5 file nor a NumPy, MATLAB or text file.")
-    return re.sub("\r+\n?", "\n", unicodedata.normalize("NFKC", text).translate(_SPELLINGS))
+    parts = (text[part] for part in with_pauses(runs(len(text), _CHARACTERS_AT_ONCE)))
+    text = "".join(unicodedata.normalize("NFKC", part).translate(_SPELLINGS) for part in parts)
+    return re.sub("\r+\n?", "\n", text) if "\r" in text else text
 
 
 def _table(text: str) -> Table:
@@ -97,21 +105,32 @@ def _table(text: str) -> Table:
     while not re.search("[0-9]|nan|inf", _uncommented(lines[-1]), re.IGNORECASE):
         lines.pop()
 
-    body = _uncommented("\n".join(lines[first:]))
-    if separator != "," and "." in body and (mixed := re.search(r"[-+]?[0-9.]+,[0-9.]+", _paired(body))):
+    has_points = any("." in line and "." in _uncommented(line) for line in lines[first:])
+    parts = with_pauses(runs(len(lines), _CHARACTERS_AT_ONCE * count // len(text)))
+    blocks = [_numbers(lines, range(first, len(lines))[part], separator, width, has_points) for part in parts]
+    return Table(np.concatenate(blocks), [cells for cells in headings if cells])
+
+
+def _numbers(
+    lines: list[str], rows: range, separator: str | None, width: int, has_points: bool
+) -> np.ndarray:
+    """Those of the lines `rows`. has_points: whether the table has decimal points anywhere."""
+    body = _uncommented("\n".join(lines[rows.start : rows.stop]))
+    if separator != "," and has_points and "," in body and (mixed := _DECIMAL_COMMA.search(_paired(body))):
         raise InputError(
-            f"Line {first + body.count(chr(10), 0, mixed.start()) + 1} has "
-            f"{show(mixed[0])}, and the table has "
-            "points too, so its decimal mark is in doubt. Write all numbers alike, with no thousands' marks."
+            f"Line {rows.start + body.count(chr(10), 0, mixed.start()) + 1} has {show(mixed[0])}, and the "
+            "table has points too, so its decimal mark is in doubt. Write all numbers alike, with no "
+            "thousands' marks."
         )
     body = _normalised(body, separator)
-    try:
+    if not body.strip():
+        return np.empty((0, width))
+    with suppress(ValueError):
         numbers = np.loadtxt(io.StringIO(body), complex if "j" in body else float, None, separator, ndmin=2)
-    except ValueError:
-        rows = ((n, _cells(lines[n], separator)) for n in range(first, len(lines)))
-        bad = next((n for n, cells in rows if cells and not _is_row(cells, width)), first)
-        raise _fault(lines, bad, separator, width) from None
-    return Table(numbers, [cells for cells in headings if cells])
+        if numbers.shape[1] == width:
+            return numbers
+    faulty = (n for n in rows if (cells := _cells(lines[n], separator)) and not _is_row(cells, width))
+    raise _fault(lines, next(faulty, rows.start), separator, width)
 
 
 def _uncommented(text: str) -> str:
@@ -188,16 +207,19 @@ def _is_damaged_row(line: str, separator: str | None, width: int) -> bool:
 
 def _without_text_columns(text: str) -> str:
     """Such as remarks. Nothing, if there are none."""
+    lines = text.splitlines(keepends=True)
     for separator in ";\t,":
-        rows = list(csv.reader(io.StringIO(text), delimiter=separator))
-        middle = rows[len(rows) // 2 :][:_LINES_SAMPLED]
+        middle = list(csv.reader(lines[len(lines) // 2 :][:_LINES_SAMPLED], delimiter=separator))
         width = max(map(len, middle), default=0)
         counts = [
             sum(_are_numbers(_cells("".join(row[n : n + 1]), ";")) for row in middle) for n in range(width)
         ]
         kept = [n for n, count in enumerate(counts) if 2 * count > len(middle)]
         if 1 < len(kept) < width:
-            return "\n".join(";".join(row[n] for n in kept if n < len(row)) for row in rows)
+            rows = csv.reader(lines, delimiter=separator)
+            batches = (itertools.islice(rows, 2**15) for _ in with_pauses(runs(len(lines), 2**15)))
+            cells = ([row[n] for n in kept if n < len(row)] for batch in batches for row in batch)
+            return "\n".join(map(";".join, cells))
     return ""
 
 
