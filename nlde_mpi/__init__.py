@@ -37,9 +37,9 @@ if TYPE_CHECKING:
     from .problems import Simulation as Simulation
     from .problems import Time as Time
     from .problems.stationary import StationaryProblem as StationaryProblem
+    from .results.on_disk import open_run as open_run
     from .stationary.settings import Stationary as Stationary
     from .steppers.base import Solver as Solver
-    from .storage.reader import open_run as open_run
     from .studies.convergence import converge as converge
     from .studies.sweeps.running import sweep as sweep
     from .studies.sweeps.table import open_sweep as open_sweep
@@ -68,7 +68,7 @@ _NAMES_BY_MODULE = {
     "problems.stationary": ("StationaryProblem",),
     "stationary.settings": ("Stationary",),
     "steppers.base": ("Solver",),
-    "storage.reader": ("open_run",),
+    "results.on_disk": ("open_run",),
 }
 _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 __all__ = sorted(_MODULES)

@@ -21,6 +21,15 @@ class RunError(NldeError, RuntimeError):
     """The run could not go on. Its earlier checkpoints are intact."""
 
 
+class StoppedAtStart(NldeError):
+    """There is no state yet that could be saved or returned."""
+
+    exit_status = STOPPED_EARLY
+
+    def __str__(self) -> str:
+        return "A signal came while the input was being read. Nothing was changed."
+
+
 class StopRequested(Exception):
     """Ends a long unit of work on all ranks, after a signal, `nlde stop` or the wall-time limit."""
 

@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -12,6 +13,25 @@ import numpy as np
 from .errors import InputError
 
 T = TypeVar("T")
+MAX_NESTING = 10
+
+
+def read_by(reader: Callable[[Any, str, Any], Any]) -> dict[str, Any]:
+    """Metadata for a field that a case file gives neither as numbers nor as text.
+
+    reader(builder, key, value) makes the argument from the file's value; see `case.tables.Builder`.
+    """
+    return {"reader": reader}
+
+
+FUNCTIONS = read_by(lambda builder, key, value: builder.functions(key, value))
+NAMED_FUNCTIONS = read_by(lambda builder, key, value: builder.by_name(builder.functions, key, value))
+
+
+def key_parts(key: str) -> list[str]:
+    """Nothing, unless it has the form table.key."""
+    parts = re.sub(r"\[([0-9]+)\]", r".\1", key.strip()).split(".")
+    return parts if 2 <= len(parts) <= MAX_NESTING and all(parts) else []
 
 
 def show(value: Any) -> str:

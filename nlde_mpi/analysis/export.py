@@ -12,10 +12,10 @@ import numpy as np
 from .. import validation as check
 from ..errors import InputError
 from ..storage.fields import Sample
-from ..storage.reader import Frame, Run
+from ..storage.reader import StoredFrame, StoredRun
 
 
-def export_run(run: Run, folder: Path, stride: int = 1) -> Iterator[Path]:
+def export_run(run: StoredRun, folder: Path, stride: int = 1) -> Iterator[Path]:
     """Write the files into `folder`, keeping every `stride`-th point per axis, and yield each when done."""
     stride = check.whole("--stride", stride)
     if folder.resolve() == run.directory.resolve():
@@ -47,11 +47,11 @@ def _replacing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def _layout(frame: Frame) -> tuple:
+def _layout(frame: StoredFrame) -> tuple:
     return frame.has_psi, frame.components, [points.tolist() for points in frame.coordinates.values()]
 
 
-def _write_series(root: Any, frames: Sequence[Frame], stride: int) -> None:
+def _write_series(root: Any, frames: Sequence[StoredFrame], stride: int) -> None:
     first = frames[0]
     ranges = [range(0, count, stride) for count in first.shape]
     missing = 3 - first.dimension
@@ -80,7 +80,7 @@ def _write_series(root: Any, frames: Sequence[Frame], stride: int) -> None:
                 point_data[name][(index, *box[::-1][flat:])] = values
 
 
-def _arrays(frame: Frame, sample: Sample) -> Iterator[tuple[str, np.ndarray]]:
+def _arrays(frame: StoredFrame, sample: Sample) -> Iterator[tuple[str, np.ndarray]]:
     yield "density", sample.density
     for number, density in enumerate(sample.component_density, start=1):
         yield f"density_{number}", density

@@ -2,28 +2,33 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from ..algorithms.clock import Clock
+from ..algorithms.stepping import TimeStepping
 from ..diagnostics.guards import Guards, Look, Subject
 from ..diagnostics.guards.lines import LineProblem
 from ..diagnostics.guards.looks import shares, squares
-from ..driver.problem import Problem
+from ..driver.algorithm import Algorithm
+from ..driver.beginning import start_or_resume, warn_of_files
+from ..driver.loop import drive
+from ..driver.observer import Observer
 from ..driver.reporter import Reporter
-from ..errors import InputError, RunError
+from ..driver.session import Request, Session, open_session
+from ..errors import InputError, RunError, StopRequested
 from ..findings import Finding
 from ..grid import Grid, pieces
-from ..observers.guards import Watch, findings_of_files, passes_per_step, past_stability, subject_of
-from ..parallel.decomposition import Decomposition
-from ..parallel.field import Field
+from ..observers.guards import Guarding, passes_per_step, past_stability
+from ..parallel.process_grid import Parallel
 from ..physics.arrays import ArrayFile
 from ..physics.functions import Function, Mesh
 from ..physics.states import InitialState, Spinor, WavePacket
 from ..physics.terms import Role
+from ..problems import Simulation
 
 # Larger grids are surveyed on every n-th point.
 _MOST_SAMPLES = 2**22
@@ -44,10 +49,11 @@ class Rehearsal:
     notes: list[str] = field(default_factory=list)
 
 
-def rehearse(problem: Problem) -> Rehearsal:
+def rehearse(problem: Simulation) -> Rehearsal:
     """Raises InputError where a run would at its start."""
-    is_small = problem.grid.size <= _LARGEST_FIELD
-    return _in_full(problem) if is_small else _on_lines(problem)
+    alone = replace(problem, parallel=Parallel(fft="fftw"))
+    with open_session(alone, Request(), MPI.COMM_SELF, Reporter(speaks=False)) as session:
+        return (_in_full if problem.grid.size <= _LARGEST_FIELD else _on_lines)(alone, session)
 
 
 def survey(function: Function, grid: Grid) -> float:
@@ -67,56 +73,58 @@ def _meshes(grid: Grid) -> Iterator[Mesh]:
         yield np.ix_(*(axis[part] for axis, part in zip(axes, piece, strict=True)))
 
 
-def _in_full(problem: Problem) -> Rehearsal:
-    reporter, clock, step = Reporter(speaks=False), Clock(problem.time.step, problem.time.end), 0
-    watch = Watch(problem, reporter)
-    with ExitStack() as resources:
-        decomposition = resources.enter_context(closing(Decomposition(problem.grid, MPI.COMM_SELF)))
-        values = resources.enter_context(closing(Field(decomposition, problem.components)))
-        problem.initial.fill(values, problem.equation)
-        method = subject_of(problem).method
-        stepper = resources.enter_context(closing(method(values, problem.equation, problem.options)))
-        watch.begin(stepper, clock, 0, values.mass())
-        try:
-            while step < (last := min(clock.last, watch.steps_within(_SECONDS) if step else 1)):
-                times, length = clock.stretch(step, min(_BATCH, last - step))
-                watch.advance(step, times, length)
-                step += len(times) - 1
-                watch.require_bounded(step, at_once=False)
-            stepper.synchronise()
-            watch.require_bounded(step, at_once=True)
-            watch.end() if step == clock.last else watch.foresee_the_rest()
-        except (RunError, InputError) as failure:
-            reporter.warn(Finding(f"The run will fail: {failure}"))
+class _FirstSteps(TimeStepping):
+    """As many as the guards' model of the cost allows, which they have after one."""
+
+    guards: Guards
+
+    def advance(self, most: int) -> None:
+        affordable = math.floor(_SECONDS / self.guards.budget.run_step) if self.step else 1
+        if self.step >= affordable:
+            raise StopRequested
+        super().advance(min(most, affordable - self.step))
+        if self.is_finished:
+            self.state()
+
+
+def _in_full(problem: Simulation, session: Session) -> Rehearsal:
+    steps, reporter = _FirstSteps(session, problem.time, problem.options), session.reporter
+    start_or_resume(steps)
+    guarding = Guarding(steps, steps.stepper, steps.subject)
+    steps.guards = guarding.guards
+    try:
+        drive(steps, [guarding])
+        if not steps.is_finished:
+            steps.state()
+            guarding.foresee_the_rest()
+    except RunError as failure:
+        reporter.warn(Finding(f"The run will fail: {failure}"))
     extent = (
-        "the whole run"
-        if step == clock.last
-        else f"up to t = {clock.time(step):.3g}, and the potentials after it"
+        "the whole run" if steps.is_finished else f"up to t = {steps.time:.3g}, and the potentials after it"
     )
-    return Rehearsal(extent, list(reporter.warnings.values()), list(stepper.notes.values()))
+    return Rehearsal(extent, list(reporter.warnings.values()), list(steps.stepper.notes.values()))
 
 
-def _on_lines(problem: Problem) -> Rehearsal:
-    subject, grid, equation = subject_of(problem), problem.grid, problem.equation
+def _on_lines(problem: Simulation, session: Session) -> Rehearsal:
+    subject = TimeStepping(session, problem.time, problem.options).subject
+    grid, equation = problem.grid, problem.equation
     peaks = {function: survey(function, grid) for function in equation.functions}
     leaves = problem.initial.leaves
     for function in (each for leaf in leaves if isinstance(leaf, Spinor) for each in leaf.psi):
         survey(function, grid)
-    findings = {
-        finding.key: finding for finding in findings_of_files(problem, MPI.COMM_SELF, with_initial=True)
-    }
+    warn_of_files(session, with_initial=True)
+    findings = session.reporter.warnings
     is_feasible = max(grid.points) <= _LARGEST_FIELD
     looks = [look for leaf in leaves[:_MOST_LEAVES] if is_feasible and (look := _sketch(subject, leaf))]
     density = max((look.peak_density for look in looks), default=0.0)
-    if unstable := past_stability(problem, equation.sizes(peaks.__getitem__, density)):
+    if unstable := past_stability(subject, equation.sizes(peaks.__getitem__, density)):
         findings[unstable.key] = unstable
     reached = subject.end
     for look in looks if subject.end else ():
-        guards = Guards(subject, 1, 0.0, {}, findings)
-        found = guards.begin(look)
-        time = _follow(subject, guards, look, found, _SECONDS / len(looks))
-        findings |= {finding.key: finding for finding in found}
-        reached = min(reached, time)
+        lines = _EvolvingLines(session, subject, look, _SECONDS / len(looks))
+        drive(lines, [guarding := _GuardingLines(lines)])
+        guarding.foresee_the_rest()
+        reached = min(reached, lines.time if lines.is_linear else 0.0)
     extent = f"on grid lines, up to t = {reached:.3g}" if reached else "the start, on grid lines"
     if looks:
         return Rehearsal(extent, list(findings.values()))
@@ -131,38 +139,64 @@ def _untried_step(subject: Subject) -> Iterator[str]:
         )
 
 
-def _follow(subject: Subject, guards: Guards, look: Look, found: list[Finding], seconds: float) -> float:
-    """Let each line evolve by itself, and return the time reached."""
-    clock, step = Clock(subject.step, subject.end), 0
-    # A nonlinear field is held together by all axes at once, so its lines alone go astray.
-    is_linear = all(term.role is not Role.NONLINEAR for term in subject.equation.terms)
-    with ExitStack() as resources:
-        lines = [
-            resources.enter_context(closing(LineProblem(subject, look, a))) for a in range(len(look.lines))
-        ]
-        steppers = [resources.enter_context(line.stepper(0.0)) for line in lines]
-        for line, values in zip(lines, look.lines, strict=True):
+class _EvolvingLines(Algorithm):
+    """Each grid line through a point evolves by itself, for as long as the guards can afford."""
+
+    def __init__(self, session: Session, subject: Subject, first: Look, seconds: float) -> None:
+        self.clock = Clock(subject.step, subject.end)
+        super().__init__(session, self.clock.last)
+        self.step, self.first, self._seconds = 0, first, seconds
+        self.guards = Guards(subject, 1, 0.0, {}, session.reporter.warnings)
+        # A nonlinear field is held together by all axes at once, so its lines alone go astray.
+        self.is_linear = all(term.role is not Role.NONLINEAR for term in subject.equation.terms)
+        self.lines = [session.keep(LineProblem(subject, first, axis)) for axis in range(len(first.lines))]
+        self._steppers = [session.resources.enter_context(line.stepper(0.0)) for line in self.lines]
+        for line, values in zip(self.lines, first.lines, strict=True):
             line.values = values
-        first, due = look, 1
-        while step < clock.last and (
-            not step or (is_linear and step < guards.budget.steps_within(3 * seconds, 0))
-        ):
-            times, length = clock.stretch(step, min(_BATCH, max(1, due - step)))
-            try:
-                for stepper in steppers:
-                    stepper.advance(times, length)
-                    stepper.synchronise()
-            except (RunError, InputError):
-                break
-            if not step:
-                guards.budget.passes = passes_per_step(steppers[0], steppers[0].field.round_trips)
-            step += len(times) - 1
-            if step >= due:
-                look = _look_of([line.values for line in lines], first, times[-1])
-                found += guards.see(look)
-                due = math.ceil(guards.next_look(look) / subject.step - 1e-6)
-    found += guards.foresee_the_rest(look)
-    return clock.time(step) if is_linear else 0.0
+
+    @property
+    def time(self) -> float:
+        return self.clock.time(self.step)
+
+    def advance(self, most: int) -> None:
+        budget = self.guards.budget
+        if self.step and not (self.is_linear and self.step < budget.steps_within(3 * self._seconds, 0)):
+            raise StopRequested
+        times, length = self.clock.stretch(self.step, min(_BATCH, most))
+        try:
+            for stepper in self._steppers:
+                stepper.advance(times, length)
+                stepper.synchronise()
+        except (RunError, InputError):
+            raise StopRequested from None
+        if not self.step:
+            budget.passes = passes_per_step(self._steppers[0], self._steppers[0].field.round_trips)
+        self.step += len(times) - 1
+
+
+class _GuardingLines(Observer):
+    sees_start = False
+
+    def __init__(self, lines: _EvolvingLines) -> None:
+        super().__init__(lines)
+        self._lines, self._look, self._next = lines, lines.first, 1
+        self._warn(lines.guards.begin(lines.first))
+
+    def next_step(self) -> int:
+        return self._next
+
+    def observe(self) -> None:
+        lines = self._lines
+        self._look = _look_of([line.values for line in lines.lines], lines.first, lines.time)
+        self._warn(lines.guards.see(self._look))
+        self._next = math.ceil(lines.guards.next_look(self._look) / lines.clock.step - 1e-6)
+
+    def foresee_the_rest(self) -> None:
+        self._warn(self._lines.guards.foresee_the_rest(self._look))
+
+    def _warn(self, findings: list[Finding]) -> None:
+        for finding in findings:
+            self.session.reporter.warn(finding)
 
 
 def _look_of(lines: list[np.ndarray], first: Look, time: float) -> Look:

@@ -6,18 +6,16 @@ import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..driver.description import PYTHON_OBJECT
 from ..errors import InputError
-from ..problems import Simulation
-from ..storage.checkpoint import Header
+from ..problems import KINDS, Problem, Simulation, StationaryProblem
+from ..storage.header import Header
+from ..storage.layout import kind_of
 from . import overrides as settings
-from .tables import anchor_paths, build, build_stationary
-from .text import limit_nesting, read_tables
-
-if TYPE_CHECKING:
-    from ..problems.stationary import StationaryProblem
+from .tables import anchor_paths, build, overridden
+from .text import read_tables
 
 
 def load_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> Simulation:
@@ -25,27 +23,29 @@ def load_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> Si
 
     overrides: values that replace the file's, as {"time.step": 0.005} or as ["time.step=0.005"].
     """
-    return build(read_case(path, overrides))
+    return build(read_case(path, overrides), Simulation.kind)
 
 
-def load_stationary(path: str | os.PathLike, overrides: settings.Overrides = ()) -> "StationaryProblem":
+def load_stationary(path: str | os.PathLike, overrides: settings.Overrides = ()) -> StationaryProblem:
     """The stationary problem that a case file describes, with `overrides` as for `load_case`."""
-    return build_stationary(read_case(path, overrides))
+    return build(read_case(path, overrides), StationaryProblem.kind)
 
 
 def read_case(path: str | os.PathLike, overrides: settings.Overrides = ()) -> dict[str, Any]:
     """Its tables, unchecked."""
-    return _overridden(anchor_paths(read_tables(Path(path)), Path(path).parent), overrides)
+    return overridden(anchor_paths(read_tables(Path(path)), Path(path).parent), overrides)
 
 
-def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[Any, bool]:
-    """The simulation or stationary problem of a checkpoint, and whether `overrides` ask for other physics."""
-    tables = copy.deepcopy(header.source or header.case)
-    if header.source is None and f'{{"{PYTHON_OBJECT}": "callable"' in json.dumps(tables):
+def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[Problem, bool]:
+    """The problem of a checkpoint, and whether `overrides` ask for other physics in mid-run."""
+    tables, kind = copy.deepcopy(header.source or header.case), kind_of(header.case)
+    if kind not in KINDS or (header.source is None and f'{{"{PYTHON_OBJECT}": "' in json.dumps(tables)):
         raise InputError(
-            "This run uses Python functions, which a checkpoint cannot hold. Run its script again with "
-            "`run(directory, resume=True)`."
+            "This run uses Python functions or objects, which a checkpoint cannot hold. Run its script again "
+            "with `resume=True`."
         )
+    if header.source is None and kind != Simulation.kind:
+        del tables["time"]  # It only counts the steps.
     # The process grid belongs to the job that wrote the checkpoint.
     if math.prod(header.case["parallel"].get("ranks", [ranks])) != ranks:
         del tables["parallel"]["ranks"]
@@ -54,16 +54,4 @@ def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[A
     if "initial" in touched:
         raise InputError("--set initial… has no effect on a run that has started.")
     changes_physics = bool(touched & {"equation", "parameters", "absorber", "filter"})
-    if "stationary" in header.case:
-        tables.pop("time", None)
-        return build_stationary(_overridden(tables, overrides)), False
-    return build(_overridden(tables, overrides)), changes_physics
-
-
-def _overridden(tables: dict[str, Any], overrides: settings.Overrides) -> dict[str, Any]:
-    for parts, value in settings.entries(overrides):
-        if parts[0] == "parameters" and isinstance(known := tables.get("parameters", {}), dict):
-            settings.require_parameter(parts[1], known)
-        settings.apply(tables, parts, value)
-    limit_nesting(tables)
-    return anchor_paths(tables, Path.cwd())
+    return build(overridden(tables, overrides), kind), changes_physics and kind == Simulation.kind

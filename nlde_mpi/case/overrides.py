@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..validation import is_list, show, suggestion
+from ..validation import is_list, key_parts, show, suggestion
 from ..wording import option
-from .text import MAX_NESTING, parse
+from .text import parse
 
 Overrides = Mapping[str, Any] | Iterable[str]
 
@@ -31,12 +31,6 @@ def entries(overrides: Overrides) -> Iterator[tuple[list[str], Any]]:
             yield parts, plain(key, value)
         else:
             raise InputError(f"{_name()} {show(key)} must name a table and a key, as 'time.step' does.")
-
-
-def key_parts(key: str) -> list[str]:
-    """Nothing, unless it has the form table.key."""
-    parts = re.sub(r"\[([0-9]+)\]", r".\1", key.strip()).split(".")
-    return parts if 2 <= len(parts) <= MAX_NESTING and all(parts) else []
 
 
 def plain(key: str, value: Any) -> Any:

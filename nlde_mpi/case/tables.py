@@ -1,7 +1,9 @@
 """From TOML tables to objects. The dataclasses are the schema: each field is a key."""
 
+import copy
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,31 +11,21 @@ from .. import validation as check
 from ..driver.description import FINGERPRINT
 from ..errors import InputError
 from ..formulas.formula import VARIABLES, Formula
-from ..grid import Grid
-from ..parallel.process_grid import Parallel
-from ..physics.absorber import Absorber
 from ..physics.arrays import ArrayFile
-from ..physics.equation import Equation
-from ..physics.filter import Filter
 from ..physics.states import KINDS, InitialState, Spinor, Sum
 from ..physics.terms import TERMS, Cubic
-from ..problems import Output, Simulation, Time
-from ..stationary.settings import Stationary
-from ..steppers.base import Solver
+from ..problems import KINDS as PROBLEMS
+from . import overrides as settings
 from .constants import Constants
+from .text import limit_nesting
 
 TABLES: dict[str, Any] = {
-    "equation": Equation,
-    "grid": Grid,
-    "time": Time,
-    "output": Output,
-    "absorber": Absorber,
-    "filter": Filter,
-    "solver": Solver,
-    "parallel": Parallel,
-    "stationary": Stationary,
+    name: classes[0]
+    for kind in PROBLEMS.values()
+    for name, classes in kind.tables().items()
+    if name != "initial"
 }
-_FUNCTION_KEYS = (*(key for key, kind in TERMS.items() if not issubclass(kind, Cubic)), "psi", "regions")
+_FUNCTION_KEYS = (*(key for key, kind in TERMS.items() if not issubclass(kind, Cubic)), "psi")
 
 
 def keys_of(kind: Any) -> list[str]:
@@ -55,24 +47,41 @@ def anchor_paths(value: Any, folder: Path) -> Any:
     return tables
 
 
-def build(tables: dict[str, Any]) -> Simulation:
-    if "stationary" in tables and "time" not in tables:
-        raise InputError("The case has no [time] table. Its [stationary] table is for `nlde stationary`.")
-    parts = _parts(tables, "initial", "time")
-    parts.pop("stationary", None)
-    simulation = Simulation(**parts)
-    object.__setattr__(simulation, "source", tables)
-    return simulation
+def overridden(tables: dict[str, Any], overrides: settings.Overrides) -> dict[str, Any]:
+    """A copy of the tables with these values."""
+    tables = copy.deepcopy(tables)
+    for parts, value in settings.entries(overrides):
+        if parts[0] == "parameters" and isinstance(known := tables.get("parameters", {}), dict):
+            settings.require_parameter(parts[1], known)
+        settings.apply(tables, parts, value)
+    limit_nesting(tables)
+    return anchor_paths(tables, Path.cwd())
 
 
-def build_stationary(tables: dict[str, Any]) -> Any:
-    """The tables that only a run in time uses are checked, and left aside."""
-    from ..problems.stationary import StationaryProblem  # SciPy's solvers are slow to import.
+def kinds_in(tables: dict[str, Any]) -> list[str]:
+    """The kinds of problem that the tables describe. Without any they are a run that lacks its [time]."""
+    return [kind for kind in PROBLEMS if kind in tables] or ["time"]
 
-    parts: dict[str, Any] = {"initial": None} | _parts(tables, "stationary")
-    problem = StationaryProblem(**{key: parts[key] for key in keys_of(StationaryProblem) if key in parts})
+
+def build(tables: dict[str, Any], kind: str | None = None) -> Any:
+    """The problem of that kind, by default the first. Tables of other kinds are checked, and left aside."""
+    kind = kind or kinds_in(tables)[0]
+    if kind not in tables and (other := kinds_in(tables)[0]) in tables:
+        command = "run" if other == "time" else other
+        raise InputError(f"The case has no [{kind}] table. Its [{other}] table is for `nlde {command}`.")
+    own = PROBLEMS[kind].tables()
+    required = [kind] if type(None) in own["initial"] else ["initial", kind]
+    parts: dict[str, Any] = {"initial": None} | _parts(tables, *required)
+    if "time" in parts and "stationary" in parts and "freeze_terms" not in tables["stationary"]:
+        parts["stationary"] = dataclasses.replace(parts["stationary"], freeze_terms=True)
+    problem = PROBLEMS[kind](**{name: part for name, part in parts.items() if name in own})
     object.__setattr__(problem, "source", tables)
+    object.__setattr__(problem, "rebuild", partial(_rebuilt, tables, kind))
     return problem
+
+
+def _rebuilt(tables: dict[str, Any], kind: str, overrides: settings.Overrides) -> Any:
+    return build(overridden(tables, overrides), kind)
 
 
 def _parts(tables: dict[str, Any], *required: str) -> dict[str, Any]:
@@ -82,7 +91,7 @@ def _parts(tables: dict[str, Any], *required: str) -> dict[str, Any]:
             raise InputError(f"The case has no [{name}] table.")
     for name, table in tables.items():
         _require_table(name, table)
-    builder = _Builder(Constants(tables.get("parameters", {}), tables["equation"].get("epsilon", 1)))
+    builder = Builder(Constants(tables.get("parameters", {}), tables["equation"].get("epsilon", 1)))
     parts = {
         name: builder.instance(kind, name, tables[name]) for name, kind in TABLES.items() if name in tables
     }
@@ -105,9 +114,11 @@ def _require_known(name: str, table: dict[str, Any], known: Iterable[str]) -> No
         raise InputError(f"Unknown {'key' if name or homes else 'table'} {shown}. {hint}")
 
 
-class _Builder:
+class Builder:
+    """Makes arguments of a case file's values. Each method takes the key, for messages, and the value."""
+
     def __init__(self, constants: Constants) -> None:
-        self._constants = constants
+        self.constants = constants
 
     def instance(self, kind: Any, name: str, table: Any) -> Any:
         _require_table(name, table)
@@ -118,29 +129,35 @@ class _Builder:
             if field.name not in table:
                 if field.default is field.default_factory is dataclasses.MISSING:
                     raise InputError(f"{key} is missing.")
+            elif "reader" in field.metadata:
+                values[field.name] = field.metadata["reader"](self, key, table[field.name])
             elif field.name in _FUNCTION_KEYS:
-                values[field.name] = self._functions(key, table[field.name])
+                values[field.name] = self.functions(key, table[field.name])
             elif isinstance(table[field.name], str | list) and _takes_text(field):
                 values[field.name] = table[field.name]
             else:
-                values[field.name] = self._numbers(key, table[field.name])
+                values[field.name] = self.numbers(key, table[field.name])
         return kind(**values)
 
-    def _numbers(self, key: str, value: Any) -> Any:
+    def numbers(self, key: str, value: Any) -> Any:
         if isinstance(value, list):
-            return [self._numbers(f"{key}[{index}]", entry) for index, entry in enumerate(value)]
-        return Formula(key, value, self._constants).value if isinstance(value, str) else value
+            return [self.numbers(f"{key}[{index}]", entry) for index, entry in enumerate(value)]
+        return Formula(key, value, self.constants).value if isinstance(value, str) else value
 
-    def _functions(self, key: str, value: Any) -> Any:
+    def functions(self, key: str, value: Any) -> Any:
         if isinstance(value, list):
-            return [self._functions(f"{key}[{index}]", entry) for index, entry in enumerate(value)]
-        if isinstance(value, dict) and key == "output.regions":
-            return {name: self._functions(f"{key}.{name}", entry) for name, entry in value.items()}
+            return [self.functions(f"{key}[{index}]", entry) for index, entry in enumerate(value)]
         if isinstance(value, dict):
             return self.instance(ArrayFile, key, {k: entry for k, entry in value.items() if k != FINGERPRINT})
         term = TERMS.get(key.removeprefix("equation."))
         variables = term.variables if term else VARIABLES
-        return Formula(key, value, self._constants, variables) if isinstance(value, str) else value
+        return Formula(key, value, self.constants, variables) if isinstance(value, str) else value
+
+    def by_name(self, read: Callable[[str, Any], Any], key: str, value: Any) -> Any:
+        """A table whose keys are the user's own."""
+        if not isinstance(value, dict):
+            return value
+        return {name: read(f"{key}.{name}", entry) for name, entry in value.items()}
 
     def initial(self, name: str, table: Any) -> InitialState:
         """The sum of psi and of every state listed. amplitude, phase and mass apply to that sum."""
@@ -160,7 +177,7 @@ class _Builder:
             return self.instance(Spinor, name, own)
         if "psi" in own:
             terms.insert(0, self.instance(Spinor, name, {"psi": own.pop("psi")}))
-        total = Sum(terms, **{key: self._numbers(f"{name}.{key}", value) for key, value in own.items()})
+        total = Sum(terms, **{key: self.numbers(f"{name}.{key}", value) for key, value in own.items()})
         return terms[0] if len(terms) == 1 and total.factor == 1 and total.mass is None else total
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..validation import show
+from ..validation import MAX_NESTING, show
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -15,7 +15,6 @@ else:
     import tomli as tomllib
 
 MAX_BYTES = 2**20
-MAX_NESTING = 10
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from ..errors import InputError, NldeError
+from ..errors import STOPPED_EARLY, InputError, NldeError, StoppedAtStart, StopRequested
 from ..runtime import launch, missing_mpi, signals
 from ..runtime.log import log
 from ..version import VERSION
@@ -30,6 +30,8 @@ COMMANDS = {
     "doctor": "show which MPI, HDF5, FFTW and PETSc are in use, and whether they agree",
     "example": "list the bundled case files, or write one",
 }
+# These answer a signal with status 75, once their work is safe.
+_STOPPING_GRACEFULLY = ("run", "resume", "sweep", "stationary", "converge")
 EXIT_STATUS = "exit status: 0 finished; 1 the run failed; 2 bad input; 75 stopped early with a checkpoint"
 
 
@@ -61,7 +63,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 def main(words: Sequence[str] | None = None) -> int:
     began = time.monotonic()
     words = sys.argv[1:] if words is None else words
-    if words[:1] in (["run"], ["resume"], ["sweep"], ["stationary"]):
+    if words and words[0] in _STOPPING_GRACEFULLY:
         signals.catch_from_now_on()
     launch.use_one_thread()
     launch.ask_for_no_mpi_threads()
@@ -82,6 +84,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except NldeError as error:
         _report(error)
         return error.exit_status
+    except StopRequested:
+        _report(StoppedAtStart())
+        return STOPPED_EARLY
     except (ImportError, RuntimeError) as error:
         if (advice := missing_mpi.advice(error)) is None:
             raise
@@ -93,6 +98,8 @@ def main(words: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         return 130
+    finally:
+        signals.leave_unanswered_if(None)
 
 
 def _report(error: NldeError) -> None:

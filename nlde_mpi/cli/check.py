@@ -14,16 +14,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     from ..analysis.planning import plan
-    from ..case import build, build_stationary, read_case
+    from ..case import build, read_case
+    from ..case.tables import kinds_in
     from ..validation import whole
 
     tables, ranks = read_case(arguments.case, arguments.set), whole("--ranks", arguments.ranks)
-    if "stationary" in tables and "time" not in tables:
-        from ..analysis.stationary_plan import plan_stationary
-
-        lines = plan_stationary(build_stationary(tables), ranks)
-    else:
-        lines = plan(build(tables), ranks)
+    lines = [line for kind in kinds_in(tables) for line in plan(build(tables, kind), ranks)]
     if launched_rank() == 0:
         print(f"{arguments.case} is valid.", *lines, sep="\n")
     return 0

@@ -38,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     from ..analysis.export import export_run
-    from ..storage.reader import open_run
+    from ..results.on_disk import open_run
 
     run = open_run(arguments.directory, checkpoints=arguments.checkpoints)
     folder = arguments.output or arguments.directory / "export"

@@ -10,7 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     from ..analysis.summary import summarise
-    from ..storage.reader import open_run
+    from ..results.on_disk import open_run
     from ..studies.sweeps.table import is_sweep, open_sweep
 
     folder = arguments.directory

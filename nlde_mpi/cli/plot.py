@@ -98,7 +98,7 @@ def main(arguments: Namespace) -> int:
 
 def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
     from ..plots import Choices, plot_run
-    from ..storage.reader import open_run
+    from ..results.on_disk import open_run
 
     run = open_run(arguments.directory, checkpoints=arguments.checkpoints)
     choices = Choices(

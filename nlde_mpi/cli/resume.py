@@ -3,9 +3,10 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ..errors import InputError
 from . import stationary
 from .options import add_max_walltime, add_set
-from .run import execute
+from .run import exit_status, solve
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,12 +18,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     from ..case import stored_case
     from ..parallel.collective import on_root, together, world
+    from ..parallel.pauses import reading_together
     from ..storage.folder import newest_header
+    from ..storage.layout import SWEEP_PLAN
 
-    comm = world()
-    header = on_root(comm, lambda: newest_header(arguments.directory))
+    comm, directory = world(), arguments.directory
     with together(comm):
-        simulation, changes_physics = stored_case(header, arguments.set, comm.size)
-    if "stationary" in header.case:
-        return stationary.execute(simulation, arguments.directory, arguments, resume=True)
-    return execute(simulation, arguments.directory, arguments, resume=True, change_physics=changes_physics)
+        if (directory / SWEEP_PLAN).is_file():
+            raise InputError(f"{directory} holds a sweep. To go on, give its `nlde sweep` command again.")
+    header = on_root(comm, lambda: newest_header(directory))
+    with reading_together(comm):
+        problem, changes_physics = stored_case(header, arguments.set, comm.size)
+    result = solve(problem, directory, arguments, resume=True, change_physics=changes_physics)
+    return stationary.conclude(result, directory) if problem.kind == "stationary" else exit_status(result)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import STOPPED_EARLY
+from ..runtime.launch import launched_rank
 from ..runtime.log import log
 from .options import add_case, add_max_walltime, add_set, seconds_left
 
@@ -21,21 +22,27 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    from ..case import load_case
-    from ..parallel.collective import together, world
-
-    with together(world()):
-        simulation = load_case(arguments.case, arguments.set)
-    return execute(
-        simulation, arguments.output, arguments, resume=arguments.resume, overwrite=arguments.overwrite
-    )
+    return exit_status(solve_case(arguments, "time"))
 
 
-def execute(simulation: Any, directory: Path, arguments: Namespace, **options: bool) -> int:
-    result = simulation.run(
+def solve_case(arguments: Namespace, kind: str) -> Any:
+    from ..case import build, read_case
+    from ..parallel.collective import world
+    from ..parallel.pauses import reading_together
+
+    with reading_together(world()):
+        problem = build(read_case(arguments.case, arguments.set), kind)
+    return solve(problem, arguments.output, arguments, resume=arguments.resume, overwrite=arguments.overwrite)
+
+
+def solve(problem: Any, directory: Path, arguments: Namespace, **options: bool) -> Any:
+    result = problem.solve(
         directory, max_walltime=seconds_left(arguments), share_diagnostics=False, **options
     )
-    if result.comm.rank == 0:
-        command = "plot" if result.finished else "resume"
-        log(f"  next       nlde {command} {shlex.quote(str(directory))}")
+    if launched_rank() == 0 and result.diagnostics:
+        log(f"  next       nlde {'plot' if result.finished else 'resume'} {shlex.quote(str(directory))}")
+    return result
+
+
+def exit_status(result: Any) -> int:
     return 0 if result.finished else STOPPED_EARLY

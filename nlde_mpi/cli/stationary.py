@@ -1,42 +1,30 @@
 """nlde stationary"""
 
-import shlex
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import STOPPED_EARLY, InputError
+from ..errors import InputError
 from ..runtime.launch import launched_rank
 from ..runtime.log import log
-from .options import seconds_left
 from .run import add_arguments as add_arguments
+from .run import exit_status, solve_case
 
 
 def main(arguments: Namespace) -> int:
-    from ..case import load_stationary
-    from ..parallel.collective import together, world
-
-    with together(world()):
-        problem = load_stationary(arguments.case, arguments.set)
-    return execute(
-        problem, arguments.output, arguments, resume=arguments.resume, overwrite=arguments.overwrite
-    )
+    return conclude(solve_case(arguments, "stationary"), arguments.output)
 
 
-def execute(problem: Any, directory: Path, arguments: Namespace, **options: bool) -> int:
-    found = problem.solve(directory, max_walltime=seconds_left(arguments), **options)
-    if launched_rank() == 0:
-        if found.marks:
-            log(f"  next       nlde {'plot' if found.finished else 'resume'} {shlex.quote(str(directory))}")
-        if found.finished and len(found.marks) > 1:
-            _draw(directory)
-    return 0 if found.finished else STOPPED_EARLY
+def conclude(found: Any, directory: Path) -> int:
+    if launched_rank() == 0 and found.finished and len(found.marks) > 1:
+        _draw(directory)
+    return exit_status(found)
 
 
 def _draw(directory: Path) -> None:
     """The states are safe by now, so a picture that cannot be made is only worth a note."""
     from ..plots.states import plot_states
-    from ..storage.reader import open_run
+    from ..results.on_disk import open_run
 
     try:
         (directory / "plots").mkdir(exist_ok=True)

@@ -1,10 +1,10 @@
-"""A run's dealings with its folder, as collective operations."""
+"""A session's dealings with its folder, as collective operations."""
 
 import time as wall_clock
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from mpi4py import MPI
 
@@ -12,13 +12,13 @@ from ..errors import InputError
 from ..parallel.block import Distributed
 from ..parallel.collective import on_root, raised_everywhere, together
 from ..storage import layout
-from ..storage.checkpoint import DamagedError, Header, read_header, write_checkpoint
+from ..storage.checkpoint import State, read_arrays, read_header, write_checkpoint
 from ..storage.datasets import has_parallel_hdf5
-from ..storage.folder import Folder, nothing_sound, resumable
+from ..storage.folder import Folder, nothing_sound, require_kind, resumable
+from ..storage.header import DamagedError, Header
 from ..storage.series import Series, first_and_last
-from ..storage.snapshot import write_snapshot
+from ..storage.snapshot import Thinning, write_snapshot
 from ..wording import option
-from .output import Output
 from .reporter import Reporter
 
 T = TypeVar("T")
@@ -26,12 +26,28 @@ T = TypeVar("T")
 _SECONDS_BETWEEN_LOOKS = 0.5
 
 
-class Archive:
-    """Holds the folder's lock until closed. Changes nothing there before `clear` or `restore` succeeds."""
+class Checkpoint(NamedTuple):
+    """One that an algorithm is to resume. The scalars of its state are in `header.state`."""
 
-    def __init__(self, comm: MPI.Comm, directory: Path, output: Output, reporter: Reporter) -> None:
-        self.directory = directory
-        self._comm, self._output, self._reporter = comm, output, reporter
+    comm: MPI.Comm
+    path: Path
+    header: Header
+    has_same_physics: bool = True
+
+    def read(self, arrays: Mapping[str, Distributed]) -> None:
+        """Fill these arrays of its state in place."""
+        read_arrays(self.comm, self.path, arrays)
+
+
+class Archive:
+    """Holds the folder's lock until closed.
+
+    It changes nothing there until the folder `is_ours`: a checkpoint has been restored, or written whole.
+    """
+
+    def __init__(self, comm: MPI.Comm, directory: Path, reporter: Reporter) -> None:
+        self.directory, self.is_ours = directory, False
+        self._comm, self._reporter = comm, reporter
         self._folder: Folder | None = None
         self._next_look = 0.0
         if not on_root(comm, self._open):
@@ -45,13 +61,14 @@ class Archive:
         self._folder = Folder(self.directory)
         return self._folder.lock.is_enforced
 
-    def _ask(self, action: Callable[[Folder], T]) -> T:
-        def as_owner() -> T:
-            assert self._folder is not None
-            self._folder.lock.require_held()
-            return action(self._folder)
+    def _owned(self) -> Folder:
+        """On rank 0."""
+        assert self._folder is not None
+        self._folder.lock.require_held()
+        return self._folder
 
-        return on_root(self._comm, as_owner)
+    def _ask(self, action: Callable[[Folder], T]) -> T:
+        return on_root(self._comm, lambda: action(self._owned()))
 
     def is_asked_to_stop(self) -> bool:
         """Not collective: only rank 0 ever says yes."""
@@ -60,34 +77,33 @@ class Archive:
         self._next_look = wall_clock.monotonic() + _SECONDS_BETWEEN_LOOKS
         return self._folder.is_asked_to_stop()
 
-    def checkpoints_to_try(self, *, resume: bool, overwrite: bool) -> list[Path]:
-        """Newest first; none for a fresh start."""
+    def checkpoints_to_try(self, kind: str, resume: bool, overwrite: bool) -> list[Path]:
+        """Newest first; none for a fresh start. Refuses a folder of another kind."""
+        self._ask(lambda folder: require_kind(folder.directory, kind, overwrite=overwrite))
         if overwrite:
             return []
-        if not resume:
-            if self._ask(Folder.holds_run):
-                message = (
-                    f"{self.directory} already holds a run. Add {option('--resume', 'resume=True')} to "
-                    f"continue it, or {option('--overwrite', 'overwrite=True')}."
-                )
-                raise raised_everywhere(InputError(message))
-            return []
-        found = self._ask(lambda folder: resumable(folder.directory))
+        found = self._ask(lambda folder: resumable(folder.directory)) if resume else []
         if not found and self._ask(Folder.holds_run):
-            raise raised_everywhere(
-                nothing_sound(self.directory, ["it has output of a run, but no checkpoint"])
+            unasked = InputError(
+                f"{self.directory} already holds a run. Add {option('--resume', 'resume=True')} to "
+                f"continue it, or {option('--overwrite', 'overwrite=True')}."
             )
-        if not found:
+            lost = nothing_sound(self.directory, ["it has output of a run, but no checkpoint"])
+            raise raised_everywhere(lost if resume else unasked)
+        if resume and not found:
             self._reporter.say(f"note: {self.directory} holds nothing to resume, so the run starts at t = 0.")
         return found
 
-    def restore(self, candidates: list[Path], load: Callable[[Path, Header], None]) -> None:
-        """Call `load` until a checkpoint proves sound, and make that one the end of the run."""
+    def restore(self, candidates: list[Path], resume: Callable[[Checkpoint], int]) -> None:
+        """Call `resume` until a checkpoint proves sound, and make that one the end of the run.
+
+        It returns the step for latest.h5.
+        """
         faults: list[str] = []
         for path in candidates:
             try:
                 header = self._header(path)
-                load(path, header)
+                latest = resume(Checkpoint(self._comm, path, header))
                 break
             except DamagedError as error:
                 faults.append(str(error))
@@ -95,7 +111,8 @@ class Archive:
             raise raised_everywhere(nothing_sound(self.directory, faults))
         for fault in faults:
             self._reporter.warn(f"{fault}. Passing over it to the checkpoint at t = {header.time:g}.")
-        self._ask(lambda folder: folder.rewind(path, header.step, candidates[: len(faults)]))
+        self._ask(lambda folder: folder.rewind(latest, header.step, candidates[: len(faults)]))
+        self.is_ours = True
 
     def _header(self, path: Path) -> Header:
         """Only rank 0 gets every row of the diagnostics."""
@@ -107,30 +124,29 @@ class Archive:
     def _new_file(self, kind: str, step: int) -> Path:
         return self._ask(lambda folder: layout.file_path(folder.directory, kind, step))
 
-    def clear(self) -> None:
-        self._ask(Folder.clear)
-
     def mark(self, *, is_finished: bool) -> None:
         self._ask(lambda folder: folder.mark(is_finished=is_finished))
 
     def log(self, series: Series) -> None:
-        self._ask(lambda folder: folder.log(series))
+        first_row = series.take_news()
+        self._ask(lambda folder: folder.log(series, first_row))
 
     def table(self, name: str, lines: list[str]) -> None:
         self._ask(lambda folder: folder.write_table(name, lines))
 
-    def make_latest(self, step: int) -> None:
-        path = self._new_file("checkpoint", step)
-        self._ask(lambda folder: folder.adopt(path, self._output.keep_checkpoints))
+    def snapshot(
+        self, time: float, step: int, case: dict[str, Any], psi: Distributed, thinning: Thinning
+    ) -> None:
+        write_snapshot(self._comm, self._new_file("snapshot", step), time, step, case, psi, thinning)
 
-    def snapshot(self, time: float, step: int, case: dict[str, Any], psi: Distributed) -> None:
-        path = self._new_file("snapshot", step)
-        write_snapshot(self._comm, path, time, step, case, psi, self._output.thinning)
-
-    def checkpoint(self, header: Header, psi: Distributed, history: dict[str, Distributed]) -> None:
-        path = self._new_file("checkpoint", header.step)
-        write_checkpoint(self._comm, path, header, psi, history)
-        self._ask(lambda folder: folder.adopt(path, self._output.keep_checkpoints))
+    def checkpoint(self, header: Header, state: State, latest: int, keep: int | None) -> None:
+        """latest: the step for latest.h5. keep: how many checkpoints; None for all."""
+        path, clear = self._new_file("checkpoint", header.step), lambda draft: self._owned().clear(draft)
+        write_checkpoint(
+            self._comm, path, header, state, all_stay=keep is None, make_room=None if self.is_ours else clear
+        )
+        self._ask(lambda folder: folder.adopt(latest, keep))
+        self.is_ours = True
 
     def close(self) -> None:
         if self._folder is not None:

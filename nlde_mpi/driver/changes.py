@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..storage.checkpoint import Header
+from ..storage.header import Header
 from ..validation import show
 from ..wording import option
 from .description import FINGERPRINT, modernised
-from .problem import Problem
+from .setup import Setup
 
 _PHYSICS = ("equation", "absorber", "filter")
 _VERBATIM = (".dataset", f".{FINGERPRINT}")
@@ -29,7 +29,7 @@ class Changes(NamedTuple):
     everything: list[str]
 
 
-def changes_since(header: Header, problem: Problem, case: dict[str, Any], *, are_wanted: bool) -> Changes:
+def changes_since(header: Header, problem: Setup, case: dict[str, Any], *, are_wanted: bool) -> Changes:
     """`case` describes `problem`. Raises if the run cannot or must not go on so."""
     old = modernised(header.case, problem)
 
@@ -51,7 +51,7 @@ def changes_since(header: Header, problem: Problem, case: dict[str, Any], *, are
             "run whose [[initial.file]] is this one."
         )
     physics = compare(*_PHYSICS)
-    if not are_wanted and (unwanted := physics or compare("initial")):
+    if not are_wanted and (unwanted := physics or compare(*{"initial"} & case.keys())):
         raise InputError(
             f"Cannot resume, because the physics differs from the checkpoint's: {'; '.join(unwanted)}. Use "
             f"another folder, or {option('--overwrite', 'overwrite=True')}. To change it in mid-run, use "

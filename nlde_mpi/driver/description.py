@@ -15,7 +15,7 @@ from ..physics.arrays import ArrayFile
 from ..physics.energy_density import EnergyDensity
 from ..physics.functions import Function
 from ..physics.states import InitialState, Sum
-from .problem import Problem
+from .setup import Setup
 
 # Keys that stand for what a file cannot hold.
 PYTHON_OBJECT = "python"
@@ -45,15 +45,15 @@ class _Table(dict[str, Any]):
             return None
 
 
-def describe(problem: Problem, comm: MPI.Comm = MPI.COMM_SELF) -> dict[str, Any]:
+def describe(problem: Setup, comm: MPI.Comm = MPI.COMM_SELF) -> dict[str, Any]:
     """Collective, so that the ranks share the reading of files."""
     tables = _tables(problem)
     for function, entry in _files_and_callables(problem, tables):
-        entry[FINGERPRINT] = _fingerprint(function, problem.grid, comm)
+        entry[FINGERPRINT] = fingerprint(function, problem.grid, comm)
     return tables
 
 
-def _files_and_callables(problem: Problem, tables: dict[str, Any]) -> Iterator[tuple[Function, dict]]:
+def _files_and_callables(problem: Setup, tables: dict[str, Any]) -> Iterator[tuple[Function, dict]]:
     for key, entries in tables["equation"].items():
         given = getattr(problem.equation, key, None)
         are_lists = isinstance(entries, list) and isinstance(given, list | tuple)
@@ -62,7 +62,7 @@ def _files_and_callables(problem: Problem, tables: dict[str, Any]) -> Iterator[t
                 yield function, entry
 
 
-def modernised(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
+def modernised(stored: dict[str, Any], problem: Setup) -> dict[str, Any]:
     """A stored description as this release would have written it: with later keys, and today's digests."""
     tables = _completed(stored, _tables(problem))
     for function, entry in _files_and_callables(problem, tables):
@@ -81,10 +81,9 @@ def _completed(old: Any, new: Any) -> Any:
     return present | {name: entry for name, entry in defaults.items() if entry is not None}
 
 
-def _tables(problem: Problem) -> dict[str, Any]:
-    parts = {each.name: getattr(problem, each.name) for each in dataclasses.fields(problem) if each.init}
-    tables = {name: _plain(part) for name, part in parts.items() if part is not None}
-    return tables | {"initial": _initial(problem.initial)}
+def _tables(problem: Setup) -> dict[str, Any]:
+    parts = {name: part for name in problem.tables() if (part := getattr(problem, name)) is not None}
+    return {name: (_initial if name == "initial" else _plain)(part) for name, part in parts.items()}
 
 
 def _plain(value: Any) -> Any:
@@ -115,7 +114,7 @@ def _initial(state: InitialState) -> dict[str, Any]:
     return table
 
 
-def _fingerprint(function: Function, grid: Grid, comm: MPI.Comm) -> Any:
+def fingerprint(function: Function, grid: Grid, comm: MPI.Comm) -> Any:
     """Enough of a file or a callable to notice that it has changed."""
     if isinstance(function.source, ArrayFile):
         return function.source.digest(comm)

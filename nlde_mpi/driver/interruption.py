@@ -6,7 +6,6 @@ import math
 import signal
 import sys
 import warnings
-import weakref
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +13,11 @@ from mpi4py import MPI
 
 from ..errors import STOPPED_EARLY
 from ..parallel.collective import largest
+from ..results.ending import Ending
+from ..runtime import signals
 
 
-class Interrupted(KeyboardInterrupt):
+class SignalInterrupt(KeyboardInterrupt):
     """The signal, delivered late. It is no Exception, so a loop that passes over failed runs ends too."""
 
     exit_status = STOPPED_EARLY
@@ -24,39 +25,24 @@ class Interrupted(KeyboardInterrupt):
 
 
 @dataclass
-class _Ending:
-    result: weakref.ref
+class _LastRun:
+    ending: Ending
     time: float
-    is_early: bool
     signal: int
     speaks: bool
     command: object
-    was_read: bool = False
 
 
-_last: _Ending | None = None
+_last: _LastRun | None = None
 
 
-def remember(result: Any, signal_number: int, comm: MPI.Comm, time: float = -math.inf) -> None:
-    """Call last of all, when the result is the user's. A search for stationary states has no time."""
+def remember(result: Any, comm: MPI.Comm) -> None:
+    """Call last of all, when the result is the user's. A study answers signals itself."""
     global _last
-    is_early = not result.finished
-    command = _command() if is_early or signal_number else None
-    _last = _Ending(weakref.ref(result), time, is_early, signal_number, comm.rank == 0, command)
-
-
-class Heeded:
-    """A result that notes when its `finished` is read."""
-
-    def __getattribute__(self, name: str) -> Any:
-        if name == "finished" and _last is not None and _last.result() is self:
-            _last.was_read = True
-        return super().__getattribute__(name)
-
-
-def last_signal() -> int:
-    """The signal that this process got during its last run, or 0. That run may have finished all the same."""
-    return _last.signal if _last else 0
+    if not signals.is_within_study():
+        number = signals.received()
+        command = _command() if number or not result.ending.is_finished else None
+        _last = _LastRun(result.ending, getattr(result, "time", -math.inf), number, comm.rank == 0, command)
 
 
 def require_heeded(comm: MPI.Comm, *, resume: bool) -> None:
@@ -65,20 +51,20 @@ def require_heeded(comm: MPI.Comm, *, resume: bool) -> None:
     last, _last = _last, None
     own = [0.0] * 4
     if last is not None:
-        is_heeded = last.was_read or (last.command is not None and last.command != _command())
-        own = [is_heeded, last.signal, last.is_early, last.time]
+        is_heeded = last.ending.was_read or (last.command is not None and last.command != _command())
+        own = [is_heeded, last.signal, not last.ending.is_finished, last.time]
     is_heeded, number, is_early, time = largest(comm, own).tolist()
     if is_heeded:
         return
     if number:
         name = signal.Signals(int(number)).name
         event = f"stopped the last run early{_at(time)}" if is_early else "came as the last run ended"
-        raise Interrupted(
+        raise SignalInterrupt(
             f"{name} {event}, and its `finished` was never read, so no further run is started. "
             "To go on after a signal, test `result.finished`."
         )
     if is_early and not resume and comm.rank == 0:
-        warnings.warn(_overlooked(time), RuntimeWarning, stacklevel=3)
+        warnings.warn(_overlooked(time), RuntimeWarning, stacklevel=4)
 
 
 def _overlooked(time: float) -> str:
@@ -102,5 +88,5 @@ def _command() -> object:
 
 @atexit.register
 def _mention_at_exit() -> None:
-    if _last and _last.signal and _last.is_early and _last.speaks and not _last.was_read:
+    if _last and _last.signal and _last.speaks and not (_last.ending.is_finished or _last.ending.was_read):
         print(f"warning: {_overlooked(_last.time)}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""The [time] and [output] tables."""
+"""The [output] table."""
 
 import re
 from collections.abc import Mapping
@@ -7,36 +7,9 @@ from typing import Any
 
 from .. import validation as check
 from ..errors import InputError
+from ..grid import Grid
 from ..physics.functions import real_function
-from ..steppers import METHODS
 from ..storage.snapshot import Thinning
-
-_MOST_STEPS = 1e12
-
-
-@dataclass(frozen=True)
-class Time:
-    """method: one of tsfp, ewi-fp, cnfd, lffd, sifd1, sifd2, tsfp4, mrc and mrc4.
-    step, end: `end` is reached exactly, with a shorter last step if need be.
-    inner_steps: mrc's and mrc4's splitting steps per revolution; by default chosen to match `step`.
-    """
-
-    method: str
-    step: float
-    end: float
-    inner_steps: int | None = None
-
-    def __post_init__(self) -> None:
-        check.settle(
-            self,
-            "time",
-            method=check.one_of(*METHODS),
-            step=check.positive,
-            end=lambda name, value: check.within(name, value, 0, float("inf")),
-            inner_steps=check.optional(check.whole),
-        )
-        if self.end / self.step > _MOST_STEPS:
-            raise InputError(f"time.end / time.step is more than the limit of {_MOST_STEPS:g} steps.")
 
 
 @dataclass(frozen=True)
@@ -50,6 +23,7 @@ class Output:
     angular_momentum: also measure this, which takes FFTs of its own.
     regions: conditions by name, such as {"right": "x > 0"}; the mass in each is measured.
     periodic_axes: those, such as "y" or "xz", along which waves are meant to wrap round without a warning.
+    guards: False switches off the warnings about grid, box and step, as for timing a scheme.
     """
 
     diagnostics_every: float | None = None
@@ -61,8 +35,9 @@ class Output:
     snapshot_precision: str = "double"
     snapshot_content: str = "psi"
     angular_momentum: bool = False
-    regions: Mapping[str, Any] = field(default_factory=dict)
+    regions: Mapping[str, Any] = field(default_factory=dict, metadata=check.NAMED_FUNCTIONS)
     periodic_axes: str = ""
+    guards: bool = True
 
     def __post_init__(self) -> None:
         check.settle(
@@ -79,7 +54,12 @@ class Output:
             angular_momentum=check.flag,
             regions=_regions,
             periodic_axes=_axes,
+            guards=check.flag,
         )
+
+    def check(self, grid: Grid) -> None:
+        for region in self.regions.values():
+            region.check(grid)
 
     @property
     def thinning(self) -> Thinning:

@@ -1,4 +1,4 @@
-"""The memory and disk that a problem needs, and the memory that there is."""
+"""The memory that a problem needs, and the memory that there is."""
 
 import contextlib
 import math
@@ -14,8 +14,7 @@ from ..parallel.collective import together
 from ..parallel.process_grid import largest_block
 from ..physics.functions import Function
 from ..physics.states import Sum
-from ..steppers import METHODS
-from .problem import Problem
+from .setup import Setup
 
 # Python, NumPy, numba, MPI and HDF5, as measured.
 _PROGRAM_BYTES = 250e6
@@ -27,11 +26,11 @@ def in_units(count: float) -> str:
     return f"{count / 1000**power:.3g} {units[power]}".replace("1e+03", "1000")
 
 
-def field_bytes(problem: Problem) -> float:
+def field_bytes(problem: Setup) -> float:
     return 16.0 * problem.components * problem.grid.size
 
 
-def _real_arrays(function: Function, problem: Problem) -> int:
+def _real_arrays(function: Function, problem: Setup) -> int:
     """How many real arrays of a block's size its samples take."""
     leading_axes = set(problem.grid.axis_names[:-1])
     if isinstance(function.source, Formula) and not leading_axes <= function.variables:
@@ -39,30 +38,17 @@ def _real_arrays(function: Function, problem: Problem) -> int:
     return 4 if function.depends_on_time else 1
 
 
-def memory_per_rank(problem: Problem, ranks: int, *, on_one_node: bool = False) -> float:
+def memory_per_rank(problem: Setup, ranks: int, *, on_one_node: bool = False) -> float:
     shape = problem.parallel.process_grid(problem.grid, ranks)
     transposes_in_place = shape == (1, 1) or (
         on_one_node and shape[1] == 1 and problem.parallel.shared_memory
     )
-    # A sum's first terms wait in a copy, which is freed before the method's arrays are first touched.
-    extra = max(METHODS[problem.time.method].work_arrays, isinstance(problem.initial, Sum))
+    # A sum's first terms wait in a copy, which is freed before the work arrays are first touched.
+    extra = max(problem.work_fields, isinstance(problem.initial, Sum))
     functions = (*problem.equation.functions, *problem.output.regions.values())
     per_point = 16 * problem.components * (2 - transposes_in_place + extra)
     per_point += 8 * sum(_real_arrays(function, problem) for function in functions)
     return _PROGRAM_BYTES + per_point * largest_block(problem.grid, shape)
-
-
-def disk_use(problem: Problem) -> tuple[float, float]:
-    """Bytes of the checkpoints, one that is being written included, and of all snapshots."""
-    output, time = problem.output, problem.time
-    checkpoint = field_bytes(problem) * (1 + METHODS[time.method].history_arrays)
-    count = (
-        0
-        if output.snapshot_every is None
-        else 1 + math.ceil(time.end / max(output.snapshot_every, time.step))
-    )
-    snapshot = output.thinning.bytes_for(tuple(problem.grid.points), problem.components)
-    return (output.keep_checkpoints + 1) * checkpoint, count * snapshot
 
 
 def node_memory() -> float:
@@ -80,25 +66,21 @@ def node_memory() -> float:
     return min(limits)
 
 
-def require_memory(problem: Problem, comm: MPI.Intracomm) -> None:
-    spare_fields(problem, comm, 0, problem.time.method)
-
-
-def spare_fields(problem: Problem, comm: MPI.Intracomm, needed: int, user: str) -> float:
-    """How many more fields than the problem's own fit comfortably. Raises if `needed` do not fit at all."""
+def spare_fields(problem: Setup, comm: MPI.Intracomm) -> float:
+    """How many more fields than the problem needs fit comfortably. Raises if those do not fit at all."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_here = node.size
     node.Free()
     with together(comm):
         shape = problem.parallel.process_grid(problem.grid, comm.size)
         field = 16 * problem.components * largest_block(problem.grid, shape)
-        per_rank = memory_per_rank(problem, comm.size, on_one_node=ranks_here == comm.size) + needed * field
+        per_rank = memory_per_rank(problem, comm.size, on_one_node=ranks_here == comm.size)
         per_process = resource.getrlimit(resource.RLIMIT_AS)[0]
         available = min(node_memory(), per_process * ranks_here if per_process > 0 else math.inf)
         if per_rank * ranks_here > available:
             raise InputError(
                 f"The {problem.grid} grid needs about {in_units(per_rank * ranks_here)} of memory on this "
-                f"node with {user}, but {in_units(available)} is available. Use fewer "
+                f"node with {problem.label}, but {in_units(available)} is available. Use fewer "
                 "grid.points or more nodes; `nlde check CASE --ranks N` gives the memory per rank."
             )
-    return needed + comm.allreduce((available / ranks_here - per_rank) / (2 * field), MPI.MIN)
+    return comm.allreduce((available / ranks_here - per_rank) / (2 * field), MPI.MIN)

@@ -69,22 +69,6 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
-def rest_until_all_arrive(comm: MPI.Comm) -> None:
-    """A barrier that sleeps, so that waiting ranks leave their cores to the working ones."""
-    request = comm.Ibarrier()
-    while not request.Test():
-        time.sleep(0.01)
-
-
-def on_first_rank_alone(comm: MPI.Comm, action: Callable[[], T]) -> T | None:
-    """Run a long `action` on rank 0 while the others rest. They get its NldeError, but not its result."""
-    with together(comm):
-        try:
-            return action() if comm.rank == 0 else None
-        finally:
-            rest_until_all_arrive(comm)
-
-
 @contextmanager
 def shared_resources(comm: MPI.Comm) -> Iterator[ExitStack]:
     """Releasing them is collective, so a rank that fails alone leaves it to the abort."""

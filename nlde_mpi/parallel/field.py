@@ -1,9 +1,10 @@
 """The distributed spinor field, and the two fused passes from which every FFT-based step is made."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -31,6 +32,18 @@ def mass_of(array: np.ndarray, decomposition: Decomposition) -> float:
         return float(total(decomposition.comm, squares) * decomposition.grid.cell_volume)
 
 
+class Viewer(Protocol):
+    """Reads the tiles of a pass while they are in the cache: points before the kernel, modes after it."""
+
+    def see_points(self, tile: np.ndarray, window: Window) -> None: ...
+
+    def points_done(self) -> None: ...
+
+    def see_modes(self, tile: np.ndarray, window: Window) -> None: ...
+
+    def modes_done(self) -> None: ...
+
+
 class Field:
     """A spinor field that is transformed only as far as the next operation needs.
 
@@ -44,6 +57,7 @@ class Field:
         self.components = components
         self.grid, self.comm, self.block = decomposition.grid, decomposition.comm, decomposition.physical
         self.round_trips = 0
+        self._viewers: Sequence[Viewer] = ()
         self.stages = Stages(decomposition, components)
         self._outer, middle, inner = stored(self.grid.points, 1)
         self._plane_points = middle * inner
@@ -114,6 +128,15 @@ class Field:
                 message = f'|ψ| ≈ {size:.0e} is out of the range of parallel.message_precision = "single".'
                 raise raised_everywhere(InputError(message))
 
+    @contextmanager
+    def shown_to(self, viewers: Sequence[Viewer]) -> Iterator[None]:
+        """They see each pass of `in_space` and `in_fourier` that has a kernel."""
+        self._viewers = viewers
+        try:
+            yield
+        finally:
+            self._viewers = ()
+
     def in_space(self, kernel: Kernel | None, *arguments: Any) -> None:
         """Call kernel(tile, window, *arguments), which changes the values at the grid points.
 
@@ -129,6 +152,8 @@ class Field:
             for rows in sheet.rows:
                 (rows.fetch if is_physical else rows.invert)()
                 if kernel is not None:
+                    for viewer in self._viewers:
+                        viewer.see_points(rows.scratch, rows.window)
                     kernel(rows.scratch, rows.window, *arguments)
                 rows.transform()
             stages.to_columns(sheet.planes)
@@ -136,6 +161,8 @@ class Field:
                 columns.transform()
             stages.planes_done(sheet.planes)
         self._is_physical, self._excess = False, self._plane_points
+        for viewer in self._viewers if kernel is not None else ():
+            viewer.points_done()
 
     def in_fourier(self, kernel: Kernel, *arguments: Any, changes: bool = True) -> None:
         """Call kernel(tile, window, scale, *arguments), where scale·tile are the Fourier coefficients.
@@ -151,6 +178,8 @@ class Field:
         for columns in self._lines:
             columns.load()
             kernel(columns.modes, columns.window, scale, *arguments)
+            for viewer in self._viewers:
+                viewer.see_modes(columns.modes, columns.window)
             if changes:
                 columns.store()
                 stages.lines_done(columns.window, columns.modes.shape[1])
@@ -158,6 +187,8 @@ class Field:
         if changes:
             self._excess = 1
             self.round_trips += 1
+        for viewer in self._viewers:
+            viewer.modes_done()
 
     def alternate(self, count: int, fourier_call: tuple, space_call: tuple) -> None:
         """`count` times in_fourier(*fourier_call) and then in_space(*space_call), right after an in_space."""

@@ -16,11 +16,13 @@ from mpi4py_fft.pencil import Pencil
 from ..grid import Grid, mode_numbers, runs, shifted
 from .block import STORED_AXES, Block, Distributed, stored
 from .decomposition import Decomposition
+from .pauses import reading_together, with_pauses
 
 Box = tuple[slice, ...]
 # Lengths and offsets that differ by less than this share of the box differ by round-off.
 _ROUND_OFF = 1e-13
 _VALUES_AT_ONCE = 2**16
+_VALUES_BETWEEN_PAUSES = 2**22
 
 
 class _Axis(NamedTuple):
@@ -92,7 +94,8 @@ def resample(
         values = _move(values, held, target.pencils(1, tuple(points))[stage])
         points[axis] = grid.points[axis]
         held = target.pencils(1, tuple(points))[stage]
-        values = _interpolate_lines(values, held, axes[axis])
+        with reading_together(target.comm):
+            values = _interpolate_lines(values, held, axes[axis])
     if grid.dimension > 1:
         physical, mixed, _ = target.pencils(1)
         values = _move(_move(values, held, mixed), mixed, physical)
@@ -133,8 +136,9 @@ def _move(values: np.ndarray, source: Pencil, target: Pencil) -> np.ndarray:
 def _interpolate_lines(values: np.ndarray, target: Pencil, axis: _Axis) -> np.ndarray:
     result = np.empty(target.subshape, complex)
     old, new = (np.moveaxis(array, target.axis, -1) for array in (values, result))
-    for part in runs(len(new), _VALUES_AT_ONCE // math.prod(new.shape[1:])):
-        new[part] = axis.interpolate(old[part, ..., : axis.source_points])
+    for batch in with_pauses(runs(len(new), _VALUES_BETWEEN_PAUSES // math.prod(new.shape[1:]))):
+        for part in runs(batch.stop - batch.start, _VALUES_AT_ONCE // math.prod(new.shape[1:])):
+            new[batch][part] = axis.interpolate(old[batch][part, ..., : axis.source_points])
     return result
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..storage.reader import Run
+from ..storage.reader import StoredRun
 from . import history, lines, maps
 from .animation import animate
 from .scene import Choices, set_scene
@@ -12,7 +12,7 @@ from .style import load_matplotlib
 
 
 def plot_run(
-    run: Run, folder: Path, choices: Choices, suffix: str = "png", animation: bool = False
+    run: StoredRun, folder: Path, choices: Choices, suffix: str = "png", animation: bool = False
 ) -> Iterator[Path]:
     """Write the pictures into `folder`, and yield each when it is done."""
     load_matplotlib()
@@ -20,10 +20,10 @@ def plot_run(
     name, dimension = scene.quantity.name, scene.frame.dimension
     folder.mkdir(parents=True, exist_ok=True)
 
-    are_states = "stationary" in run.case
+    are_states = run.kind == "stationary"
     if are_states and len(run.diagnostics.get("step", ())) > 1:
         yield plot_states(folder, run, suffix)
-    if run.diagnostics and not are_states:
+    if run.diagnostics and run.kind == "time":
         for stem, plot in (
             ("conservation", history.plot_conservation),
             ("observables", history.plot_observables),

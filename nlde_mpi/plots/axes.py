@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import validation as check
 from ..errors import InputError
-from ..storage.reader import Run
+from ..storage.reader import StoredRun
 from .lines import MOST_IN_A_MAP, draw_profiles
 from .panels import add_colour_bar, draw_arrows, draw_maps, limits
 from .quantities import currents, quantity_names
@@ -35,9 +35,12 @@ def plot_into(source: Any, quantity: str, ax: Any, **options: Any) -> Any:
         ax.plot(diagnostics["time"], diagnostics[quantity], **{"label": quantity, **options})
         return ax
     fields = source.whole_fields() if hasattr(source, "whole_fields") else source
-    frame = fields[-1] if isinstance(fields, Run) else fields
+    frame = fields[-1] if isinstance(fields, StoredRun) else fields
     if frame.has_psi:
-        extra = ["current", *(["spacetime"] if frame.dimension == 1 and isinstance(fields, Run) else [])]
+        extra = [
+            "current",
+            *(["spacetime"] if frame.dimension == 1 and isinstance(fields, StoredRun) else []),
+        ]
         quantity = check.choice("The quantity", quantity, [*quantity_names(frame), *extra, *diagnostics])
         if quantity in diagnostics:
             return plot_into(source, quantity, ax, **options)
@@ -63,7 +66,7 @@ def _plot_field(
         raise InputError(
             f"{next(iter(look), 'times')} is for lines, and this field is {dimension}D. A map takes `time`."
         )
-    if isinstance(source, Run) and quantity != "spacetime" and (time is not None or dimension > 1):
+    if isinstance(source, StoredRun) and quantity != "spacetime" and (time is not None or dimension > 1):
         times = [source[-1].time if time is None else time]
     name = {"spacetime": "density", "current": "current_x" if dimension == 1 else "density"}.get(
         quantity, quantity

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.summary import drifts
-from ..storage.reader import Run
+from ..diagnostics.drifts import drifts
+from ..storage.reader import StoredRun
 from .style import DASHES, page_width, picture
 
 Series = dict[str, np.ndarray]
@@ -43,13 +43,15 @@ NEGLIGIBLE = 1e-4
 LEVEL = 1e-3
 
 
-def plot_conservation(path: Path, run: Run) -> None:
+def plot_conservation(path: Path, run: StoredRun) -> None:
     diagnostics = run.diagnostics
     shares = {"highest modes": diagnostics["high_mode_share"], "edge of the box": diagnostics["edge_share"]}
     shape = (1, 3) if page_width() > 5 else (3, 1)
     with picture(path, 0.45 + 2 * shape[0]) as figure:
         *panels, trust = figure.subplots(*shape)
-        for panel, (words, change) in zip(panels, drifts(run).values(), strict=True):
+        for panel, (words, change) in zip(
+            panels, drifts(run.diagnostics, run[0].epsilon).values(), strict=True
+        ):
             _draw(panel, words, diagnostics["time"], {"": change})
         trust.set_yscale("log")
         shares = {name: np.maximum(share, np.finfo(float).eps ** 2) for name, share in shares.items()}
@@ -59,7 +61,7 @@ def plot_conservation(path: Path, run: Run) -> None:
         trust.minorticks_off()
 
 
-def plot_observables(path: Path, run: Run) -> None:
+def plot_observables(path: Path, run: StoredRun) -> None:
     """A panel for each group of diagnostics that does not vanish."""
     panels = {
         label: curves for label, patterns in OBSERVABLES if (curves := _curves(run.diagnostics, patterns))

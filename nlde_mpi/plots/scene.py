@@ -10,7 +10,7 @@ from .. import validation as check
 from ..errors import InputError
 from ..grid import AXIS_NAMES
 from ..storage.fields import Fields
-from ..storage.reader import Frame, Run
+from ..storage.reader import StoredFrame, StoredRun
 from ..wording import option
 from .momentum import momentum_section, without_margins
 from .panels import LOG_RANGE
@@ -86,8 +86,8 @@ class Choices:
     potential: bool = True
 
 
-def set_scene(source: Run | Fields, choices: Choices) -> Scene:
-    frames: Sequence[Fields] = source.frames if isinstance(source, Run) else [source]
+def set_scene(source: StoredRun | Fields, choices: Choices) -> Scene:
+    frames: Sequence[Fields] = source.frames if isinstance(source, StoredRun) else [source]
     frame = frames[-1] if choices.time is None else _nearest(frames, choices.time)
     quantity = find_quantity(choices.quantity, frame)
     for name in choices.window:
@@ -126,15 +126,15 @@ def _nearest(frames: Sequence[Fields], time: float) -> Fields:
     return frames[int(np.abs(np.subtract(times, time)).argmin())]
 
 
-def _unthinned(source: Run | Fields, frames: Sequence[Fields]) -> Sequence[Fields]:
+def _unthinned(source: StoredRun | Fields, frames: Sequence[Fields]) -> Sequence[Fields]:
     """Strided snapshots would alias the momenta."""
 
     def is_whole(frame: Fields) -> bool:
         return frame.has_psi and (
-            not isinstance(frame, Frame) or list(frame.shape) == frame.case["grid"]["points"]
+            not isinstance(frame, StoredFrame) or list(frame.shape) == frame.case["grid"]["points"]
         )
 
-    found = list(filter(is_whole, frames)) or (source.checkpoints if isinstance(source, Run) else ())
+    found = list(filter(is_whole, frames)) or (source.checkpoints if isinstance(source, StoredRun) else ())
     if not found:
         raise InputError("Momentum space needs psi on the whole grid, which a checkpoint has.")
     return found

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from ..storage import layout
-from ..storage.reader import Run
+from ..storage.reader import StoredRun
 from .style import picture
 
 
-def plot_states(folder: Path, run: Run, suffix: str) -> Path:
+def plot_states(folder: Path, run: StoredRun, suffix: str) -> Path:
     rows, is_family = run.diagnostics, not (run.directory / layout.LEVELS).exists()
     path = folder / f"{'family' if is_family else 'levels'}.{suffix}"
     pairs = [("frequency", "mass"), ("frequency", "energy")] if is_family else [("step", "frequency")]

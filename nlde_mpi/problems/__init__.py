@@ -1,7 +1,14 @@
-"""The description of a simulation, and the one time loop that runs it."""
+"""The kinds of problem: validated cases, each of which names the algorithm that solves it."""
 
-from ..driver.output import Output, Time
-from ..results.in_memory import Callback, Frame, Result
+from ..algorithms.time_table import Time
+from ..driver.output import Output
+from ..observers.callbacks import Callback
+from ..results.in_memory import Result
+from .base import Problem
 from .simulation import Simulation
+from .stationary import StationaryProblem
 
-__all__ = ["Callback", "Frame", "Output", "Result", "Simulation", "Time"]
+# A case with the tables of several kinds is of the first, unless the command says otherwise.
+KINDS: dict[str, type[Problem]] = {each.kind: each for each in (Simulation, StationaryProblem)}
+
+__all__ = ["KINDS", "Callback", "Output", "Problem", "Result", "Simulation", "StationaryProblem", "Time"]

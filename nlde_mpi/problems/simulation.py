@@ -1,25 +1,30 @@
-"""The public entry point."""
+"""A run in time."""
 
-import math
 import os
-import time as wall_clock
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
 
-import numpy as np
 from mpi4py import MPI
 
-from .. import validation as check
-from ..driver import interruption, loop
-from ..driver.problem import Problem
-from ..driver.reporter import Reporter
-from ..driver.stopping import parse_duration, seconds_left_in_job
+from ..algorithms.stepping import TimeStepping
+from ..algorithms.time_table import Time
+from ..driver.observer import Observer
+from ..driver.output import Output
+from ..driver.session import Session
 from ..errors import InputError
-from ..parallel import collective
-from ..results.in_memory import Callback, Frame, Result
-from ..runtime import signals
+from ..observers.callbacks import Callback, Caller
+from ..observers.guards import Guarding
+from ..observers.rows import Rows
+from ..observers.snapshots import Snapshots
+from ..parallel.process_grid import Parallel
+from ..physics.absorber import Absorber
+from ..physics.filter import Filter
+from ..physics.states import InitialState
+from ..results.in_memory import Frame, Result
+from ..steppers import METHODS
+from ..steppers.base import Options, Solver
+from .base import Problem
 
 
 @dataclass(frozen=True)
@@ -29,9 +34,48 @@ class Simulation(Problem):
     initial: a state, or a list with one formula or callable per component.
     """
 
+    kind = "time"
+
+    initial: InitialState
+    time: Time
+    output: Output = field(default_factory=Output)
+    absorber: Absorber | None = None
+    solver: Solver = field(default_factory=Solver)
+    parallel: Parallel = field(default_factory=Parallel)
+    filter: Filter | None = None
+
     def __post_init__(self) -> None:
-        collective.abort_on_uncaught_exceptions()
         super().__post_init__()
+        if self.absorber is not None:
+            self.absorber.check(self.grid)
+        if (self.absorber or self.filter) and not self.time.stepper_class.can_absorb:
+            able = ", ".join(name for name, method in METHODS.items() if method.can_absorb)
+            table = "an [absorber]" if self.absorber else "a [filter]"
+            raise InputError(f"The method {self.time.method} does not support {table}. Use {able}.")
+
+    @property
+    def options(self) -> Options:
+        return Options(self.absorber, self.solver, self.time.inner_steps, self.filter)
+
+    @property
+    def label(self) -> str:
+        return self.time.method
+
+    @property
+    def work_fields(self) -> float:
+        return self.time.stepper_class.work_arrays
+
+    def require_libraries(self) -> None:
+        self.time.stepper_class.require_libraries()
+
+    def algorithm(self, session: Session) -> TimeStepping:
+        return TimeStepping(session, self.time, self.options)
+
+    def observers(self, algorithm: TimeStepping) -> list[Observer]:
+        # The guards come first: they may use the field as work space, which the others need whole.
+        guards = [Guarding(algorithm, algorithm.stepper, algorithm.subject)] if self.output.guards else []
+        snapshots = [Snapshots(algorithm)] if self.output.snapshot_every else []
+        return [*guards, Rows(algorithm), *snapshots]
 
     def run(
         self,
@@ -56,47 +100,15 @@ class Simulation(Problem):
 
         InputError and RunError are raised on all ranks. Any other exception on one rank aborts the job.
         """
-        comm = collective.world() if comm is None else comm
-        with collective.abort_if_alone(comm), signals.catching():
-            interruption.require_heeded(comm, resume=resume)
-            with collective.together(comm):
-                require_consistent(directory, resume, overwrite)
-                wrapped = [each if isinstance(each, Callback) else Callback(each) for each in callbacks]
-            began = wall_clock.monotonic()
-            deadline = began + collective.on_root(comm, lambda: seconds_from(max_walltime))
-            path = None if directory is None else Path(directory)
-            request = loop.Request(
-                path, resume, overwrite, change_physics, deadline, wrapped, share_diagnostics
-            )
-            reporter = Reporter(speaks=comm.rank == 0 and not quiet)
-            if self.grid.dimension == 1 and comm.size > 1:
-                result = self._run_on_first_rank(request, comm, reporter)
-            else:
-                result = loop.run(self, request, comm, reporter)
-            interruption.remember(result, signals.received(), comm, result.time)
-            return result
-
-    def _run_on_first_rank(self, request: loop.Request, comm: MPI.Intracomm, reporter: Reporter) -> Result:
-        reporter.say(f"note: a 1D problem runs on one rank; the other {comm.size - 1} will be idle.")
-        result = collective.on_first_rank_alone(
-            comm, lambda: loop.run(self, request, MPI.COMM_SELF, reporter)
+        wrapped = (each if isinstance(each, Callback) else Callback(each) for each in callbacks)
+        return self.solve(
+            directory,
+            resume=resume,
+            overwrite=overwrite,
+            change_physics=change_physics,
+            max_walltime=max_walltime,
+            comm=comm,
+            quiet=quiet,
+            share_diagnostics=share_diagnostics,
+            observers=(partial(Caller, callback=each) for each in wrapped),
         )
-        empty: dict[str, Any] = {"psi": np.zeros((self.components, 0), complex), "slices": (slice(0, 0),)}
-        empty |= {"coordinates": (np.zeros(0),), "comm": None, "simulation": None}
-        shared = comm.bcast(result and replace(result, **empty))
-        return replace(result or shared, comm=comm, simulation=self)
-
-
-def require_consistent(directory: str | os.PathLike | None, resume: bool, overwrite: bool) -> None:
-    if resume and overwrite:
-        raise InputError("Give resume or overwrite, not both.")
-    if resume and directory is None:
-        raise InputError("To resume, give the run's directory.")
-
-
-def seconds_from(max_walltime: str | float | None) -> float:
-    if max_walltime is None:
-        return seconds_left_in_job()
-    if isinstance(max_walltime, str):
-        return parse_duration(max_walltime)
-    return math.inf if max_walltime == math.inf else check.real("max_walltime", max_walltime)

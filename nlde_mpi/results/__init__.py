@@ -1,1 +1,1 @@
-"""What users get back: results in memory and stored runs, which plot themselves. Nothing here starts MPI."""
+"""What users get back: results in memory and stored runs, which plot themselves."""

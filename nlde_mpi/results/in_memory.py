@@ -1,18 +1,17 @@
 """What a run hands to callbacks and returns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from .. import validation as check
-from ..driver import interruption
 from ..errors import InputError
 from ..physics import dirac
+from ..storage.coordinates import MeshCoordinates
 from ..storage.fields import FieldsInMemory
 from . import views
+from .ending import noting_finished
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +34,7 @@ class Frame:
     simulation: Any = field(default=None, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "coordinates", views.MeshCoordinates(self.coordinates))
+        object.__setattr__(self, "coordinates", MeshCoordinates(self.coordinates))
 
     @property
     def density(self) -> np.ndarray:
@@ -74,8 +73,9 @@ class Frame:
         return views.describe(f"Frame at t = {self.time:g}, step {self.step}", self._field_row())
 
 
+@noting_finished
 @dataclass(frozen=True, repr=False)
-class Result(Frame, interruption.Heeded):
+class Result(Frame):
     """The last frame of a run. In 1D, rank 0 has the whole field and the other ranks' blocks are empty.
 
     finished: False if a signal or the wall time stopped the run early. After a signal, no further run starts
@@ -92,28 +92,22 @@ class Result(Frame, interruption.Heeded):
     round_trips: int
     warnings: tuple[str, ...]
 
+    def without_points(self) -> "Result":
+        """For the idle ranks of a 1D problem."""
+        empty: dict[str, Any] = {
+            "psi": self.psi[:, :0],
+            "slices": (slice(0, 0),),
+            "coordinates": (np.zeros(0),),
+        }
+        empty |= {"comm": None, "simulation": None}
+        return replace(self, **empty)
+
     def to_xarray(self) -> Any:
         """This rank's block, and the diagnostics, as a dataset."""
         return views.with_diagnostics(super().to_xarray(), self.diagnostics)
 
     def __repr__(self) -> str:
         # Printing a result is not heeding it.
-        outcome = "finished" if vars(self)["finished"] else "STOPPED EARLY"
+        outcome = "finished" if vars(self)["ending"].is_finished else "STOPPED EARLY"
         rows = self._field_row() | views.outcome_rows(self.diagnostics, self.warnings)
         return views.describe(f"Result: {outcome} at t = {self.time:g}, after {self.step} steps", rows)
-
-
-@dataclass(frozen=True)
-class Callback:
-    """function(frame) is called on all ranks of `frame.comm`, at t = 0, `every` so long, and at the end.
-
-    By default it comes with the diagnostics.
-    """
-
-    function: Callable[[Frame], object]
-    every: float | None = None
-
-    def __post_init__(self) -> None:
-        check.settle(self, "callback", every=check.optional(check.positive))
-        if not callable(self.function):
-            raise InputError(f"A callback must be a function of one frame, not {check.show(self.function)}.")

@@ -13,6 +13,11 @@ class Stopwatch:
         self.seconds: dict[str, float] = defaultdict(float)
         self._running: list[tuple[str, float]] = []
 
+    @property
+    def activity(self) -> str:
+        """The present one."""
+        return "".join(activity for activity, _ in self._running[-1:])
+
     def start(self, activity: str) -> None:
         self._running.append((activity, perf_counter()))
 

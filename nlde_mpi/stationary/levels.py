@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, StopRequested
 from ..parallel.collective import raised_everywhere, total
 from ..physics.states import Noise
 from ..steppers.krylov import load_petsc
-from .newton import Interrupted
 from .space import Space
 
 # Iterations without another converged level, before the first and after it.
@@ -57,7 +56,7 @@ def nearest_levels(
     count: int,
     tolerance: float,
     most_fields: float,
-    should_stop: Callable[[], bool],
+    should_stop: Callable[[str], bool],
     say: Callable[[str], None],
 ) -> list[Level]:
     """Normalised, in rising order. Nearly equal levels converge only in a block that holds them all."""
@@ -101,7 +100,7 @@ def _noise(space: Space, seed: int) -> np.ndarray:
 
 
 def _lowest_folded(
-    space: Space, target: float, count: int, block: int, tolerance: float, should_stop: Callable[[], bool]
+    space: Space, target: float, count: int, block: int, tolerance: float, should_stop: Callable[[str], bool]
 ) -> list[np.ndarray]:
     """Those of the `count` lowest eigenvectors that converge, by the generalised Davidson method."""
     slepc, petsc, grid, work = load_slepc(), load_petsc(), space.field.grid, space.new()
@@ -121,12 +120,15 @@ def _lowest_folded(
     def test(eps: Any, iteration: int, most: int, converged: int, wanted: int) -> int:
         if converged >= wanted:
             return eps.ConvergedReason.CONVERGED_TOL
-        stops.append(should_stop())
+        stops.append(should_stop(f"{converged} converged, residual {residuals[-1]:.1e}"))
         waited = iteration - first_seen.setdefault(converged, iteration)
         is_stuck = waited > (_PATIENCE if converged else _FIRST_PATIENCE)
         return eps.ConvergedReason.DIVERGED_ITS if stops[-1] or is_stuck else 0
 
-    stops, first_seen = [False], dict[int, int]()
+    def monitor(_: Any, iteration: int, converged: int, values: Any, errors: Any) -> None:
+        residuals.extend(errors[converged : converged + 1])
+
+    stops, first_seen, residuals = [False], dict[int, int](), [math.inf]
     with ExitStack() as stack:
         matrix = petsc.Mat().createPython(
             ((work.size, None),) * 2, SimpleNamespace(mult=fold), comm=space.comm
@@ -148,6 +150,7 @@ def _lowest_folded(
         eps.setConvergenceTest(eps.Conv.ABS)
         eps.setTolerances(tolerance, 2**30)
         eps.setStoppingTest(test)
+        eps.setMonitor(monitor)
         eps.setInitialSpace(starts)
         stack.callback((transform := eps.getST()).destroy)
         transform.setType("precond")
@@ -158,7 +161,7 @@ def _lowest_folded(
         preconditioner.setPythonContext(SimpleNamespace(apply=precondition))
         eps.solve()
         if stops[-1]:
-            raise Interrupted
+            raise StopRequested
         vectors = []
         for index in range(min(eps.getConverged(), block)):
             eps.getEigenvector(index, starts[0])

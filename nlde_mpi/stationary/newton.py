@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from ..errors import StopRequested
 from ..steppers.krylov import load_petsc
 from .real_gmres import RealGmres
 from .space import Space
@@ -61,10 +62,6 @@ def explain(outcome: Outcome, goal: Goal, unit: float) -> str:
     return f"No state of {wanted} was found: {causes[outcome.fault]}"
 
 
-class Interrupted(Exception):
-    """Raised on all ranks."""
-
-
 class Newton:
     """Each method improves `psi` in place. `should_stop` is collective."""
 
@@ -74,7 +71,7 @@ class Newton:
         psi: np.ndarray,
         tolerance: float,
         largest_basis: int,
-        should_stop: Callable[[], bool],
+        should_stop: Callable[[str], bool],
     ) -> None:
         self._space, self._psi, self._tolerance = space, psi, tolerance
         self._largest_basis, self._should_stop = largest_basis, should_stop
@@ -194,7 +191,7 @@ class Newton:
             history.append(norms[2])
             if norms[2] <= 0.9 * self._tolerance:
                 return snes.ConvergedReason.CONVERGED_FNORM_ABS
-            self._is_interrupted = self._should_stop()
+            self._is_interrupted = self._should_stop(f"residual {norms[2]:.1e}")
             is_spent = snes.getLinearSolveIterations() > _MOST_PRODUCTS and norms[2] > 0.1 * min(history[:-1])
             if (
                 self._is_interrupted
@@ -230,6 +227,6 @@ class Newton:
             snes.solve(None, x)
             is_converged = snes.getConvergedReason() > 0
         if self._is_interrupted:
-            raise Interrupted
+            raise StopRequested
         self._function(self._misfit, self._u)
         return history[-1] if is_converged else min([math.inf, *history])

@@ -33,7 +33,7 @@ class Search:
         space: Space,
         tolerance: float,
         largest_basis: int,
-        should_stop: Callable[[], bool],
+        should_stop: Callable[[str], bool],
         say: Callable[[str], None],
     ) -> None:
         self._space, self._say, self.psi = space, say, space.new()

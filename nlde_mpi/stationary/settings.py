@@ -19,12 +19,14 @@ class Stationary:
     mass: hold ∫|ψ|² instead; a frequency is then the guess.
     levels: for a linear equation, so many levels nearest to the frequency; by default one.
     tolerance: the residual to reach, relative to the state and in the frequency's units.
+    freeze_terms: take terms that depend on t at t = 0. A case that also has [time] does so by default.
     """
 
     frequency: float | Sequence[float] | None = None
     mass: float | None = None
     levels: int | None = None
     tolerance: float = 1e-10
+    freeze_terms: bool = False
 
     def __post_init__(self) -> None:
         def frequency(name: str, value: float) -> float:
@@ -41,6 +43,7 @@ class Stationary:
             ),
             levels=check.optional(check.whole),
             tolerance=lambda name, value: check.within(name, value, 1e-14, 1e-3),
+            freeze_terms=check.flag,
         )
         if not self.frequencies and (self.mass is None or self.is_family):
             raise InputError("[stationary] needs a frequency, a list of frequencies, or a mass.")
@@ -66,8 +69,13 @@ class Stationary:
     def check(self, equation: Equation) -> None:
         if not equation.conserves_mass:
             raise InputError("A stationary state needs an equation without equation.gain.")
-        for function in (each for each in equation.functions if each.depends_on_time):
-            raise InputError(f"A stationary state needs a static equation, but {function.name} depends on t.")
+        for function in (
+            each for each in equation.functions if each.depends_on_time and not self.freeze_terms
+        ):
+            raise InputError(
+                f"A stationary state needs a static equation, but {function.name} depends on t. To take it "
+                "at t = 0, set stationary.freeze_terms = true."
+            )
         if self.levels and not equation.is_linear:
             raise InputError("stationary.levels is for a linear equation. Remove it, or the nonlinearity.")
         if equation.is_linear and len(self.frequencies) != 1:

@@ -1,43 +1,35 @@
 """Checkpoints: everything that a run needs to go on, and the checks that it is all still there."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError, RunError
+from ..errors import InputError
 from ..parallel.block import Distributed
 from ..parallel.collective import raised_everywhere, together
 from . import datasets
 from .datasets import Part
-from .layout import open_for_blocks, read_case, read_diagnostics
+from .header import DamagedError, Header, completed, header_checksum, require_checksum
+from .layout import INDEX, folder_of, open_for_blocks
 from .writer import write_axes, write_file, write_json
 
 
-class DamagedError(RunError):
-    """The file is truncated or corrupted."""
-
-
 @dataclass(frozen=True)
-class Header:
-    """All of a checkpoint but its distributed arrays.
+class State:
+    """What an algorithm needs to go on.
 
-    case: the resolved case.
-    source: the tables of the case file with their parameters and formulas, if there was one.
-    state: the numbers that the clock and the method carry from step to step.
+    arrays: by their paths in the file. The first is the solution, and gets the grid's axes.
+    scalars: plain values, as JSON takes them. labels: attributes for the file's root, for its readers.
     """
 
-    time: float
-    step: int
-    case: dict[str, Any]
-    source: dict[str, Any] | None
-    state: dict[str, Any]
-    diagnostics: dict[str, np.ndarray]
+    arrays: dict[str, Distributed]
+    scalars: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)
 
 
 def label(file: Any, kind: str, time: float, step: int, case: dict[str, Any]) -> None:
@@ -47,46 +39,45 @@ def label(file: Any, kind: str, time: float, step: int, case: dict[str, Any]) ->
     write_json(file, "case", case)
 
 
-def _parts(psi: Distributed, history: Mapping[str, Distributed]) -> dict[str, Part]:
-    return {"psi": Part.of(psi)} | {f"history/{name}": Part.of(array) for name, array in history.items()}
-
-
 def write_checkpoint(
-    comm: MPI.Comm, path: Path, header: Header, psi: Distributed, history: Mapping[str, Distributed]
+    comm: MPI.Comm,
+    path: Path,
+    header: Header,
+    state: State,
+    *,
+    all_stay: bool = False,
+    make_room: Callable[[Path], None] | None = None,
 ) -> None:
-    parts = _parts(psi, history)
+    """all_stay: whether no checkpoint of the folder is ever removed. make_room: as for `write_file`."""
+    parts = {name: Part.of(array) for name, array in state.arrays.items()}
     checksums = {
         name: datasets.combine_checksums(comm, datasets.checksum(part)) for name, part in parts.items()
     }
+    if abridged := header.abridged() if all_stay else None:
+        write_file(comm, folder_of(path) / INDEX, {}, lambda file: _write_header(file, "index", header))
 
     def describe(file: Any) -> None:
-        label(file, "checkpoint", header.time, header.step, header.case)
-        if "stationary" in header.case:
-            file.attrs["frequency"] = header.state["frequency"]
-        write_axes(file, psi.block.grid, len(psi.values))
-        write_json(file, "source", header.source)
-        write_json(file, "state", header.state)
-        columns = file.create_group("diagnostics", track_order=True)
-        for name, values in header.diagnostics.items():
-            columns[name] = values
-        columns["time"].make_scale("time")
-        for name in header.diagnostics.keys() - {"time"}:
-            columns[name].dims[0].attach_scale(columns["time"])
+        name, solution = next(iter(state.arrays.items()))
+        file.attrs.update(state.labels)
+        write_axes(file, name, solution.block.grid)
         for name, checksum in checksums.items():
             file[name].attrs["checksum"] = np.bytes_(checksum)
-        file.attrs["checksum"] = np.bytes_(_header_checksum(file))
+        _write_header(file, "checkpoint", abridged or header)
 
-    write_file(comm, path, parts, describe)
+    write_file(comm, path, parts, describe, make_room)
 
 
-def _header_checksum(file: Any) -> str:
-    digest = hashlib.sha256(np.array([file.attrs["time"], file.attrs["step"]], "<f8").tobytes())
-    for name in ("case", "source", "state"):
-        digest.update(file[name][()])
-    axes = "xyz"[: file["psi"].ndim - 1]
-    for name in (*axes, *(f"diagnostics/{column}" for column in sorted(file["diagnostics"]))):
-        digest.update(name.encode() + np.asarray(file[name], "<f8").tobytes())
-    return digest.hexdigest()
+def _write_header(file: Any, kind: str, header: Header) -> None:
+    label(file, kind, header.time, header.step, header.case)
+    write_json(file, "source", header.source)
+    write_json(file, "state", header.state)
+    columns = file.create_group("diagnostics", track_order=True)
+    for name, values in header.diagnostics.items():
+        columns[name] = values
+    columns["time"].make_scale("time")
+    for name in header.diagnostics.keys() - {"time"}:
+        columns[name].dims[0].attach_scale(columns["time"])
+    file.attrs["checksum"] = np.bytes_(header_checksum(file))
 
 
 @contextmanager
@@ -104,18 +95,14 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def read_header(path: Path) -> Header:
     with _opened(path) as file:
-        if file.attrs["checksum"].decode() != _header_checksum(file):
-            raise DamagedError(f"{path} is damaged: its case or diagnostics do not match their checksum")
-        tables = (read_case(file, name) for name in ("case", "source", "state"))
-        case, source, state = tables
-        return Header(
-            float(file.attrs["time"]), int(file.attrs["step"]), case, source, state, read_diagnostics(file)
-        )
+        require_checksum(file, path)
+        return completed(Header.read(file), folder_of(path))
 
 
-def read_arrays(comm: MPI.Comm, path: Path, psi: Distributed, history: Mapping[str, Distributed]) -> None:
+def read_arrays(comm: MPI.Comm, path: Path, arrays: Mapping[str, Distributed]) -> None:
     """Fill the arrays in place. Collective; each rank reads its own block."""
-    for name, part in _parts(psi, history).items():
+    for name, array in arrays.items():
+        part = Part.of(array)
         with together(comm), _opened(path) as file:
             datasets.read(file[name], part)
             expected = file[name].attrs["checksum"].decode()

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..grid import pieces
 from ..physics import dirac
-from ..results import views
+from .coordinates import NamedCoordinates
 
 # Grid points read at once: 32 MiB of a four-component field.
 PIECE_POINTS = 2**19
@@ -164,7 +164,7 @@ class Fields(ABC):
     has_psi: bool
     components: int
     shape: tuple[int, ...]
-    coordinates: views.NamedCoordinates
+    coordinates: NamedCoordinates
 
     @abstractmethod
     def _stored(self) -> AbstractContextManager[Any]:
@@ -229,7 +229,7 @@ class FieldsInMemory(Fields):
     def __init__(self, psi: np.ndarray, time: float, coordinates: Any, simulation: Any) -> None:
         self.origin, self.time, self.has_psi = "memory", time, True
         self.components, self.shape = len(psi), psi.shape[1:]
-        self.coordinates = views.NamedCoordinates(coordinates.items())
+        self.coordinates = NamedCoordinates(coordinates.items())
         self.simulation, self.epsilon, self._psi = simulation, simulation.equation.epsilon, psi
 
     def _stored(self) -> AbstractContextManager[Any]:

@@ -8,10 +8,18 @@ from pathlib import Path
 from ..errors import InputError
 from ..wording import option
 from . import layout
-from .checkpoint import DamagedError, Header, read_header
+from .checkpoint import read_header
+from .header import DamagedError, Header
 from .lock import Lock
 from .series import Series
 from .writer import reporting, sync
+
+# Each kind of folder in words, and what else can be done with it.
+_CONTENTS = {
+    "time": ("a single run in time", ""),
+    "stationary": ("stationary states", " To start a run from one, name it in [[initial.file]]."),
+    "sweep": ("a sweep", " To go on with the sweep, give the same `nlde sweep` command again."),
+}
 
 
 def resumable(directory: Path) -> list[Path]:
@@ -27,6 +35,23 @@ def nothing_sound(directory: Path, faults: list[str]) -> InputError:
         f"No checkpoint in {directory} is sound ({'; '.join(faults)}). Nothing was changed. "
         f"Restore one from a backup, or start again with {option('--overwrite', 'overwrite=True')}."
     )
+
+
+def require_kind(directory: Path, kind: str, *, overwrite: bool = False) -> None:
+    """Refuse a folder that holds another kind than this: "sweep", or that of a problem. It only reads.
+
+    overwrite: one problem's files are to be replaced by another's. That never holds for sweeps.
+    """
+    held = None
+    if (directory / layout.SWEEP_PLAN).is_file():
+        held = "sweep"
+    elif not overwrite or kind == "sweep":
+        with contextlib.suppress(InputError):
+            held = layout.kind_of(newest_header(directory).case)
+    if held is not None and held != kind:
+        content, way = _CONTENTS.get(held, (f"the results of a [{held}] table", ""))
+        replace = f", or {option('--overwrite', 'overwrite=True')}" * ("sweep" not in (held, kind))
+        raise InputError(f"{directory} holds {content}. Use another folder{replace}.{way}")
 
 
 def newest_header(directory: Path) -> Header:
@@ -46,6 +71,7 @@ class Folder:
         """Create the folder if need be, and lock it."""
         self.directory = directory
         self._csv_names: list[str] = []
+        self._csv_rows = 0
         try:
             self._is_new = not directory.exists()
             directory.mkdir(parents=True, exist_ok=True)
@@ -76,24 +102,26 @@ class Folder:
         """In an order that leaves the newest checkpoint for last."""
         directory = self.directory
         damaged = layout.files(directory, "checkpoint", layout.DAMAGED)
-        named = [directory / name for name in (layout.DIAGNOSTICS, layout.LATEST)]
+        named = [directory / name for name in (layout.DIAGNOSTICS, layout.INDEX, layout.LATEST)]
         present = [path for path in named if os.path.lexists(path)]
         return [*layout.snapshots(directory), *present, *damaged, *layout.checkpoints(directory)]
 
-    def clear(self) -> None:
+    def clear(self, spared_draft: Path | None = None) -> None:
         with reporting(self.directory):
-            self._remove_drafts()
+            for draft in set((self.directory / layout.PARTIAL).glob("*")) - {spared_draft}:
+                draft.unlink()
             for table in (self.directory / layout.FAMILY, self.directory / layout.LEVELS):
                 if table.is_file() and table.read_bytes().startswith(b"frequency,mass,energy,residual,mark,"):
                     table.unlink()
             for path in self._run_files():
                 path.unlink()
 
-    def rewind(self, checkpoint: Path, step: int, damaged: list[Path]) -> None:
-        """Make `checkpoint` the end of the run. Later snapshots will be computed again."""
+    def rewind(self, latest: int, step: int, damaged: list[Path]) -> None:
+        """Make the checkpoint of `step` the end of the run. Later snapshots will be computed again."""
         with reporting(self.directory):
             self._remove_drafts()
-            if checkpoint.name != layout.LATEST:
+            checkpoint = layout.file_path(self.directory, "checkpoint", latest)
+            if checkpoint.exists() and checkpoint not in damaged:
                 self._link(checkpoint)
             for path in damaged:
                 path.replace(path.with_name(path.name + layout.DAMAGED))
@@ -101,11 +129,11 @@ class Folder:
                 if layout.step_of(path) > step:
                     path.unlink()
 
-    def adopt(self, checkpoint: Path, keep: int) -> None:
-        """Point the link at a new checkpoint, and only then remove old ones."""
+    def adopt(self, latest: int, keep: int | None) -> None:
+        """Point the link at that step's checkpoint, and only then remove all but the `keep` newest."""
         with reporting(self.directory / layout.LATEST):
-            self._link(checkpoint)
-            for path in layout.checkpoints(self.directory)[:-keep]:
+            self._link(layout.file_path(self.directory, "checkpoint", latest))
+            for path in layout.checkpoints(self.directory)[:-keep] if keep else ():
                 path.unlink()
 
     def _link(self, checkpoint: Path) -> None:
@@ -114,20 +142,19 @@ class Folder:
         draft.replace(self.directory / layout.LATEST)
         sync(self.directory)
 
-    def log(self, series: Series) -> None:
-        """Bring the CSV up to date: one more row, or all of it at first and when the columns change."""
+    def log(self, series: Series, first_row: int) -> None:
+        """Bring the CSV up to date from that row on: by appending if it can, else by replacing it."""
         path = self.directory / layout.DIAGNOSTICS
         with reporting(path):
-            if series.names == self._csv_names:
-                with path.open("a") as file:
-                    file.writelines(series.csv_lines(len(series) - 1))
-                return
-            draft = self._draft(layout.DIAGNOSTICS)
-            with draft.open("w") as file:
-                file.write(",".join(series.names) + "\n")
-                file.writelines(series.csv_lines())
-            draft.replace(path)
-            self._csv_names = series.names
+            if series.names == self._csv_names and first_row == self._csv_rows:
+                with path.open("a", encoding="utf-8") as file:
+                    file.writelines(series.csv_lines(first_row))
+            else:
+                with (draft := self._draft(layout.DIAGNOSTICS)).open("w", encoding="utf-8") as file:
+                    file.write(",".join(series.names) + "\n")
+                    file.writelines(series.csv_lines())
+                draft.replace(path)
+        self._csv_names, self._csv_rows = series.names, len(series)
 
     def write_table(self, name: str, lines: list[str]) -> None:
         with reporting(self.directory / name):

@@ -16,6 +16,8 @@ FORMAT_VERSION = 1
 LATEST = "latest.h5"
 DIAGNOSTICS = "diagnostics.csv"
 FAMILY, LEVELS = "family.csv", "levels.csv"
+INDEX = "index.h5"
+SWEEP_PLAN = "sweep.json"
 LOCK = ".lock"
 RECORD_LOCK = ".lock-record"
 STOP = ".stop"
@@ -27,6 +29,11 @@ DAMAGED = ".damaged"
 def file_path(directory: Path, kind: str, step: int) -> Path:
     """kind: "checkpoint" or "snapshot"."""
     return directory / f"{kind}s" / f"{kind}_{step:012d}.h5"
+
+
+def folder_of(path: Path) -> Path:
+    """The run's folder that holds this HDF5 file."""
+    return path.parent if path.name in (LATEST, INDEX) else path.parent.parent
 
 
 def step_of(path: Path) -> int:
@@ -72,6 +79,12 @@ def open_for_blocks(path: Path) -> Iterator[Any]:
 
 def read_case(file: Any, name: str = "case") -> dict[str, Any]:
     return json.loads(file[name][()])
+
+
+def kind_of(case: dict[str, Any]) -> str:
+    """The table that makes a stored case what it is. Kinds without time give it in place of a method."""
+    method = case["time"]["method"]
+    return method if method in case else "time"
 
 
 def read_diagnostics(file: Any) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -17,18 +17,20 @@ from .. import validation as check
 from ..errors import InputError, NldeError
 from ..findings import Finding
 from ..grid import AXIS_NAMES
-from ..results import views
 from . import layout
+from .coordinates import NamedCoordinates
 from .fields import Fields, LazySeries
+from .header import Header, completed
 from .lock import is_locked
 
 # A running job deletes its older checkpoints, but an open file stays readable. Open files are limited.
 MOST_HELD_OPEN = 64
 
+R = TypeVar("R", bound="StoredRun")
 logger = logging.getLogger(__name__)
 
 
-class Frame(Fields):
+class StoredFrame(Fields):
     """One snapshot or checkpoint."""
 
     def __init__(self, path: Path, hold_open: bool = False) -> None:
@@ -44,7 +46,7 @@ class Frame(Fields):
             self._dataset = "psi" if self.has_psi else "density"
             self.components: int = file[self._dataset].shape[0]
             self.shape: tuple[int, ...] = file[self._dataset].shape[1:]
-            self.coordinates = views.NamedCoordinates(
+            self.coordinates = NamedCoordinates(
                 (name, file[name][()]) for name in AXIS_NAMES[: self.dimension]
             )
 
@@ -76,31 +78,18 @@ class Frame(Fields):
     def equation(self) -> dict[str, Any]:
         return self.case["equation"]
 
-    def plot(self, quantity: Any = "density", ax: Any = None, **options: Any) -> Any:
-        """Draw a field into matplotlib axes, and return them. The options are in the manual."""
-        return views.plot(self, quantity, ax, **options)
-
-    def to_xarray(self) -> Any:
-        """A dataset whose fields stay on disk until they are used."""
-        return views.dataset(self, self.components, self.has_psi, self.time)
-
-    def __repr__(self) -> str:
-        content = views.field_row(self.shape, self.components, "psi" if self.has_psi else "densities")
-        return views.describe(
-            f"Frame at t = {self.time:g}, step {self.step}", {"field": content, "file": self.origin}
-        )
-
 
 @dataclass(frozen=True, repr=False)
-class Run:
+class StoredRun:
     """A run as it was when it was opened. `run[i]` and iteration give its frames in order of time.
 
-    warnings, parameters, resumes, and the marks of stationary states: as the last checkpoint has them.
+    warnings, parameters, resumes, the marks of states, and all `scalars`: as the last checkpoint has them.
     """
 
+    frame_class: ClassVar[type[StoredFrame]] = StoredFrame
     directory: Path
-    snapshots: tuple[Frame, ...]
-    checkpoints: tuple[Frame, ...]
+    snapshots: tuple[StoredFrame, ...]
+    checkpoints: tuple[StoredFrame, ...]
     case: dict[str, Any]
     diagnostics: dict[str, np.ndarray]
     is_running: bool
@@ -108,9 +97,10 @@ class Run:
     parameters: dict[str, Any] = field(default_factory=dict)
     resumes: tuple[dict[str, Any], ...] = ()
     marks: tuple[str, ...] = ()
+    scalars: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def frames(self) -> tuple[Frame, ...]:
+    def frames(self) -> tuple[StoredFrame, ...]:
         return self.snapshots or self.checkpoints
 
     @property
@@ -118,7 +108,7 @@ class Run:
         return np.array([frame.time for frame in self.frames])
 
     @property
-    def coordinates(self) -> views.NamedCoordinates:
+    def coordinates(self) -> NamedCoordinates:
         return self.frames[-1].coordinates
 
     @property
@@ -137,87 +127,85 @@ class Run:
     def current(self) -> LazySeries:
         return LazySeries([frame.current for frame in self])
 
-    def plot(self, quantity: Any = "density", ax: Any = None, **options: Any) -> Any:
-        """Draw a field or a diagnostic into matplotlib axes, and return them."""
-        return views.plot(self, quantity, ax, **options)
-
-    def to_xarray(self) -> Any:
-        """A dataset over time, whose fields stay on disk until they are used."""
-        fields = views.dataset(self, self[-1].components, all(frame.has_psi for frame in self), self.times)
-        return views.with_diagnostics(fields, self.diagnostics)
-
-    def at(self, time: float) -> Frame:
+    def at(self, time: float) -> StoredFrame:
         """The frame nearest to `time`."""
         return self.frames[np.abs(self.times - check.real("The time", time)).argmin()]
 
-    def __getitem__(self, index: int) -> Frame:
+    def __getitem__(self, index: int) -> StoredFrame:
         return self.frames[index]
 
-    def __iter__(self) -> Iterator[Frame]:
+    def __iter__(self) -> Iterator[StoredFrame]:
         return iter(self.frames)
 
     def __len__(self) -> int:
         return len(self.frames)
 
-    def __repr__(self) -> str:
-        last = self[-1]
-        rows = {
-            "frames": f"{len(self)}, from t = {self[0].time:g} to {last.time:g}",
-            "field": views.field_row(last.shape, last.components, "psi" if last.has_psi else "densities"),
-            **views.outcome_rows(self.diagnostics, self.warnings),
-        }
-        return views.describe(f"Run in {self.directory}{', running' if self.is_running else ''}", rows)
+    @property
+    def kind(self) -> str:
+        """The table that made its case what it is, such as "time" or "stationary"."""
+        return layout.kind_of(self.case)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether its last checkpoint is that of the end."""
+        if not self.checkpoints:
+            return False
+        at_end = math.isclose(self.checkpoints[-1].time, self.case["time"]["end"], rel_tol=1e-12)
+        return at_end or self.scalars.get("finished", False)
+
+    @classmethod
+    def open(cls: type[R], directory: str | PathLike, *, checkpoints: bool = False) -> R:
+        folder = Path(directory)
+        if not folder.is_dir():
+            raise InputError(f"{folder} is not a folder. Give the folder that a run wrote its output to.")
+        is_running = is_locked(folder)
+        saved = cls._read_frames(listed := layout.checkpoints(folder), hold_open=is_running)
+        while not saved and listed != (listed := layout.checkpoints(folder)):
+            # The job has replaced them all between the listing and the reading.
+            saved = cls._read_frames(listed, hold_open=True)
+        snapshots = () if checkpoints else cls._read_frames(layout.snapshots(folder))
+        if not saved and not snapshots:
+            wanted = "checkpoint" if checkpoints else "checkpoint or snapshot"
+            raise InputError(f"{folder} holds no readable {wanted}{' yet' if is_running else ''}.")
+        newest = max(saved[-1:] + snapshots[-1:], key=lambda frame: frame.time)
+        diagnostics, header = _read_csv(folder / layout.DIAGNOSTICS), _last_header(saved)
+        if header is None:
+            return cls(folder, snapshots, saved, newest.case, diagnostics, is_running)
+        if diagnostics.get("time", [-math.inf])[-1] < header.time:
+            diagnostics = max(diagnostics, header.diagnostics, key=lambda series: len(series.get("time", ())))
+        state = header.state
+        return cls(
+            folder,
+            snapshots,
+            saved,
+            header.case if header.step == newest.step else newest.case,
+            diagnostics,
+            is_running,
+            tuple(map(Finding.from_stored, state.get("warnings", ()))),
+            (header.source or {}).get("parameters", {}),
+            tuple(state.get("resumes", ())),
+            tuple(state.get("marks", ())[: header.step + 1]),
+            state,
+        )
+
+    @classmethod
+    def _read_frames(cls, paths: list[Path], hold_open: bool = False) -> tuple[Any, ...]:
+        """The frames of those files that can be read."""
+        frames = []
+        for age, path in enumerate(reversed(paths)):
+            try:
+                frames.append(cls.frame_class(path, hold_open and age < MOST_HELD_OPEN))
+            except (OSError, KeyError, NldeError) as error:
+                if path.exists():
+                    logger.warning("Passing over %s: %s", path, error)
+        return tuple(reversed(frames))
 
 
-def open_run(directory: str | PathLike, *, checkpoints: bool = False) -> Run:
-    """Open the run in `directory`. No field is read until it is indexed.
-
-    Its frames are the snapshots, or the checkpoints if there are no snapshots or `checkpoints` is true.
-    """
-    folder = Path(directory)
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Give the folder that a run wrote its output to.")
-    is_running = is_locked(folder)
-    saved = _read_frames(listed := layout.checkpoints(folder), hold_open=is_running)
-    while not saved and listed != (listed := layout.checkpoints(folder)):
-        # The job has replaced them all between the listing and the reading.
-        saved = _read_frames(listed, hold_open=True)
-    snapshots = () if checkpoints else _read_frames(layout.snapshots(folder))
-    if not saved and not snapshots:
-        wanted = "checkpoint" if checkpoints else "checkpoint or snapshot"
-        raise InputError(f"{folder} holds no readable {wanted}{' yet' if is_running else ''}.")
-    newest = max(saved[-1:] + snapshots[-1:], key=lambda frame: frame.time)
-    diagnostics = _read_csv(folder / layout.DIAGNOSTICS)
-    if saved and diagnostics.get("time", [-math.inf])[-1] < saved[-1].time:
-        with saved[-1]._file() as file:
-            stored = layout.read_diagnostics(file)
-        diagnostics = max(diagnostics, stored, key=lambda series: len(series.get("time", ())))
-    return Run(folder, snapshots, saved, newest.case, diagnostics, is_running, **_records(saved))
-
-
-def _records(checkpoints: Sequence[Frame]) -> dict[str, Any]:
+def _last_header(checkpoints: Sequence[StoredFrame]) -> Header | None:
     for frame in reversed(checkpoints):
         with suppress(OSError, KeyError, ValueError, NldeError), frame._file() as file:
-            state, source = (layout.read_case(file, name) or {} for name in ("state", "source"))
-            return {
-                "warnings": tuple(Finding.from_stored(entry) for entry in state.get("warnings", ())),
-                "parameters": source.get("parameters", {}),
-                "marks": tuple(state.get("marks", ())),
-                "resumes": tuple(state.get("resumes", ())),
-            }
-    return {}
-
-
-def _read_frames(paths: list[Path], hold_open: bool = False) -> tuple[Frame, ...]:
-    """The frames of those files that can be read."""
-    frames = []
-    for age, path in enumerate(reversed(paths)):
-        try:
-            frames.append(Frame(path, hold_open and age < MOST_HELD_OPEN))
-        except (OSError, KeyError, NldeError) as error:
-            if path.exists():
-                logger.warning("Passing over %s: %s", path, error)
-    return tuple(reversed(frames))
+            return completed(Header.read(file), frame.path.parents[1])
+    return None
 
 
 def _read_csv(path: Path) -> dict[str, np.ndarray]:

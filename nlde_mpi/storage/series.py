@@ -20,6 +20,8 @@ class Series:
     def __init__(self, columns: Mapping[str, np.ndarray] | None = None, *, is_whole: bool = True) -> None:
         self._is_whole = is_whole
         self._columns = {name: array("d", values.tolist()) for name, values in (columns or {}).items()}
+        # The first row that has changed since the CSV was written.
+        self._news_from: int | None = 0 if columns else None
 
     def __len__(self) -> int:
         return len(self._columns.get("time", ()))
@@ -28,17 +30,29 @@ class Series:
     def names(self) -> list[str]:
         return list(self._columns)
 
-    def append(self, row: Mapping[str, float]) -> None:
-        for name in row:
-            if name not in self._columns:
-                self._columns[name] = array("d", [math.nan]) * len(self)
-        for name, column in self._columns.items():
-            if not self._is_whole:
-                del column[1:]
-            column.append(row.get(name, math.nan))
+    @property
+    def has_news(self) -> bool:
+        return self._news_from is not None
 
-    def first(self, name: str) -> float:
-        return self._columns[name][0]
+    def take_news(self) -> int:
+        """The first row that has changed since this was last asked."""
+        first, self._news_from = self._news_from, None
+        return len(self) if first is None else first
+
+    def record(self, row: Mapping[str, float]) -> None:
+        """A new row, or more columns for the last if it is of the same step."""
+        if not len(self) or row["step"] != self._columns["step"][-1]:
+            for column in self._columns.values():
+                if not self._is_whole:
+                    del column[1:]
+                column.append(math.nan)
+        count = max(1, len(self))
+        for name, value in row.items():
+            if name not in self._columns:
+                self._columns[name] = array("d", [math.nan]) * count
+            self._columns[name][-1] = value
+        if self._news_from is None:
+            self._news_from = count - 1
 
     def columns(self) -> dict[str, np.ndarray]:
         return {

@@ -38,9 +38,11 @@ def write_snapshot(
     psi: Distributed,
     thinning: Thinning,
 ) -> None:
+    name = "density" if thinning.is_density else "psi"
+
     def describe(file: Any) -> None:
         label(file, "snapshot", time, step, case)
-        write_axes(file, psi.block.grid, len(psi.values), thinning.stride)
+        write_axes(file, name, psi.block.grid, thinning.stride)
 
     part = Part.of(psi, thinning.stride, thinning.convert)
-    write_file(comm, path, {"density" if thinning.is_density else "psi": part}, describe)
+    write_file(comm, path, {name: part}, describe)

@@ -21,7 +21,7 @@ from ..parallel.collective import abort, on_root, together
 from ..version import VERSION
 from . import datasets, mpi_io
 from .datasets import Part
-from .layout import FORMAT_VERSION, PARTIAL, open_for_blocks
+from .layout import FORMAT_VERSION, PARTIAL, folder_of, open_for_blocks
 
 _ZEROS_AT_ONCE = 2**22
 
@@ -59,11 +59,11 @@ def write_json(file: Any, name: str, content: Any) -> None:
     file[name] = np.bytes_(json.dumps(content).encode())
 
 
-def write_axes(file: Any, grid: Grid, components: int, stride: int = 1) -> None:
-    """Dimension scales for every array that covers the grid in physical space."""
-    axes = {"component": np.arange(1, components + 1)}
+def write_axes(file: Any, array_name: str, grid: Grid, stride: int = 1) -> None:
+    """Dimension scales for an array that covers the grid in physical space."""
+    array = file[array_name]
+    axes = {"component": np.arange(1, len(array) + 1)}
     axes |= {name: grid.coordinates(axis)[::stride] for axis, name in enumerate(grid.axis_names)}
-    array = file["psi" if "psi" in file else "density"]
     for dimension, (name, values) in zip(array.dims, axes.items(), strict=True):
         file[name] = values
         file[name].make_scale(name)
@@ -72,20 +72,25 @@ def write_axes(file: Any, grid: Grid, components: int, stride: int = 1) -> None:
 
 
 def write_file(
-    comm: MPI.Comm, path: Path, parts: Mapping[str, Part], describe: Callable[[Any], None]
+    comm: MPI.Comm,
+    path: Path,
+    parts: Mapping[str, Part],
+    describe: Callable[[Any], None],
+    make_room: Callable[[Path], None] | None = None,
 ) -> None:
     """Collective. Rank 0 alone lays the file out and calls `describe(file)`; then all fill in their parts.
 
     So no metadata can differ between ranks, and a full disk is met before the collective writes, in which
-    MPI-IO may hang or drop the error. The values are read back before the file gets its name.
+    MPI-IO may hang or drop the error. The values are read back before the file gets its name. Between
+    the two, rank 0 calls `make_room(draft)`.
     """
     # A new name each time: Open MPI keys semaphores by it, and a killed writer leaves them locked.
-    draft = path.parent.parent / PARTIAL / comm.bcast(f"{os.urandom(8).hex()}.h5")
+    draft = folder_of(path) / PARTIAL / comm.bcast(f"{os.urandom(8).hex()}.h5")
     try:
         is_reserved = on_root(comm, lambda: _lay_out(draft, path, parts, describe, comm.size))
         with together(comm):
             if not draft.exists():
-                raise RunError(f"Rank {comm.rank} cannot see {path.parent.parent}. All nodes must share it.")
+                raise RunError(f"Rank {comm.rank} cannot see {folder_of(path)}. All nodes must share it.")
         if not is_reserved and comm.size > 1 and datasets.has_parallel_hdf5():
             with together(comm), reporting(path):
                 _write_zeros(comm, draft, parts)
@@ -99,6 +104,8 @@ def write_file(
         with together(comm), reporting(path), open_for_blocks(draft) as file:
             if not all(datasets.matches(file[name], part) for name, part in parts.items()):
                 raise OSError("what was written does not read back; the disk or the quota may be full")
+        if make_room:
+            on_root(comm, lambda: make_room(draft))
         on_root(comm, lambda: _publish(draft, path))
     finally:
         if comm.rank == 0:
@@ -189,7 +196,7 @@ def _publish(draft: Path, path: Path) -> None:
         sync(draft)
         draft.replace(path)
         # Snapshots need their names on disk only once a checkpoint says that they were written.
-        snapshots = path.parent.with_name("snapshots")
+        snapshots = folder_of(path) / "snapshots"
         if path.parent != snapshots:
             for folder in filter(Path.is_dir, (snapshots, path.parent)):
                 sync(folder)

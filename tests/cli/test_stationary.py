@@ -6,8 +6,8 @@ import pytest
 from support import write_case
 
 import nlde_mpi as nlde
-from nlde_mpi.algorithms.family import _Run
 from nlde_mpi.cli import main
+from nlde_mpi.driver.session import Session
 
 FAMILY = """\
 equation = { epsilon = 1, lambda1 = -1 }
@@ -54,7 +54,7 @@ def test_a_family_is_kept_and_the_other_commands_read_it(tmp_path, capsys):
 def test_a_family_is_stopped_continued_and_extended(tmp_path, monkeypatch):
     folder = tmp_path / "states"
     with monkeypatch.context() as patch:
-        patch.setattr(_Run, "_should_stop", lambda run: len(run.marks) == 1)
+        patch.setattr(Session, "should_stop", lambda session, status="": len(session.series) == 1)
         assert stationary(tmp_path) == 75
     assert_is_the_family(folder, [0.9])
     assert stationary(tmp_path) == 2

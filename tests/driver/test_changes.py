@@ -11,7 +11,7 @@ from nlde_mpi import InputError, load_case
 from nlde_mpi.driver.changes import changes_since
 from nlde_mpi.driver.description import describe
 from nlde_mpi.formulas import operations
-from nlde_mpi.storage.checkpoint import Header
+from nlde_mpi.storage.header import Header
 
 CASE = """\
 [parameters]

@@ -17,7 +17,7 @@ from nlde_mpi.driver.changes import changes_since
 from nlde_mpi.driver.description import describe
 from nlde_mpi.physics.arrays import stored as array_files
 from nlde_mpi.storage import datasets, layout, mpi_io
-from nlde_mpi.storage.checkpoint import Header
+from nlde_mpi.storage.header import Header
 
 WORLD = MPI.COMM_WORLD
 

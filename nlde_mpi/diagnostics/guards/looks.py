@@ -1,10 +1,9 @@
 """What the guards know of the field, and how it is read during a step without changing a bit."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from ...grid import Grid
 from ...operators.marginals import add_marginals
 from ...parallel.block import STORED_AXES, Block, Window, stored
 from ...parallel.collective import total
-from ...parallel.field import Field, Kernel
 from ...physics.functions import Function
 from ...steppers.base import Stepper
 
@@ -134,84 +132,67 @@ class _Lines:
 
 
 class Looking:
-    """Gathers one look. In 2D and 3D that takes two passes in space: the first finds the point. Collective.
+    """Gathers one look, as a viewer of the field's passes. Collective.
 
-    It stands in for the stepper's field, and sees each tile as the stepper's own kernels do.
+    In 2D and 3D that takes two passes in space: the first finds the point.
     """
 
     def __init__(self, stepper: Stepper, number: int) -> None:
         self._stepper, self._field = stepper, stepper.field
         # From look to look, the point visits all parts of the field.
         self._share = 0.1 + 0.8 * ((0.5 + number * GOLDEN) % 1)
-        self._point: tuple[int, ...] | None = (0,) if self._field.grid.dimension == 1 else None
+        block, is_1d = self._field.block, self._field.grid.dimension == 1
+        self._point: tuple[int, ...] | None = (0,) if is_1d else None
         self._density: list[np.ndarray] | None = None
         self._spectrum: list[np.ndarray] | None = None
         self._lines: list[np.ndarray] | None = None
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._field, name)
+        self._of_points = _Lines(block, self._field.components, (0,)) if is_1d else _Marginals(block)
+        self._of_modes = None if is_1d else _Marginals(self._field.decomposition.spectral)
+        # The passes of finite differences are over residuals, and not over the solution.
+        self._is_open, self._round_trips = stepper.is_spectral, 0
 
     @property
     def is_complete(self) -> bool:
         return self._lines is not None
 
-    def advance(self, start: float, end: float, step: float) -> None:
-        """One step."""
-        stepper = self._stepper
-        if not stepper.is_spectral:
-            # These methods keep the solution apart, and the field is theirs to overwrite.
-            stepper.advance([start, end], step)
-            stepper.synchronise()
-            self.read_at_rest(with_modes=True)
-            return
-        stepper.field = cast(Field, self)
-        try:
-            stepper.advance([start, end], step)
-        finally:
-            stepper.field = self._field
+    def take_round_trips(self) -> int:
+        """Those seen since this was last asked."""
+        count, self._round_trips = self._round_trips, 0
+        return count
 
     def read_at_rest(self, *, with_modes: bool = False) -> None:
-        """From a synchronised field. Reading its modes changes it by round-off."""
+        """From a synchronised field, in passes of its own. Reading its modes changes it by round-off."""
+        self._is_open = True
         while not self.is_complete:
-            self._pass_in_space(self._field.read_points)
-        if with_modes and self._field.grid.dimension > 1:
-            self.in_fourier(lambda *_: None, changes=False)
+            self._field.read_points(self.see_points)
+            self.points_done()
+        if with_modes and self._of_modes:
+            with self._field.shown_to([self]):
+                self._field.in_fourier(lambda *_: None, changes=False)
 
-    def in_space(self, kernel: Kernel, *arguments: Any) -> None:
-        if self.is_complete:
-            self._field.in_space(kernel, *arguments)
+    def see_points(self, tile: np.ndarray, window: Window) -> None:
+        if self._is_open and not self.is_complete:
+            self._of_points.add(tile, window)
+
+    def points_done(self) -> None:
+        sums, comm = self._of_points, self._field.comm
+        if not self._is_open or self.is_complete:
             return
-
-        def one_pass(read: Kernel) -> None:
-            self._field.in_space(lambda tile, window: (read(tile, window), kernel(tile, window, *arguments)))
-
-        self._pass_in_space(one_pass)
-
-    def in_fourier(self, kernel: Kernel, *arguments: Any, changes: bool = True) -> None:
-        if self._spectrum is not None or self._field.grid.dimension == 1:
-            self._field.in_fourier(kernel, *arguments, changes=changes)
+        if isinstance(sums, _Lines):
+            self._lines = sums.whole(comm)
             return
-        marginals = _Marginals(self._field.decomposition.spectral)
+        self._density = sums.by_axis(comm)
+        self._point = sums.strongest_in_plane(comm, int(_quantiles(shares(self._density[0]), self._share)))
+        self._of_points = _Lines(self._field.block, self._field.components, self._point)
 
-        def and_read(tile: np.ndarray, window: Window, scale: float) -> None:
-            kernel(tile, window, scale, *arguments)
-            marginals.add(tile, window)
+    def see_modes(self, tile: np.ndarray, window: Window) -> None:
+        if self._is_open and self._of_modes:
+            self._of_modes.add(tile, window)
 
-        self._field.in_fourier(and_read, changes=changes)
-        self._spectrum = marginals.by_axis(self._field.comm)
-
-    def _pass_in_space(self, one_pass: Callable[[Kernel], Any]) -> None:
-        block, comm = self._field.block, self._field.comm
-        if self._point is None:
-            marginals = _Marginals(block)
-            one_pass(marginals.add)
-            self._density = marginals.by_axis(comm)
-            plane = int(_quantiles(shares(self._density[0]), self._share))
-            self._point = marginals.strongest_in_plane(comm, plane)
-        else:
-            lines = _Lines(block, self._field.components, self._point)
-            one_pass(lines.add)
-            self._lines = lines.whole(comm)
+    def modes_done(self) -> None:
+        self._round_trips += 1
+        if self._is_open and self._of_modes:
+            self._spectrum, self._of_modes = self._of_modes.by_axis(self._field.comm), None
 
     def result(self, time: float) -> Look:
         assert self._lines is not None and self._point is not None

@@ -13,7 +13,6 @@ import nlde_mpi as nlde
 from nlde_mpi.analysis.planning import plan
 from nlde_mpi.analysis.summary import summarise
 from nlde_mpi.diagnostics.guards import Guards, Looking
-from nlde_mpi.observers.guards import Watch
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
 from nlde_mpi.steppers import METHODS
@@ -21,13 +20,10 @@ from nlde_mpi.steppers import METHODS
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("dimension", "components"), [(1, 2), (3, 4)])
-def test_no_bit_of_the_field_changes(method, dimension, components, monkeypatch):
+def test_no_bit_of_the_field_changes(method, dimension, components):
     simulation = every_term(dimension, components).simulation(method, 0.01, 0.08)
     watched = simulation.run(quiet=True).psi
-    monkeypatch.setattr(Watch, "begin", lambda self, stepper, *_: setattr(self, "stepper", stepper))
-    monkeypatch.setattr(Watch, "advance", lambda self, _, *steps: self.stepper.advance(*steps))
-    for name in ("require_bounded", "end"):
-        monkeypatch.setattr(Watch, name, lambda *_, **__: None)
+    simulation = simulation.varied({"output.guards": False})
     assert np.array_equal(simulation.run(quiet=True).psi, watched)
 
 
@@ -41,9 +37,10 @@ def check_a_look(points, comm, parallel):
         closing(Field(decomposition, 4)) as field,
     ):
         field.psi[...] = whole[(slice(None), *field.block.slices)]
-        looking = Looking(METHODS["tsfp"](field, nlde.Equation(1, components=4)), 3)
+        looking = Looking(stepper := METHODS["tsfp"](field, nlde.Equation(1, components=4)), 3)
         while not looking.is_complete:
-            looking.advance(0, 1e-15, 1e-15)
+            with field.shown_to([looking]):
+                stepper.advance([0, 1e-15], 1e-15)
         look = looking.result(0)
     axes = tuple(range(1, whole.ndim))
     for axis in range(grid.dimension):

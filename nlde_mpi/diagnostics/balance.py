@@ -1,0 +1,79 @@
+"""The account of the mass, which shows a blow-up before any file holds it."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from ..errors import RunError
+from ..findings import Finding, Topic
+from ..parallel.collective import raised_everywhere
+from ..steppers.base import Stepper
+
+# Between outputs, a pass over the field after this many steps costs about 1%.
+_STEPS_BETWEEN_CHECKS = 32
+# No scheme that is still of use lets the mass grow by this factor.
+_BLOW_UP_FACTOR = 10
+# Squares of larger masses overflow.
+_LARGEST_MASS = 1e150
+# As shares of the mass. Both mean an error of 2% or more in the field.
+_MOST_DRIFT, _MOST_FILTERED = 0.05, 4e-4
+
+
+class MassBalance:
+    """Raises RunError on a blow-up, and warns if the books do not add up. Collective."""
+
+    def __init__(
+        self,
+        stepper: Stepper,
+        tau: float,
+        step: int,
+        first_mass: float,
+        warnings: Mapping[str, Finding],
+        warn: Callable[[Finding], None],
+    ) -> None:
+        self._stepper, self._tau, self._checked, self._first_mass = stepper, tau, step, first_mass
+        self._warnings, self._warn = warnings, warn
+
+    def check_if_overdue(self, step: int, time: float) -> None:
+        """At any moment."""
+        if step - self._checked >= _STEPS_BETWEEN_CHECKS:
+            self._require_bounded(step, time, self._stepper.mass())
+
+    def check(self, step: int, time: float, known_mass: float | None = None) -> None:
+        """When the stepper is synchronised."""
+        mass = self._stepper.mass() if known_mass is None else known_mass
+        gained = self._require_bounded(step, time, mass)
+        counters, scale = self._stepper.counters, max(self._first_mass, self._first_mass + gained)
+        filtered = counters.get("filtered_mass", 0.0)
+        drift = abs(mass + counters.get("absorbed_mass", 0.0) + filtered - gained - self._first_mass)
+        if drift > _MOST_DRIFT * scale and "mass" not in self._stepper.conserves:
+            text = f"At t = {time:g}, the mass is off by {drift / scale:.0%}: time.step is too large."
+            self._warn(Finding(text, Topic.STEP, "step"))
+        if filtered > _MOST_FILTERED * scale:
+            text = (
+                f"By t = {time:g} the filter has removed {filtered / scale:.1e} of the mass, so the field "
+                "itself reaches the highest modes: the grid is too coarse. Raise grid.points."
+            )
+            self._warn(Finding(text, Topic.GRID, "grid: filter"))
+
+    def _require_bounded(self, step: int, time: float, mass: float) -> float:
+        """Returns what gain has added."""
+        self._checked, gained = step, self._stepper.gained_mass()
+        if mass <= _BLOW_UP_FACTOR * (self._first_mass + max(0.0, gained)) < _LARGEST_MASS:
+            return gained
+        if mass <= _BLOW_UP_FACTOR * gained < math.inf:
+            text = (
+                f"By t = {time:g}, equation.gain has raised the mass to {mass:.1e}, which is near overflow."
+            )
+            raise raised_everywhere(RunError(text))
+        equation, tau = self._stepper.equation, self._tau
+        growth = f"grew {mass / self._first_mass:.3g}-fold" if math.isfinite(mass) else "is not finite"
+        remedy: str = self._warnings.get("step", "Use a smaller step, or tsfp.")
+        if math.isnan(mass) and not equation.is_cubic:
+            remedy += " Or the field has reached values for which equation.nonlinear_energy is undefined."
+        raise raised_everywhere(
+            RunError(
+                f"The solution blew up by step {step} (t = {time:g}): its mass {growth}. "
+                f"{self._stepper.name} is unstable here with time.step τ = {tau:g}, "
+                f"τ/ε² = {tau / equation.epsilon**2:.3g}. {remedy} No checkpoint holds the blown-up field."
+            )
+        )

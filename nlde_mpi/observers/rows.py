@@ -1,0 +1,21 @@
+"""The rows of diagnostics."""
+
+from ..driver.observer import Observer
+
+
+class Rows(Observer):
+    """Records what the algorithm measures. The first row comes before the first checkpoint."""
+
+    sees_start = False
+
+    def begin(self) -> None:
+        self.every = (
+            None if self.algorithm.keeps_every_state else self.session.problem.output.diagnostics_every
+        )
+        if self.algorithm.step == 0 and not len(self.session.series):
+            with self.session.timing(self.activity):
+                self.observe()
+
+    def observe(self) -> None:
+        algorithm = self.algorithm
+        self.session.record(algorithm.time, algorithm.step, algorithm.measure())
