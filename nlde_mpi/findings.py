@@ -1,7 +1,8 @@
 """Warnings as objects: the text for the user, and what a program needs to act on it."""
 
+from collections.abc import Mapping
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Topic(str, Enum):
@@ -18,16 +19,74 @@ class Topic(str, Enum):
         return self.value
 
 
+class Cause(NamedTuple):
+    """A kind of fault. The guard that finds it defines it."""
+
+    topic: Topic
+    name: str
+
+
+class Source(NamedTuple):
+    """One source of error: a cause, with the axis and the term that it concerns, if any."""
+
+    cause: Cause
+    axis: str = ""
+    term: str = ""
+
+    @property
+    def key(self) -> str:
+        """Sources with the same key share one warning, since they share a remedy."""
+        topic = self.cause.topic
+        where = self.axis if topic in (Topic.STEP, Topic.BOX) else self.term or self.axis
+        return f"{topic}: {where}" if where else topic.value
+
+    def stored(self) -> dict[str, str]:
+        return {
+            "topic": self.cause.topic.value,
+            "cause": self.cause.name,
+            "axis": self.axis,
+            "term": self.term,
+        }
+
+    @classmethod
+    def from_stored(cls, entry: Mapping[str, Any]) -> "Source":
+        return cls(Cause(Topic(entry["topic"]), entry["cause"]), entry["axis"], entry["term"])
+
+
 class Finding(str):
-    """A warning's text, with its topic. A run reports each `key` once."""
+    """A warning's text, with its topic. A run reports each `key` once.
+
+    source: what causes it, if a guard found it.
+    error: the estimate of the relative l2 error from that source.
+    remedy: case keys, as `--set` takes them, and the values that should cure the run.
+    """
 
     topic: Topic
     key: str
+    source: Source | None = None
+    error: float | None = None
+    remedy: Mapping[str, Any] = {}
 
     def __new__(cls, text: str, topic: Topic = Topic.INPUT, key: str | None = None) -> "Finding":
         finding = super().__new__(cls, text)
         finding.topic, finding.key = Topic(topic), key or str(text)
         return finding
+
+    @classmethod
+    def of(
+        cls, source: Source, text: str, error: float | None = None, remedy: Mapping[str, Any] | None = None
+    ) -> "Finding":
+        finding = cls(text, source.cause.topic, source.key)
+        finding.source, finding.error, finding.remedy = source, error, remedy or {}
+        return finding
+
+    @property
+    def cause(self) -> Cause | None:
+        return self.source.cause if self.source else None
+
+    @property
+    def axis(self) -> str:
+        return self.source.axis if self.source else ""
 
     @property
     def puts_result_in_doubt(self) -> bool:
@@ -35,8 +94,14 @@ class Finding(str):
 
     def stored(self) -> dict[str, Any]:
         """As a checkpoint holds it."""
-        return {"text": str(self), "topic": self.topic.value, "key": self.key}
+        entry = {"text": str(self), "topic": self.topic.value, "key": self.key}
+        return entry | (
+            self.source.stored() | {"error": self.error, "remedy": self.remedy} if self.source else {}
+        )
 
     @classmethod
-    def from_stored(cls, entry: dict[str, Any]) -> "Finding":
-        return cls(entry["text"], entry["topic"], entry["key"])
+    def from_stored(cls, entry: Mapping[str, Any]) -> "Finding":
+        if "cause" in entry:
+            return cls.of(Source.from_stored(entry), entry["text"], entry["error"], entry["remedy"])
+        # Release 0.2 stored no source, and had two keys for the box along one axis.
+        return cls(entry["text"], entry["topic"], entry["key"].replace("box: jump along", "box:"))

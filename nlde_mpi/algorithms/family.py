@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..diagnostics.guards.periodicity import periodic_on_purpose
 from ..driver.resources import spare_fields
 from ..driver.session import Session
 from ..errors import InputError, RunError, StopRequested
 from ..parallel.collective import raised_everywhere
-from ..stationary.findings import filled_axes, look_at
+from ..stationary.findings import sample_of
 from ..stationary.newton import Goal, explain
 from ..stationary.real_gmres import FIRST_BASIS
 from ..stationary.search import Search
@@ -36,7 +37,12 @@ class Family(StationaryStates):
         self.session.fill_initial()
         if not (mass := self.session.field.mass()) > 1e-200:
             raise raised_everywhere(InputError(f"[initial] is no usable guess: its mass is {mass:g}."))
-        self.periodic_axes = self.session.comm.bcast(self.periodic_axes + filled_axes(look_at(self.stepper)))
+        problem, densities = self.session.problem, sample_of(self.stepper).density
+        assert problem.initial is not None
+        axes = periodic_on_purpose(
+            problem.equation, problem.grid, problem.initial, densities, self.periodic_axes
+        )
+        self.periodic_axes = self.session.comm.bcast(axes)
 
     @cached_property
     def _search(self) -> Search:

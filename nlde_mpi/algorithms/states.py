@@ -18,7 +18,7 @@ from ..findings import Finding, Topic
 from ..parallel.collective import on_root, raised_everywhere
 from ..physics.states import Noise
 from ..results.states import COLUMNS, HEADING, States, table_line
-from ..stationary.findings import HORIZON, findings_of, findings_of_terms, look_at
+from ..stationary.findings import HORIZON, findings_of, findings_of_terms, sample_of
 from ..stationary.settings import Stationary
 from ..stationary.space import Space
 from ..steppers.base import Options
@@ -106,17 +106,17 @@ class StationaryStates(Algorithm):
 
     def _judge(self) -> tuple[list[Finding], list[Finding]]:
         """What the guards find in the state itself, and in the terms."""
-        problem, look = self.session.problem, look_at(self.stepper)
+        problem, sample = self.session.problem, sample_of(self.stepper)
         physics = problem.equation, problem.grid, problem.initial or Noise()
         subject = Subject(*physics, Tsfp, Options(), HORIZON, HORIZON, self.periodic_axes)
         what = f"{self.noun.capitalize()} {self.step}, of frequency {self.frequency:.6g},"
 
         def judge() -> tuple[list[Finding], list[Finding]]:
             with np.errstate(all="ignore"):
-                own = list(findings_of(look, subject, what))
+                own = list(findings_of(sample, subject, what))
                 # A level of the box or the grid says nothing about the potentials.
                 return own, [] if own and problem.equation.is_linear else list(
-                    findings_of_terms(look, subject)
+                    findings_of_terms(sample, subject)
                 )
 
         return on_root(self.session.comm, judge)

@@ -10,9 +10,9 @@ from mpi4py import MPI
 
 from ..algorithms.clock import Clock
 from ..algorithms.stepping import TimeStepping
-from ..diagnostics.guards import Guards, Look, Subject
+from ..diagnostics.guards import FieldSample, Guards, Ledger, Subject
 from ..diagnostics.guards.lines import LineProblem
-from ..diagnostics.guards.looks import shares, squares
+from ..diagnostics.guards.sampling import shares, squares
 from ..driver.algorithm import Algorithm
 from ..driver.beginning import start_or_resume, warn_of_files
 from ..driver.loop import drive
@@ -24,7 +24,6 @@ from ..findings import Finding
 from ..grid import Grid, pieces
 from ..observers.guards import Guarding, passes_per_step, past_stability
 from ..parallel.process_grid import Parallel
-from ..physics.arrays import ArrayFile
 from ..physics.functions import Function, Mesh
 from ..physics.states import InitialState, Spinor, WavePacket
 from ..physics.terms import Role
@@ -58,7 +57,7 @@ def rehearse(problem: Simulation) -> Rehearsal:
 
 def survey(function: Function, grid: Grid) -> float:
     """The largest magnitude at t = 0. Evaluating also finds values that a run would refuse."""
-    if isinstance(function.source, ArrayFile):
+    if function.is_array:
         return 0.0
     return min(1e150, max(float(np.abs(function.sample(grid, mesh, 0.0)).max()) for mesh in _meshes(grid)))
 
@@ -79,7 +78,7 @@ class _FirstSteps(TimeStepping):
     guards: Guards
 
     def advance(self, most: int) -> None:
-        affordable = math.floor(_SECONDS / self.guards.budget.run_step) if self.step else 1
+        affordable = math.floor(_SECONDS / self.guards.cost.run_step) if self.step else 1
         if self.step >= affordable:
             raise StopRequested
         super().advance(min(most, affordable - self.step))
@@ -115,18 +114,20 @@ def _on_lines(problem: Simulation, session: Session) -> Rehearsal:
     warn_of_files(session, with_initial=True)
     findings = session.reporter.warnings
     is_feasible = max(grid.points) <= _LARGEST_FIELD
-    looks = [look for leaf in leaves[:_MOST_LEAVES] if is_feasible and (look := _sketch(subject, leaf))]
-    density = max((look.peak_density for look in looks), default=0.0)
-    if unstable := past_stability(subject, equation.sizes(peaks.__getitem__, density)):
+    samples = [sample for leaf in leaves[:_MOST_LEAVES] if is_feasible and (sample := _sketch(subject, leaf))]
+    density = max((sample.peak_density for sample in samples), default=0.0)
+    if unstable := past_stability(subject, sizes := equation.sizes(peaks.__getitem__, density)):
         findings[unstable.key] = unstable
     reached = subject.end
-    for look in looks if subject.end else ():
-        lines = _EvolvingLines(session, subject, look, _SECONDS / len(looks))
+    for sample in samples if subject.end else ():
+        guards = Guards(subject, 1, 0.0, Ledger(sizes=sizes))
+        guards.said.update(findings)
+        lines = _EvolvingLines(session, guards, sample, _SECONDS / len(samples))
         drive(lines, [guarding := _GuardingLines(lines)])
         guarding.foresee_the_rest()
         reached = min(reached, lines.time if lines.is_linear else 0.0)
     extent = f"on grid lines, up to t = {reached:.3g}" if reached else "the start, on grid lines"
-    if looks:
+    if samples:
         return Rehearsal(extent, list(findings.values()))
     return Rehearsal("none, as the grid is large", list(findings.values()), list(_untried_step(subject)))
 
@@ -142,11 +143,11 @@ def _untried_step(subject: Subject) -> Iterator[str]:
 class _EvolvingLines(Algorithm):
     """Each grid line through a point evolves by itself, for as long as the guards can afford."""
 
-    def __init__(self, session: Session, subject: Subject, first: Look, seconds: float) -> None:
+    def __init__(self, session: Session, guards: Guards, first: FieldSample, seconds: float) -> None:
+        self.guards, subject = guards, guards.subject
         self.clock = Clock(subject.step, subject.end)
         super().__init__(session, self.clock.last)
         self.step, self.first, self._seconds = 0, first, seconds
-        self.guards = Guards(subject, 1, 0.0, {}, session.reporter.warnings)
         # A nonlinear field is held together by all axes at once, so its lines alone go astray.
         self.is_linear = all(term.role is not Role.NONLINEAR for term in subject.equation.terms)
         self.lines = [session.keep(LineProblem(subject, first, axis)) for axis in range(len(first.lines))]
@@ -159,8 +160,10 @@ class _EvolvingLines(Algorithm):
         return self.clock.time(self.step)
 
     def advance(self, most: int) -> None:
-        budget = self.guards.budget
-        if self.step and not (self.is_linear and self.step < budget.steps_within(3 * self._seconds, 0)):
+        cost = self.guards.cost
+        if self.step and not (
+            self.is_linear and self.step * cost.passes * cost.pass_on_lines < self._seconds
+        ):
             raise StopRequested
         times, length = self.clock.stretch(self.step, min(_BATCH, most))
         try:
@@ -170,7 +173,7 @@ class _EvolvingLines(Algorithm):
         except (RunError, InputError):
             raise StopRequested from None
         if not self.step:
-            budget.passes = passes_per_step(self._steppers[0], self._steppers[0].field.round_trips)
+            cost.passes = passes_per_step(self._steppers[0], self._steppers[0].field.round_trips)
         self.step += len(times) - 1
 
 
@@ -179,7 +182,7 @@ class _GuardingLines(Observer):
 
     def __init__(self, lines: _EvolvingLines) -> None:
         super().__init__(lines)
-        self._lines, self._look, self._next = lines, lines.first, 1
+        self._lines, self._sample, self._next = lines, lines.first, 1
         self._warn(lines.guards.begin(lines.first))
 
     def next_step(self) -> int:
@@ -187,28 +190,28 @@ class _GuardingLines(Observer):
 
     def observe(self) -> None:
         lines = self._lines
-        self._look = _look_of([line.values for line in lines.lines], lines.first, lines.time)
-        self._warn(lines.guards.see(self._look))
-        self._next = math.ceil(lines.guards.next_look(self._look) / lines.clock.step - 1e-6)
+        self._sample = _sample_of([line.values for line in lines.lines], lines.first, lines.time)
+        self._warn(lines.guards.see(self._sample))
+        self._next = math.ceil(lines.guards.next_sample(self._sample) / lines.clock.step - 1e-6)
 
     def foresee_the_rest(self) -> None:
-        self._warn(self._lines.guards.foresee_the_rest(self._look))
+        self._warn(self._lines.guards.foresee_the_rest(self._sample))
 
     def _warn(self, findings: list[Finding]) -> None:
         for finding in findings:
             self.session.reporter.warn(finding)
 
 
-def _look_of(lines: list[np.ndarray], first: Look, time: float) -> Look:
+def _sample_of(lines: list[np.ndarray], first: FieldSample, time: float) -> FieldSample:
     """As if the field were a product of its lines."""
     left = math.prod(
         squares(new).sum() / squares(old).sum() for new, old in zip(lines, first.lines, strict=True)
     )
     density, spectrum = ([shares(squares(f(line))) for line in lines] for f in (np.asarray, np.fft.fft))
-    return Look(first.grid, time, first.mass * left, density, spectrum, first.point, lines)
+    return FieldSample(first.grid, time, first.mass * left, density, spectrum, first.point, lines)
 
 
-def _sketch(subject: Subject, leaf: InitialState) -> Look | None:
+def _sketch(subject: Subject, leaf: InitialState) -> FieldSample | None:
     """One of the initial states, on the grid lines through its centre."""
     grid, equation = subject.grid, subject.equation
     axes, centre = [grid.coordinates(axis) for axis in range(grid.dimension)], _centre(subject, leaf)
@@ -224,14 +227,16 @@ def _sketch(subject: Subject, leaf: InitialState) -> Look | None:
         return None
     mass = middle * grid.cell_volume * math.prod(squares(line).sum() / middle for line in lines)
     wanted = subject.initial.mass or leaf.mass or mass * abs(leaf.factor) ** 2
-    look = Look(grid, 0.0, wanted, [], [], point, [line * math.sqrt(wanted / mass) for line in lines])
+    sample = FieldSample(
+        grid, 0.0, wanted, [], [], point, [line * math.sqrt(wanted / mass) for line in lines]
+    )
     for axis in range(grid.dimension if isinstance(leaf, WavePacket) and wanted else 0):
         assert isinstance(leaf, WavePacket)
-        with closing(LineProblem(subject, look, axis)) as line:
-            line.values = look.lines[axis]
+        with closing(LineProblem(subject, sample, axis)) as line:
+            line.values = sample.lines[axis]
             leaf.project(line.field, equation)
-            look.lines[axis] = line.values
-    return _look_of(look.lines, look, 0.0) if wanted else None
+            sample.lines[axis] = line.values
+    return _sample_of(sample.lines, sample, 0.0) if wanted else None
 
 
 def _centre(subject: Subject, leaf: InitialState) -> list[float]:

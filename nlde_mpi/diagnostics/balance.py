@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable, Mapping
 
 from ..errors import RunError
-from ..findings import Finding, Topic
+from ..findings import Cause, Finding, Source, Topic
 from ..parallel.collective import raised_everywhere
 from ..steppers.base import Stepper
 
+UNSTABLE = Cause(Topic.STEP, "an unstable step")
+FILTERED = Cause(Topic.GRID, "waves that the filter removes")
 # Between outputs, a pass over the field after this many steps costs about 1%.
 _STEPS_BETWEEN_CHECKS = 32
 # No scheme that is still of use lets the mass grow by this factor.
@@ -47,13 +49,13 @@ class MassBalance:
         drift = abs(mass + counters.get("absorbed_mass", 0.0) + filtered - gained - self._first_mass)
         if drift > _MOST_DRIFT * scale and "mass" not in self._stepper.conserves:
             text = f"At t = {time:g}, the mass is off by {drift / scale:.0%}: time.step is too large."
-            self._warn(Finding(text, Topic.STEP, "step"))
+            self._warn(Finding.of(Source(UNSTABLE), text, drift / scale / 2))
         if filtered > _MOST_FILTERED * scale:
             text = (
                 f"By t = {time:g} the filter has removed {filtered / scale:.1e} of the mass, so the field "
                 "itself reaches the highest modes: the grid is too coarse. Raise grid.points."
             )
-            self._warn(Finding(text, Topic.GRID, "grid: filter"))
+            self._warn(Finding.of(Source(FILTERED, term="filter"), text, math.sqrt(filtered / scale)))
 
     def _require_bounded(self, step: int, time: float, mass: float) -> float:
         """Returns what gain has added."""
@@ -67,7 +69,7 @@ class MassBalance:
             raise raised_everywhere(RunError(text))
         equation, tau = self._stepper.equation, self._tau
         growth = f"grew {mass / self._first_mass:.3g}-fold" if math.isfinite(mass) else "is not finite"
-        remedy: str = self._warnings.get("step", "Use a smaller step, or tsfp.")
+        remedy: str = self._warnings.get(Source(UNSTABLE).key, "Use a smaller step, or tsfp.")
         if math.isnan(mass) and not equation.is_cubic:
             remedy += " Or the field has reached values for which equation.nonlinear_energy is undefined."
         raise raised_everywhere(

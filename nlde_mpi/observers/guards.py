@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..diagnostics.guards import Guards, Look, Looking, Subject
+from ..diagnostics.balance import UNSTABLE
+from ..diagnostics.guards import FieldSample, FieldSampler, Guards, Ledger, Subject
 from ..driver.algorithm import Algorithm
 from ..driver.observer import Observer
 from ..errors import NldeError
-from ..findings import Finding, Topic
+from ..findings import Finding, Source, Topic
 from ..parallel.collective import on_root
 from ..steppers.base import Stepper
 
@@ -20,11 +21,10 @@ def past_stability(subject: Subject, sizes: Mapping[str, float]) -> Finding | No
     limit = subject.method.stable_step(subject.equation, subject.grid, sizes)
     if subject.step <= limit:
         return None
-    return Finding(
+    return Finding.of(
+        Source(UNSTABLE),
         f"time.step = {subject.step:g} is past the stability limit of {subject.method.name}, about "
         f"{limit:.3g} here. The run may blow up.",
-        Topic.STEP,
-        "step",
     )
 
 
@@ -39,20 +39,19 @@ def passes_per_step(stepper: Stepper, round_trips: int) -> float:
 class Guarding(Observer):
     """Has the tiles of a step or two shown to it now and then, and gives the guards what it saw.
 
-    Rank 0 alone judges, so that no two ranks can disagree on when the next look is due.
+    Rank 0 alone judges, so that no two ranks can disagree on when the next sample is due.
     """
 
     activity = "guards"
     sees_start = False
-    viewer: Looking | None = None
+    viewer: FieldSampler | None = None
 
     def __init__(self, algorithm: Algorithm, stepper: Stepper, subject: Subject) -> None:
         super().__init__(algorithm)
-        self._stepper, self._subject, self._looks = stepper, subject, 0
+        self._stepper, self._subject, self._samples = stepper, subject, 0
         self._next, self._start = algorithm.step, algorithm.time
         self._facts: dict[str, float] = dict(self.session.remembered.get("guards", {}))
-        said = self.session.reporter.warnings
-        self.guards = Guards(subject, self.session.comm.size, algorithm.time, self._facts, said)
+        self.guards = Guards(subject, self.session.comm.size, algorithm.time, Ledger(self._facts))
 
     def memory(self) -> dict[str, Any]:
         return {"guards": self._facts}
@@ -63,49 +62,51 @@ class Guarding(Observer):
     def begin(self) -> None:
         subject, reporter, time = self._subject, self.session.reporter, self.algorithm.time
         with self.session.timing(self.activity):
-            self._look = look = self._at_rest()
-            sizes = subject.equation.sizes(self._stepper.potentials.peak(time), look.peak_density)
+            self._sample = sample = self._at_rest()
+            self.guards.ledger.sizes = sizes = subject.equation.sizes(
+                self._stepper.potentials.peak(time), sample.peak_density
+            )
             if unstable := past_stability(subject, sizes):
                 reporter.warn(unstable)
             if not self.algorithm.is_finished:
-                self._judge(lambda: (self.guards.begin(look), time))
+                self._judge(lambda: (self.guards.begin(sample), time))
                 self.observe()
 
     def observe(self) -> None:
         algorithm, stepper = self.algorithm, self._stepper
-        if looking := self.viewer:
-            self.guards.budget.passes = passes_per_step(stepper, looking.take_round_trips())
+        if sampler := self.viewer:
+            self.guards.cost.passes = passes_per_step(stepper, sampler.take_round_trips())
             if not stepper.is_spectral:
                 # These methods keep the solution apart, and the field is theirs to overwrite.
                 stepper.synchronise()
-                looking.read_at_rest(with_modes=True)
-            if looking.is_complete:
+                sampler.read_at_rest(with_modes=True)
+            if sampler.is_complete:
                 self.viewer = None
-                self._see(looking.result(self._start if stepper.is_spectral else algorithm.time))
+                self._see(sampler.result(self._start if stepper.is_spectral else algorithm.time))
         self._start = algorithm.time
         if self.viewer is None and self._next <= algorithm.step:
-            self._looks += 1
-            self.viewer = Looking(stepper, self._looks)
+            self._samples += 1
+            self.viewer = FieldSampler(stepper, self._samples)
 
     def end(self) -> None:
         """The last step's outputs have left the field at the grid points."""
-        look = self._at_rest()
+        sample = self._at_rest()
         if self._subject.grid.dimension > 1:
-            look.spectrum = self._look.spectrum
-        self._judge(lambda: (self.guards.see(look), look.time))
+            sample.spectrum = self._sample.spectrum
+        self._judge(lambda: (self.guards.see(sample), sample.time))
 
     def foresee_the_rest(self) -> None:
         """Instead of the remaining steps."""
-        self._judge(lambda: (self.guards.foresee_the_rest(self._look), self._subject.end))
+        self._judge(lambda: (self.guards.foresee_the_rest(self._sample), self._subject.end))
 
-    def _at_rest(self) -> Look:
-        looking = Looking(self._stepper, 0)
-        looking.read_at_rest()
-        return looking.result(self.algorithm.time)
+    def _at_rest(self) -> FieldSample:
+        sampler = FieldSampler(self._stepper, 0)
+        sampler.read_at_rest()
+        return sampler.result(self.algorithm.time)
 
-    def _see(self, look: Look) -> None:
-        step, last, self._look = self.algorithm.step - 1, self.algorithm.last, look
-        due = self._judge(lambda: (self.guards.see(look), self.guards.next_look(look)))
+    def _see(self, sample: FieldSample) -> None:
+        step, last, self._sample = self.algorithm.step - 1, self.algorithm.last, sample
+        due = self._judge(lambda: (self.guards.see(sample), self.guards.next_sample(sample)))
         # In 2D and 3D the last steps are looked at too, since only a step passes through all the modes.
         latest = last - 2 if self._subject.grid.dimension > 1 and step < last - 3 else last
         self._next = min(latest, step + math.ceil((due - self._start) / self._subject.step - 1e-6))
@@ -114,7 +115,7 @@ class Guarding(Observer):
         reporter = self.session.reporter
 
         def judge() -> tuple[list[Finding], float, dict[str, float]]:
-            self.guards.ledger.said.update(reporter.warnings)
+            self.guards.said.update(reporter.warnings)
             try:
                 findings, due = verdict()
             except NldeError:

@@ -1,18 +1,21 @@
-"""What watching costs, as a share of the processor time of the steps in the same run.
-
-Each case runs with two steps, since much of the cost does not grow with their number.
-"""
+"""What watching costs: the processor time of a run with the guards, against that of its steps."""
 
 import itertools
-import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
 import nlde_mpi as nlde
-from nlde_mpi.observers.guards import Watch
+from nlde_mpi.diagnostics.guards import FieldSampler
+from nlde_mpi.observers.guards import Guarding
+
+_WATCHING = {
+    Guarding: ("begin", "observe", "end"),
+    FieldSampler: ("see_points", "points_done", "see_modes", "modes_done"),
+}
 
 
 def _cases() -> Iterator[tuple[str, nlde.Simulation]]:
@@ -34,28 +37,38 @@ def _cases() -> Iterator[tuple[str, nlde.Simulation]]:
     yield "3D tsfp, 64³", case([64, 64, 64], "tsfp", 0.02, 300)
 
 
+class _Stopwatch:
+    """Adds up the processor time within some methods, which may call each other."""
+
+    seconds, _depth = 0.0, 0
+
+    def timing(self, owner: type, name: str) -> Any:
+        original = getattr(owner, name)
+
+        def call(*arguments: Any) -> None:
+            began, self._depth = time.process_time(), self._depth + 1
+            original(*arguments)
+            self._depth -= 1
+            self.seconds += 0 if self._depth else time.process_time() - began
+
+        return patch.object(owner, name, call)
+
+
+def measure(name: str, simulation: nlde.Simulation) -> str:
+    replace(simulation, time=replace(simulation.time, end=9 * simulation.time.step)).run(quiet=True)
+    watch, began = _Stopwatch(), time.process_time()
+    with ExitStack() as patches:
+        for owner, names in _WATCHING.items():
+            for each in names:
+                patches.enter_context(watch.timing(owner, each))
+        result = simulation.run(quiet=True)
+    whole = time.process_time() - began
+    if result.warnings:
+        raise nlde.RunError(f"{name} is meant to be a sound run: {result.warnings[0]}")
+    return f"{name:32} {watch.seconds:.3f} s of {whole:.1f} s: {watch.seconds / whole:.1%}"
+
+
 def lines() -> Iterator[str]:
+    """Each case runs with two steps, since much of the cost does not grow with their number."""
     for (name, short), times in itertools.product(_cases(), (1, 5)):
-        simulation = replace(short, time=replace(short.time, step=short.time.step / times))
-        replace(simulation, time=replace(simulation.time, end=9 * simulation.time.step)).run(quiet=True)
-        spent: dict[str, list[float]] = {}
-
-        def timed(method: str, spent: dict[str, list[float]] = spent) -> Any:
-            original: Callable = getattr(Watch, method)
-
-            def call(*arguments: Any) -> None:
-                began = time.process_time()
-                original(*arguments)
-                spent.setdefault(method, []).append(time.process_time() - began)
-
-            return patch.object(Watch, method, call)
-
-        with timed("begin"), timed("advance"), timed("_step_and_look"), timed("end"):
-            result = simulation.run(quiet=True)
-        seconds, looked = {key: math.fsum(each) for key, each in spent.items()}, len(spent["_step_and_look"])
-        per_step = (seconds["advance"] - seconds["_step_and_look"]) / (result.step - looked)
-        extra = seconds["begin"] + seconds["end"] + seconds["_step_and_look"] - looked * per_step
-        whole = per_step * result.step
-        if result.warnings:
-            raise nlde.RunError(f"{name} is meant to be a sound run: {result.warnings[0]}")
-        yield f"{name:32} {extra:.3f} s beside {whole:.1f} s: {extra / whole:.1%}"
+        yield measure(name, replace(short, time=replace(short.time, step=short.time.step / times)))

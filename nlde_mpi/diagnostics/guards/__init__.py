@@ -1,7 +1,7 @@
-"""Guards estimate, from occasional looks at the field, the errors of the grid, the step and the box."""
+"""Guards estimate, from occasional samples of the field, the errors of the grid, the step and the box."""
 
-from .base import Subject
-from .looks import Look, Looking
-from .panel import Guards
+from .all_guards import Guards
+from .base import Ledger, Subject
+from .sampling import FieldSample, FieldSampler
 
-__all__ = ["Guards", "Look", "Looking", "Subject"]
+__all__ = ["FieldSample", "FieldSampler", "Guards", "Ledger", "Subject"]

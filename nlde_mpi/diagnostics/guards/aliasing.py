@@ -2,23 +2,31 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...findings import Finding, Topic
+from ...findings import Cause, Source, Topic
 from ...physics.terms import Role
-from .base import LIMIT, Guard, Ledger, Subject, enough_points, grown_to
-from .looks import Look
+from .base import LIMIT, Estimate, Explanation, Guard, Ledger, Subject, grown_to
+from .cost_limit import CostLimit
 from .quadrature import Probe, UnavailableError, fine_rule, sum_by_cell
-from .terrain import time_to_meet
+from .sampling import FieldSample
+from .steepness import HIGH, time_to_meet
 
+THIN_POTENTIAL = Cause(Topic.GRID, "a potential that the grid does not resolve")
 # Terms of the series of exp(−ikx) within a cell.
 _MOMENTS = 9
 # Functions that change in time, and lines in 2D and 3D, are sampled afresh after these shares of the run:
 # the second if the last sample would make less than this error.
 _RENEWAL, _HARMLESS = (0.11, 0.45), 1e-5
+# Longer lines would take too much memory, and their cells are hardly too wide.
 _LONGEST_LINE = 2**17
+# A line whose samples could not make this error in the whole run is dropped.
+_SOUND = 1e-4
+# A finer grid suffices if its samples err this many times less.
+_IMPROVEMENT = 100
 
 
 class _Line(NamedTuple):
@@ -37,8 +45,8 @@ class Aliasing(Guard):
     more potential, and its long waves, weighed by the density, give the rate at which the error grows.
     """
 
-    def __init__(self, subject: Subject, ledger: Ledger) -> None:
-        super().__init__(subject, ledger)
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
+        super().__init__(subject, ledger, cost)
         self._watched = [
             (probe, role, axis)
             for probe, role in ((Probe(function, self.grid), role) for function, role in subject.functions)
@@ -48,67 +56,62 @@ class Aliasing(Guard):
         self._lines: dict[int, list[_Line]] = {}
         self._renewals: dict[int, float] = {}
 
-    def begin(self, look: Look) -> Iterator[Finding]:
-        return self.see(look)
-
-    def see(self, look: Look) -> Iterator[Finding]:
+    def see(self, sample: FieldSample) -> Iterator[Estimate]:
         end = self.subject.end
         for index, (probe, role, axis) in enumerate(self._watched):
             name = probe.function.name
-            if f"grid: {name}" in self.ledger.said:
-                continue
-            if is_new := self._renewals.get(index, -math.inf) <= look.time < end:
+            if is_new := self._renewals.get(index, -math.inf) <= sample.time < end:
                 kept = [line for line in self._lines.get(index, ()) if line.is_feature]
                 moves = index not in self._lines or probe.function.depends_on_time
-                self._lines[index] = self._sample(probe, axis, look, with_features=moves) + kept * (not moves)
+                self._lines[index] = self._sample(probe, axis, sample, with_features=moves) + kept * (
+                    not moves
+                )
             lines = self._lines[index]
-            rates = self._rates(lines, role, axis, look) if lines else []
-            error = self.ledger.integrate(f"aliasing of {name} along {axis}", math.hypot(*rates), look.time)
+            rates = self._rates(lines, role, axis, sample) if lines else []
+            error = self.ledger.integrate(f"aliasing of {name} along {axis}", math.hypot(*rates), sample.time)
             if is_new:
                 changes = probe.function.depends_on_time or self.grid.dimension > 1
                 is_harmless = sum(rates) * end < _HARMLESS and not probe.function.depends_on_time
-                self._renewals[index] = look.time + end * _RENEWAL[is_harmless] if changes else math.inf
-            if error > LIMIT and lines:
-                yield self._finding(probe, lines[int(np.argmax(rates))], axis, look, error)
+                self._renewals[index] = sample.time + end * _RENEWAL[is_harmless] if changes else math.inf
+            if lines:
+                explain = partial(self._explain, probe, lines[int(np.argmax(rates))], axis, sample, error)
+                yield Estimate(Source(THIN_POTENTIAL, self.grid.axis_names[axis], name), error, explain)
 
-    def patience(self, look: Look) -> float:
+    def patience(self, sample: FieldSample) -> float:
         times = [math.inf]
-        for index, (probe, _, axis) in enumerate(self._watched):
-            for line in (
-                self._lines.get(index, ()) if f"grid: {probe.function.name}" not in self.ledger.said else ()
-            ):
+        for index, (_, _, axis) in enumerate(self._watched):
+            for line in self._lines.get(index, ()):
                 squares = next(reversed(line.long_waves.values()), np.zeros(1))
                 # A fault at the edge is one that the field is not meant to reach.
-                if math.sqrt(squares.max()) * self.subject.end > LIMIT and squares[0] < 0.2 * squares.max():
-                    times.append(time_to_meet(self.subject, look, axis, squares))
+                if math.sqrt(squares.max()) * self.subject.end > LIMIT and squares[0] < HIGH * squares.max():
+                    times.append(time_to_meet(self.subject, sample, axis, squares))
         return min(times)
 
-    def _sample(self, probe: Probe, axis: int, look: Look, *, with_features: bool) -> list[_Line]:
+    def _sample(self, probe: Probe, axis: int, sample: FieldSample, *, with_features: bool) -> list[_Line]:
         """The line through the field, and those through the formula's landmarks on the other axes."""
-        grid, here = self.grid, dict(zip(self.grid.axis_names, look.place, strict=True), t=look.time)
-        crossings = [look.place]
+        grid, crossings = self.grid, [sample.place]
         for other, name in enumerate(grid.axis_names * with_features):
-            start, end = grid.box[other]
-            if other != axis and (marks := probe.landmarks(name, start, end, here)).size:
-                heavy = np.argsort(-np.interp(marks, grid.coordinates(other), look.density[other]))[:2]
+            if (
+                other != axis
+                and (marks := probe.landmarks(name, grid.box[other], sample.place, sample.time)).size
+            ):
+                heavy = np.argsort(-np.interp(marks, grid.coordinates(other), sample.density[other]))[:2]
                 crossings += [
                     [*at[:other], x, *at[other + 1 :]] for at in crossings[-2:] for x in marks[heavy]
                 ]
         try:
-            lines = [self._line(probe, axis, at, look.time, at is not crossings[0]) for at in crossings]
+            lines = [self._line(probe, axis, at, sample.time, at is not crossings[0]) for at in crossings]
         except UnavailableError:
             return []
-        return [
-            line for line in lines if np.abs(line.error).sum() * self.subject.end > 1e-4 * len(line.error)
-        ]
+        return [line for line in lines if np.abs(line.error).mean() * self.subject.end > _SOUND]
 
     def _line(self, probe: Probe, axis: int, across: list[float], time: float, is_feature: bool) -> _Line:
         grid, name = self.grid, self.grid.axis_names[axis]
         (start, end), h, x = grid.box[axis], grid.spacing[axis], grid.coordinates(axis)
-        marks = probe.landmarks(name, start, end, dict(zip(grid.axis_names, across, strict=True), t=time))
+        marks = probe.landmarks(name, (start, end), across, time)
         nodes, weights, cells = fine_rule(x, h, marks)
         places = np.concatenate([x, nodes, [end - 1e-9 * h]])
-        values = probe.on(time, [*across[:axis], places, *across[axis + 1 :]]).ravel()
+        values = probe.along(axis, places, across, time)
         size = np.abs(values[: len(x)])
         # A jump at the edge is the box's fault, and a constant would only add round-off.
         values = values - values[0] - (values[-1] - values[0]) * (places - start) / (end - start)
@@ -119,56 +122,51 @@ class Aliasing(Guard):
             series = modes + series * turn / (power + 1)
         return _Line(across, is_feature, np.fft.fft(values[: len(x)]) - series * np.exp(turn / 2), size, {})
 
-    def _rates(self, lines: list[_Line], role: Role, axis: int, look: Look) -> list[float]:
-        grid, density = self.grid, look.density[axis]
+    def _rates(self, lines: list[_Line], role: Role, axis: int, sample: FieldSample) -> list[float]:
+        grid, density = self.grid, sample.density[axis]
         k, highest = grid.wavenumbers(axis), math.pi / grid.spacing[axis]
         # Shorter waves than the field's own only dress it; they scatter nothing.
-        band = round(2 * math.log2(2 * max(look.wavenumber(axis), 4 / grid.lengths[axis])))
+        band = round(2 * math.log2(2 * max(sample.wavenumbers[axis], 4 / grid.lengths[axis])))
         rates = []
         for line in lines:
             if band not in line.long_waves:
                 window = np.exp(-(k**2) / 2**band - 30 * (k / highest) ** 8)
                 line.long_waves[band] = np.abs(np.fft.ifft(line.error * window)) ** 2
-            weight = self.ledger.remaining * self.subject.weight(role, look, float(density @ line.size)) ** 2
+            weight = (
+                self.ledger.remaining * self.subject.weight(role, sample, float(density @ line.size)) ** 2
+            )
             for other in (each for each in range(grid.dimension) if each != axis and line.is_feature):
                 offset = round((line.across[other] - grid.box[other][0]) / grid.spacing[other])
-                cell = look.density[other][offset % grid.points[other]]
-                weight *= float(cell) * min(1, 2 * grid.spacing[other] * look.wavenumber(other))
+                cell = sample.density[other][offset % grid.points[other]]
+                weight *= float(cell) * min(1, 2 * grid.spacing[other] * sample.wavenumbers[other])
             # Half, as a passing packet meets these waves at one place and not all along them.
             rates.append(math.sqrt(weight * (density @ line.long_waves[band])) / 2)
         return rates
 
-    def _finding(self, probe: Probe, line: _Line, axis: int, look: Look, error: float) -> Finding:
+    def _explain(
+        self, probe: Probe, line: _Line, axis: int, sample: FieldSample, error: float
+    ) -> Explanation:
         grid, name = self.grid, probe.function.name
         letter, h = grid.axis_names[axis], grid.spacing[axis]
         local = np.abs(np.fft.ifft(line.error * np.exp(-8 * (grid.wavenumbers(axis) * h / math.pi) ** 4)))
-        place = float(grid.coordinates(axis)[np.argmax(local * look.density[axis] ** 0.25)])
-        count = self._sufficient_points(probe, line.across, axis, look, place)
-        return Finding(
+        place = float(grid.coordinates(axis)[np.argmax(local * sample.density[axis] ** 0.25)])
+        return Explanation(
             f"The grid does not resolve {name} near {letter} = {round(place / h, 6) * h:.3g}: it has a jump "
-            f"there, or changes within one cell of h = {h:.3g}. {grown_to(error, look.time)}. Raise "
-            f"grid.points along {letter} {f'to {count} or more' if count else 'until this warning goes'}. A "
-            "jump needs far fewer points if tanh spreads it over a few cells.",
-            Topic.GRID,
-            f"grid: {name}",
+            f"there, or changes within one cell of h = {h:.3g}. {grown_to(error, sample.time)}.",
+            "A jump needs far fewer points if tanh spreads it over a few cells.",
+            spacing=self._sufficient_spacing(probe, line.across, axis, sample.time, place),
         )
 
-    def _sufficient_points(
-        self, probe: Probe, across: list[float], axis: int, look: Look, place: float
-    ) -> int | None:
+    def _sufficient_spacing(
+        self, probe: Probe, across: list[float], axis: int, time: float, place: float
+    ) -> float:
         """The first finer grid whose samples err far less near `place`, wherever its points fall."""
         grid, name = self.grid, self.grid.axis_names[axis]
         reach, h = 3 * grid.spacing[axis], grid.spacing[axis]
-        marks = probe.landmarks(
-            name,
-            place - 5 * reach,
-            place + 5 * reach,
-            dict(zip(grid.axis_names, across, strict=True), t=look.time),
-        )
+        marks = probe.landmarks(name, (place - 5 * reach, place + 5 * reach), across, time)
 
         def weighed(x: np.ndarray) -> np.ndarray:
-            values = probe.on(look.time, [*across[:axis], x, *across[axis + 1 :]]).ravel()
-            return values * np.exp(-(((x - place) / reach) ** 2))
+            return probe.along(axis, x, across, time) * np.exp(-(((x - place) / reach) ** 2))
 
         def worst(spacing: float) -> float:
             x = np.arange(place - 6 * reach, place + 6 * reach, spacing)
@@ -178,6 +176,5 @@ class Aliasing(Guard):
 
         nodes, weights, _ = fine_rule(place + h / 16 * np.arange(-288, 288), h / 16, marks)
         exact = weighed(nodes) @ weights
-        counts = (enough_points(grid.points[axis] * 2 ** (power / 2)) for power in range(1, 15))
-        goal = worst(h) / 100
-        return next((count for count in counts if worst(grid.lengths[axis] / count) < goal), None)
+        spacings, goal = [h / 2 ** (power / 2) for power in range(1, 15)], worst(h) / _IMPROVEMENT
+        return next((spacing for spacing in spacings if worst(spacing) < goal), spacings[-1])

@@ -1,22 +1,25 @@
-"""What a guard is, and what it is told."""
+"""What a guard is, what it is told, and what it answers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ...findings import Finding
-from ...grid import Grid
+from ...findings import Cause, Source
+from ...grid import AXIS_NAMES, Grid
 from ...physics.equation import Equation
 from ...physics.functions import Function
 from ...physics.states import InitialState
 from ...physics.terms import Role
 from ...steppers.base import Options, Stepper
-from .looks import Look
+from .cost_limit import CostLimit
+from .sampling import FieldSample
 
-# A guard speaks when it puts the relative l2 error above this. Its remedy aims at the second.
+# A relative l2 error above this is warned of: it would show in a plot.
 LIMIT = 0.02
+# What a remedy aims at: so far below the limit that a poor estimate still cures the run.
 AIM = 0.002
 
 
@@ -32,15 +35,12 @@ class Subject:
     step: float
     end: float
     periodic_axes: str = ""
+    are_terms_frozen: bool = False
 
     @property
     def functions(self) -> list[tuple[Function, Role]]:
-        terms = self.equation.terms
-        return [(f, term.role) for term in terms for f in term.functions if f.constant is None]
-
-    @property
-    def is_steady(self) -> bool:
-        return not any(function.depends_on_time for function in self.equation.functions)
+        """Those that are not constant."""
+        return [(f, term.role) for term in self.equation.terms for f in term.functions if f.constant is None]
 
     def speeds(self, wavenumbers: np.ndarray | float) -> np.ndarray:
         """Of free waves."""
@@ -50,59 +50,111 @@ class Subject:
     def absorbs(self, axis: int) -> bool:
         return bool(self.options.absorber and self.options.absorber.widths(self.grid)[axis])
 
-    def weight(self, role: Role, look: Look, size: float = 0.0) -> float:
+    def weight(self, role: Role, sample: FieldSample, size: float = 0.0) -> float:
         """How much a slowly changing term of this role and `size` acts, compared with V."""
-        equation = self.equation
+        epsilon, mass = self.equation.epsilon, abs(self.equation.rest_mass)
         if role is Role.NONLINEAR:
-            return look.peak_density
-        if role not in (Role.VECTOR, Role.PSEUDOSCALAR) or not equation.rest_mass:
+            return sample.peak_density
+        if role not in (Role.VECTOR, Role.PSEUDOSCALAR) or not mass:
             return 1.0
-        wavenumber = math.hypot(*(look.wavenumber(axis) for axis in range(self.grid.dimension)))
-        return min(1.0, equation.epsilon * (wavenumber + equation.epsilon * size) / abs(equation.rest_mass))
+        return min(1.0, epsilon * (math.hypot(*sample.wavenumbers) + epsilon * size) / mass)
 
 
 @dataclass
 class Ledger:
-    """What the guards have learnt so far. `facts` go into checkpoints.
+    """What the guards have learnt so far.
 
-    said: the keys of the warnings given.
+    facts: the numbers that go into checkpoints, each under a name that only its own guard uses.
+    periodic: the names of the axes that are periodic on purpose, once that is decided.
+    sizes: `Equation.sizes` at the start.
     remaining: the share of the first mass that an absorber has left.
     """
 
     facts: dict[str, float] = field(default_factory=dict)
-    said: set[str] = field(default_factory=set)
+    periodic: str | None = None
+    sizes: Mapping[str, float] = field(default_factory=dict)
     remaining: float = 1.0
 
-    def integrate(self, key: str, rate: float, time: float) -> float:
-        """The integral of a rate over all looks."""
-        facts = self.facts
-        elapsed = time - facts.get(f"{key}: time", time)
-        facts[key] = facts.get(key, 0.0) + elapsed * (rate + facts.get(f"{key}: rate", 0.0)) / 2
-        facts[f"{key}: time"], facts[f"{key}: rate"] = float(time), float(rate)
-        return facts[key]
+    def is_periodic(self, axis: int) -> bool:
+        return AXIS_NAMES[axis] in (self.periodic or "")
 
-    def add(self, key: str, amount: float) -> float:
-        self.facts[key] = self.facts.get(key, 0.0) + float(amount)
-        return self.facts[key]
+    def integrate(self, name: str, rate: float, time: float) -> float:
+        """The integral of a rate over all samples."""
+        facts = self.facts
+        if (elapsed := time - facts.get(f"{name}: time", time)) >= 0:
+            self.add(name, elapsed * (rate + facts.get(f"{name}: rate", 0.0)) / 2)
+            facts[f"{name}: time"], facts[f"{name}: rate"] = float(time), float(rate)
+        return facts.get(name, 0.0)
+
+    def add(self, name: str, amount: float) -> float:
+        self.facts[name] = self.facts.get(name, 0.0) + float(amount)
+        return self.facts[name]
+
+
+class Explanation(NamedTuple):
+    """A fault in words, and what cures it.
+
+    hint: advice that the numbers below cannot express.
+    spacing, span: the longest cell and the least box along the axis of the fault's source.
+    settings: other case keys with their values.
+    """
+
+    fault: str
+    hint: str = ""
+    spacing: float = math.inf
+    span: tuple[float, float] = (math.inf, -math.inf)
+    step: float = math.inf
+    settings: Mapping[str, Any] = {}
+
+
+class Estimate(NamedTuple):
+    """The relative l2 error that one source has made so far. `explain` is called only if that matters."""
+
+    source: Source
+    error: float
+    explain: Callable[[], Explanation]
 
 
 class Guard:
-    """Runs on one rank. Its methods yield warnings."""
+    """Estimates one kind of error from samples of the field, on one rank."""
 
-    def __init__(self, subject: Subject, ledger: Ledger) -> None:
-        self.subject, self.ledger, self.grid = subject, ledger, subject.grid
+    # Whether it examines times to come, and so needs no new field to say more.
+    looks_ahead: ClassVar[bool] = False
 
-    def begin(self, look: Look) -> Iterator[Finding]:
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
+        self.subject, self.ledger, self.cost, self.grid = subject, ledger, cost, subject.grid
+
+    def begin(self, sample: FieldSample) -> Iterator[Estimate]:
         """At the start, and after a resume."""
+        return self.see(sample)
+
+    def see(self, sample: FieldSample) -> Iterator[Estimate]:
+        """At each later sample."""
         yield from ()
 
-    def see(self, look: Look) -> Iterator[Finding]:
-        """At each later look."""
-        yield from ()
-
-    def patience(self, look: Look) -> float:
-        """The time within which it wants the next look."""
+    def patience(self, sample: FieldSample) -> float:
+        """The time within which it would like the next sample."""
         return math.inf
+
+    def appointment(self, sample: FieldSample) -> float:
+        """The next time at which it must have a sample, whatever that costs."""
+        return math.inf
+
+    def may_follow_from(self, other: Cause) -> bool:
+        """Whether what it sees can be a mere effect of that cause, which is then the one to name."""
+        return False
+
+
+def share_beyond(shares: np.ndarray, band: np.ndarray, distances: np.ndarray) -> float:
+    """The share of the mass that belongs past the end of the grid's points or modes, by how the `shares`
+    fall across the outermost `band`. distances: of each point or mode from that end.
+    """
+    inside, distances = shares[band], distances[band]
+    if not inside.any():
+        return 0.0
+    fall = inside[distances <= distances.min() + np.ptp(distances) / 4].mean() / inside.mean()
+    # This power fits exponential tails of any steepness. Shares that rise outwards have a crest to come.
+    return float(inside.sum() * min(fall, 2) ** 1.5)
 
 
 def percent(share: float) -> str:
@@ -110,13 +162,11 @@ def percent(share: float) -> str:
 
 
 def error_of(size: float) -> str:
-    if size < 0.7:
-        return f"an error of about {float(f'{100 * size:.1g}'):g}%"
-    return "an error of the field's own size"
+    rounded = float(f"{100 * size:.1g}")
+    return f"an error of about {rounded:g}%" if rounded < 70 else "an error of the field's own size"
 
 
 def grown_to(size: float, time: float) -> str:
-    """For an error that is reported as soon as it passes the limit."""
     return f"By t = {time:.3g} that has already made {error_of(size)}"
 
 
@@ -128,4 +178,4 @@ def rounded_down(value: float) -> float:
 
 def enough_points(count: float) -> int:
     """At least `count`, and quick to transform."""
-    return min(factor * 2 ** max(0, math.ceil(math.log2(count / factor))) for factor in (4, 5, 6))
+    return min(factor * 2 ** max(0, math.ceil(math.log2(count / factor) - 1e-9)) for factor in (4, 5, 6))

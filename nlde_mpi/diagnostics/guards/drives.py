@@ -2,41 +2,55 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...errors import InputError
-from ...findings import Finding, Topic
+from ...findings import Cause, Source, Topic
 from ...physics.terms import Role
-from .base import AIM, LIMIT, Guard, Ledger, Subject, error_of, rounded_down
-from .looks import GOLDEN, Look
+from .base import AIM, LIMIT, Estimate, Explanation, Guard, Ledger, Subject, error_of, rounded_down
+from .cost_limit import CostLimit
 from .quadrature import MOST_CALLS, Probe, UnavailableError, fine_rule, sum_by_cell
+from .sampling import GOLDEN, FieldSample
+from .short_runs import ShortRuns
 
-_MOST_STEPS = 400
-_LONGEST_BURST = 200
-_MOST_EXTRA_LOOKS = 12
+FAST_TERM = Cause(Topic.STEP, "a term that changes within a step")
+KICK = Cause(Topic.GRID, "a kick past the highest mode")
+# The guards of the step look ahead this many times in a run.
+PARTS = 8
+# These bound the work in each part.
+_MOST_STEPS, _LONGEST_PULSE, _MOST_KICK_SAMPLES, _MOST_BEAT_SAMPLES = 400, 200, 12, 192
+# A pulse bends a function by more than this angle in a step, and a usual step by less than this share.
+_FAINTEST_PULSE, _PULSE_CONTRAST = 1e-4, 0.3
+# It lasts while it has this share of its peak.
+_PULSE_FOOT = 0.01
+# The quantiles of the density at which a function is followed.
+_PLACES = [0.15, 0.8]
 
 
 class _Drive:
     """One function of time at a few points of the field."""
 
-    def __init__(self, probe: Probe, role: Role, look: Look) -> None:
-        self.probe, self.role, grid = probe, role, look.grid
-        self.name, self._here = probe.function.name, dict(zip(grid.axis_names, look.place, strict=True))
+    def __init__(self, probe: Probe, role: Role, sample: FieldSample) -> None:
+        self.probe, self.role, grid = probe, role, sample.grid
+        self.name, self._place = probe.function.name, sample.place
         self.axes = [
-            grid.coordinates(axis)[look.quantiles(axis, [0.15, 0.8])] + [0, GOLDEN * grid.spacing[axis]]
+            grid.coordinates(axis)[sample.quantiles(axis, _PLACES)] + [0, GOLDEN * grid.spacing[axis]]
             if probe.depends_on(name)
-            else np.array([look.place[axis]])
+            else np.array([sample.place[axis]])
             for axis, name in enumerate(grid.axis_names)
         ]
-        self.scale = look.peak_density if role is Role.NONLINEAR else 1.0
+        self.scale = sample.peak_density if role is Role.NONLINEAR else 1.0
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Shaped (times, points)."""
         return self.scale * self.probe.on(times, self.axes).reshape(len(times), -1)
 
     def landmarks(self, start: float, end: float) -> np.ndarray:
-        return self.probe.landmarks("t", start, end, self._here)
+        return self.probe.landmarks("t", (start, end), self._place)
 
 
 def _size(values: np.ndarray) -> np.ndarray:
@@ -44,37 +58,67 @@ def _size(values: np.ndarray) -> np.ndarray:
     return np.sqrt(np.mean(values**2, axis=-1))
 
 
+def _pulse(starts: np.ndarray, step: float, unevenness: np.ndarray) -> tuple[float, int] | None:
+    """The start and the number of the steps in which a function is far less straight than usual."""
+    peak = unevenness.max()
+    if peak < _FAINTEST_PULSE or (np.median(unevenness) > _PULSE_CONTRAST * peak and len(starts) > PARTS):
+        return None
+    times = starts[unevenness > _PULSE_FOOT * peak]
+    times = times[np.abs(times - starts[unevenness.argmax()]) <= _LONGEST_PULSE / 2 * step]
+    return float(times[0]), round((times[-1] - times[0]) / step) + 1
+
+
 class Drives(Guard):
-    """Compares the method's quadrature in time with a much finer one, ahead of the run.
+    """Compares the method's quadrature in time with a much finer one, ahead of the run."""
 
-    burst: the start and the step count of the last pulse found, for a trial of its own.
-    wanted_looks: times at which a kick may be carrying the field through the highest modes.
-    """
+    looks_ahead = True
 
-    def __init__(self, subject: Subject, ledger: Ledger) -> None:
-        super().__init__(subject, ledger)
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
+        super().__init__(subject, ledger, cost)
         self._probes = [(Probe(f, self.grid), role) for f, role in subject.functions if f.depends_on_time]
-        self.burst: tuple[float, int] | None = None
-        self.wanted_looks: list[float] = []
+        self._scanned = cost.start
+        # Times at which a kick may be carrying the field through the highest modes.
+        self._kicked: list[float] = []
         # The finer rule needs two nodes for each of the method's.
         self._panels = math.ceil(
             len(subject.method.time_rule(subject.equation, subject.options, subject.step)[0]) / 3
         )
 
-    def refuse_fast_drives(self, look: Look) -> None:
+    def begin(self, sample: FieldSample) -> Iterator[Estimate]:
+        self._refuse_fast_drives(sample)
+        return self.see(sample)
+
+    def appointment(self, sample: FieldSample) -> float:
+        kicked = (time for time in self._kicked if time > sample.time - self.subject.step / 2)
+        return min([self._scanned, *kicked]) if self._probes else math.inf
+
+    def see(self, sample: FieldSample) -> Iterator[Estimate]:
+        start, step, end = self._scanned, self.subject.step, self.subject.end
+        if not self._probes or sample.time < start - 1e-6 * step or start >= end:
+            return
+        until = start + step * math.ceil(max(end / PARTS / step, 4) + max(0, sample.time - start) / step)
+        self._scanned, self._kicked = until if until < end - step / 2 else end, []
+        for probe, role in self._probes:
+            with suppress(UnavailableError):
+                yield from self._scan(_Drive(probe, role, sample), replace(sample, time=start), self._scanned)
+
+    def _refuse_fast_drives(self, sample: FieldSample) -> None:
         """Raises InputError if the method averages over a period in which a term changes."""
         subject, equation = self.subject, self.subject.equation
         if not self._probes or not subject.method.averages_fast_phase(equation, subject.step):
             return
-        beat, duration = math.pi / abs(equation.rest_energy), subject.end - look.time
+        beat, duration = math.pi / abs(equation.rest_energy), subject.end - sample.time
         for probe, role in self._probes:
-            drive, count = _Drive(probe, role, look), 192 if probe.tree is not None else MOST_CALLS // 12
+            drive, count = (
+                _Drive(probe, role, sample),
+                _MOST_BEAT_SAMPLES if probe.tree is not None else MOST_CALLS // 12,
+            )
             marks = (
-                drive.landmarks(look.time, subject.end)[:, None]
+                drive.landmarks(sample.time, subject.end)[:, None]
                 + beat * np.outer([-1, 1], 1.7 ** np.arange(16)).ravel()
             )
-            times = np.concatenate([look.time + duration * (np.arange(count) * GOLDEN % 1), marks.ravel()])
-            times = np.unique(np.clip(times, look.time + 1.5 * beat, subject.end - 1.5 * beat))
+            times = np.concatenate([sample.time + duration * (np.arange(count) * GOLDEN % 1), marks.ravel()])
+            times = np.unique(np.clip(times, sample.time + 1.5 * beat, subject.end - 1.5 * beat))
             offsets = beat * (np.arange(12) / 4 - 1.375)
             try:
                 values = drive.at((times[:, None] + offsets).ravel()).reshape(len(times), 12, -1)
@@ -85,7 +129,7 @@ class Drives(Guard):
             beating = np.abs(
                 np.einsum("s,tsp->tp", taper / taper.sum() * np.exp(2j * np.pi * offsets / beat), values)
             )
-            couples = 1.0 if role in (Role.VECTOR, Role.PSEUDOSCALAR) else self._mixing(drive, look)
+            couples = 1.0 if role in (Role.VECTOR, Role.PSEUDOSCALAR) else self._mixing(drive, sample)
             sizes = _size(beating)
             if couples * (np.diff(times) @ np.minimum(sizes[1:], sizes[:-1])) > LIMIT:
                 raise InputError(
@@ -94,43 +138,36 @@ class Drives(Guard):
                     f'"tsfp4" with time.step = {rounded_down(beat / 8):g} or less.'
                 )
 
-    def _mixing(self, drive: _Drive, look: Look) -> float:
+    def _mixing(self, drive: _Drive, sample: FieldSample) -> float:
         """A term that commutes with β reaches the other branch through the small components alone."""
-        wavenumber = math.hypot(*map(look.wavenumber, range(self.grid.dimension)))
+        wavenumber = math.hypot(*sample.wavenumbers)
         is_uniform = drive.role is Role.SCALAR and all(len(axis) == 1 for axis in drive.axes)
         return 0.0 if is_uniform else min(1.0, self.subject.equation.epsilon * wavenumber)
 
-    def foresee(self, look: Look, until: float) -> Iterator[Finding]:
-        self.burst, self.wanted_looks = None, []
-        for probe, role in self._probes:
-            try:
-                yield from self._scan(_Drive(probe, role, look), look, until)
-            except UnavailableError:
-                continue
-        self.wanted_looks.sort()
-
-    def _scan(self, drive: _Drive, look: Look, until: float) -> Iterator[Finding]:
-        step, ledger = min(self.subject.step, until - look.time), self.ledger
-        marks = drive.landmarks(look.time, until)
-        starts = self._steps(drive, look.time, until, step, marks)
+    def _scan(self, drive: _Drive, sample: FieldSample, until: float) -> Iterator[Estimate]:
+        step, ledger = min(self.subject.step, until - sample.time), self.ledger
+        marks = drive.landmarks(sample.time, until)
+        starts = self._steps(drive, sample.time, until, step, marks)
         errors, integrals, unevenness = self._compare(drive, starts, step, marks)
         drift = _size(np.cumsum(errors, axis=0)) * math.sqrt(ledger.remaining)
-        key = f"quadrature of {drive.name}"
-        error = ledger.facts.get(key, 0.0) + drift.max()
-        ledger.add(key, drift[-1])
-        if error > LIMIT and "step" not in ledger.said:
-            when = starts[_size(errors).argmax()]
-            yield Finding(
+        fact, when = f"quadrature of {drive.name}", starts[_size(errors).argmax()]
+        error = ledger.facts.get(fact, 0.0) + drift.max()
+        ledger.add(fact, drift[-1])
+        if error <= LIMIT and (pulse := _pulse(starts, step, unevenness)):
+            with closing(ShortRuns(self.subject, sample, self.cost)) as runs:
+                error = ledger.add(fact, runs.error(pulse[0], step, pulse[1]) * math.sqrt(ledger.remaining))
+
+        def explain() -> Explanation:
+            return Explanation(
                 f"{drive.name} changes within one step near t = {when + step / 2:.3g}, faster than "
                 f"{self.subject.method.name} samples it with time.step = {self.subject.step:g}. That makes "
-                f"{error_of(error)}. Use time.step = {self._sufficient_step(drive, when, step, marks):g} or "
-                "less.",
-                Topic.STEP,
-                Topic.STEP,
+                f"{error_of(error)}.",
+                step=self._sufficient_step(drive, when, step, marks),
             )
-        self._find_burst(starts, step, unevenness)
+
+        yield Estimate(Source(FAST_TERM, term=drive.name), error, explain)
         if drive.role is Role.SCALAR:
-            yield from self._follow_impulse(drive, look, starts, step, integrals)
+            yield from self._follow_impulse(drive, sample, starts, step, integrals)
 
     def _steps(self, drive: _Drive, start: float, until: float, step: float, marks: np.ndarray) -> np.ndarray:
         """The times of all steps, or of the first and those around the landmarks."""
@@ -169,38 +206,28 @@ class Drives(Guard):
                 break
         return step
 
-    def _find_burst(self, starts: np.ndarray, step: float, unevenness: np.ndarray) -> None:
-        if (peak := unevenness.max()) < 1e-4 or (np.median(unevenness) > 0.3 * peak and len(starts) > 8):
-            return
-        times = starts[unevenness > 0.01 * peak]
-        times = times[np.abs(times - starts[unevenness.argmax()]) <= _LONGEST_BURST / 2 * step]
-        self.burst = float(times[0]), round((times[-1] - times[0]) / step) + 1
-
     def _follow_impulse(
-        self, drive: _Drive, look: Look, starts: np.ndarray, step: float, integrals: np.ndarray
-    ) -> Iterator[Finding]:
+        self, drive: _Drive, sample: FieldSample, starts: np.ndarray, step: float, integrals: np.ndarray
+    ) -> Iterator[Estimate]:
         integrals = integrals.reshape(len(starts), *map(len, drive.axes))
         for axis, places in enumerate(drive.axes):
             if len(places) == 1:
                 continue
             kicks = -np.diff(integrals, axis=axis + 1).reshape(len(starts), -1).mean(axis=1) / np.diff(places)
-            k, highest, name = (
-                self.grid.wavenumbers(axis),
-                math.pi / self.grid.spacing[axis],
-                self.grid.axis_names[axis],
-            )
-            mean = look.spectrum[axis] @ k
-            stride = 0.1 * highest + 2 * math.sqrt(max(0, look.wavenumber(axis) ** 2 - mean**2))
-            # Steps may be missing from `starts`, so the looks are spread more densely than the sum asks.
+            highest, name = math.pi / self.grid.spacing[axis], self.grid.axis_names[axis]
+            mean = sample.spectrum[axis] @ self.grid.wavenumbers(axis)
+            # Half the band of high modes, and the packet's own spread.
+            stride = 0.1 * highest + 2 * math.sqrt(max(0, sample.wavenumbers[axis] ** 2 - mean**2))
+            # Steps may be missing from `starts`, so the samples are spread more densely than the sum asks.
             crossings = np.flatnonzero(np.diff(np.cumsum(np.abs(kicks)) // stride, prepend=0))
-            self.wanted_looks += starts[crossings[:_MOST_EXTRA_LOOKS]].tolist()
+            self._kicked += starts[crossings[:_MOST_KICK_SAMPLES]].tolist()
             reached = np.abs(mean + np.cumsum(kicks))
             if (past := np.flatnonzero((reached > highest) & (np.abs(kicks) > stride / 3))).size:
-                yield Finding(
+                explain = partial(
+                    Explanation,
                     f"Near t = {starts[past[0]] + step:.3g}, {drive.name} kicks the field to the wavenumber "
                     f"{reached.max():.3g} along {name}, past the highest of {highest:.3g}: the grid is too "
-                    f"coarse. Raise grid.points along {name} by a factor of "
-                    f"{1.5 * reached.max() / highest:.2g}.",
-                    Topic.GRID,
-                    f"grid: {name}",
+                    "coarse.",
+                    spacing=math.pi / (reached.max() + 3 * stride),
                 )
+                yield Estimate(Source(KICK, name), 1.0, explain)

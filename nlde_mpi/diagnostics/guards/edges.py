@@ -2,176 +2,129 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
-from ...findings import Finding, Topic
-from ...physics.states import FieldFile, Noise, PlaneWave, Spinor
+from ...findings import Cause, Source, Topic
+from ...physics.states import Noise
 from ...physics.terms import Role
-from .base import LIMIT, Guard, Ledger, Subject, grown_to, percent
-from .looks import GOLDEN, Look
+from ..measures import at_edge
+from .base import Estimate, Explanation, Guard, grown_to, percent, share_beyond
+from .initial_state import CUT_STATE
 from .quadrature import Probe, UnavailableError
+from .sampling import FieldSample
 
-# The watched part at each end of an axis, and the share of the mass that may lie in both.
-_EDGE = 1 / 80
-_MOST_AT_EDGE = 1e-4
-_NEAR_EDGE = 0.2
-# A file with this part of its mean density at the edge fills the axis on purpose.
-_FILLING = 0.1
+WRAPPING = Cause(Topic.BOX, "waves that wrap round")
+JUMP = Cause(Topic.BOX, "a jump at the edge")
+# Noise moves about, so the edge may hold this many times its first share of it.
+_NOISE_SWING = 3
+# The front of a packet moves about as a wave with this many times its root-mean-square wavenumber.
+_FRONT = 1.5
+# The quantiles of the density that mark a packet's ends and its core.
+_OUTLINE = [1e-3, 0.4, 0.6, 1 - 1e-3]
+# In cells: so far inside the box, a wall that was put at the edge on purpose shows no jump.
+_JUST_INSIDE = 1e-7
 
 
-def is_periodic(ledger: Ledger, axis: int) -> bool:
-    return bool(ledger.facts[f"fills {axis}"])
+class Wrapping(Guard):
+    """Watches the share of the mass at the edge of each open axis, as the column `edge_share` defines it."""
 
+    @cached_property
+    def _open(self) -> list[int]:
+        axes = range(self.grid.dimension)
+        return [axis for axis in axes if not self.ledger.is_periodic(axis) and not self.subject.absorbs(axis)]
 
-class Edges(Guard):
-    """Each axis by itself."""
+    def may_follow_from(self, other: Cause) -> bool:
+        """Waves that a coarse grid or a cut has scattered reach the edge of any box."""
+        return other.topic is Topic.GRID or other == CUT_STATE
 
-    def __init__(self, subject: Subject, ledger: Ledger) -> None:
-        super().__init__(subject, ledger)
-        self._edges = [np.minimum(np.arange(n), n - np.arange(n)) <= _EDGE * n for n in self.grid.points]
-        self._open: list[int] = []
+    def begin(self, sample: FieldSample) -> Iterator[Estimate]:
+        yield from self.see(sample)
+        # Without forces any step is exact, and one may carry a packet right round the box.
+        equation, end = self.subject.equation, self.subject.end
+        is_free = all(term.role is Role.SCALAR for term in equation.terms) and not self.subject.functions
+        for axis in self._open * is_free:
+            k, across = self.grid.wavenumbers(axis), np.delete(sample.wavenumbers, axis)
+            whole = np.hypot(k, np.linalg.norm(across)) + 1e-100
+            goes_round = (
+                self.subject.speeds(whole) * abs(k) / whole * (end - sample.time) > self.grid.lengths[axis]
+            )
+            share = float(sample.spectrum[axis] @ goes_round)
+            yield self._estimate(axis, sample, share, f"By t = {end:g}, {percent(share)} of the mass passes")
 
-    def begin(self, look: Look) -> Iterator[Finding]:
-        subject, facts = self.subject, self.ledger.facts
-        has_noise = any(isinstance(leaf, Noise) for leaf in subject.initial.leaves)
-        for axis, (name, edge) in enumerate(zip(self.grid.axis_names, self._edges, strict=True)):
-            share = float(look.density[axis][edge].sum())
-            if f"fills {axis}" not in facts:
-                facts[f"fills {axis}"] = float(self._fills(axis, look) or self._repeats(axis, look))
-                facts[f"noise at the edge {axis}"] = share * has_noise
-            if name in subject.periodic_axes:
-                facts[f"fills {axis}"] = 1.0
-            if not is_periodic(self.ledger, axis) and not subject.absorbs(axis):
-                self._open.append(axis)
-        yield from self.see(look)
-        yield from self._free_flight(look)
-
-    def _fills(self, axis: int, look: Look) -> bool:
-        """Whether the first density reaches the edge as a background, and not as a tail that the box cuts."""
-        density, edge = look.density[axis], self._edges[axis]
-        at_edge, inside = density[edge].mean(), round(_NEAR_EDGE * len(density))
-        if any(isinstance(leaf, Noise | FieldFile) for leaf in self.subject.initial.leaves):
-            return bool(at_edge > _FILLING * density.mean())
-        return bool(at_edge * edge.sum() > _MOST_AT_EDGE and 2 * at_edge > density[[inside, -inside]].max())
-
-    def _repeats(self, axis: int, look: Look) -> bool:
-        """Whether the initial state is a plane wave or a formula with the box's period."""
-        x = self.grid.box[axis][0] + self.grid.lengths[axis] * (np.arange(17) * GOLDEN % 1)
-        for leaf in self.subject.initial.leaves:
-            if isinstance(leaf, PlaneWave):
-                return True
-            if isinstance(leaf, Spinor):
-                places = [
-                    *look.place[:axis],
-                    np.concatenate([x, x + self.grid.lengths[axis]]),
-                    *look.place[axis + 1 :],
-                ]
-                try:
-                    values = np.array([Probe(each, self.grid).on(0, places).ravel() for each in leaf.psi])
-                except UnavailableError:
-                    continue
-                if np.linalg.norm(values[:, :17] - values[:, 17:]) < 1e-6 * np.linalg.norm(values):
-                    return True
-        return False
-
-    def see(self, look: Look) -> Iterator[Finding]:
+    def see(self, sample: FieldSample) -> Iterator[Estimate]:
+        has_noise = any(isinstance(leaf, Noise) for leaf in self.subject.initial.leaves)
         for axis in self._open:
-            share = float(look.density[axis][self._edges[axis]].sum()) * self.ledger.remaining
-            if share > _MOST_AT_EDGE + 3 * self.ledger.facts[f"noise at the edge {axis}"]:
-                yield from self._finding(
-                    axis, look.time, f"At t = {look.time:.3g}, {percent(share)} of the mass is at the edge"
-                )
+            density, band = sample.density[axis] * self.ledger.remaining, at_edge(self.grid, axis)
+            beyond = share_beyond(density, band, np.abs(np.fft.fftfreq(len(band))))
+            noise = self.ledger.facts.setdefault(f"noise at the edge {axis}", beyond * has_noise)
+            words = f"At t = {sample.time:.3g}, {percent(sample.density[axis] @ band)} of the mass is at"
+            yield self._estimate(axis, sample, max(0, beyond - _NOISE_SWING * noise), words)
 
-    def patience(self, look: Look) -> float:
+    def patience(self, sample: FieldSample) -> float:
         """Until a packet could have crossed the edge."""
         times = [math.inf]
         for axis in self._open:
-            first, low, high, last = look.quantiles(axis, [1e-3, 0.4, 0.6, 1 - 1e-3])
-            cells = min(first, self.grid.points[axis] - last) + 4 * (high - low) + 4
-            times.append(cells * self.grid.spacing[axis] / self.subject.speeds(1.5 * look.wavenumber(axis)))
-        return float(min(times))
+            first, low, high, last = sample.quantiles(axis, _OUTLINE)
+            cells = min(first, self.grid.points[axis] - last) + 4 * (high - low + 1)
+            times.append(cells * self.grid.spacing[axis] / self._speed(axis, sample))
+        return min(times)
 
-    def _free_flight(self, look: Look) -> Iterator[Finding]:
-        """Without forces any step is exact, and one may carry a packet right round the box."""
-        equation, duration = self.subject.equation, self.subject.end - look.time
-        if any(term.role is not Role.SCALAR for term in equation.terms) or self.subject.functions:
-            return
-        for axis in self._open:
-            line, k, (start, end) = look.lines[axis], self.grid.wavenumbers(axis), self.grid.box[axis]
-            energies = np.hypot(equation.rest_mass, equation.epsilon * k) + 1e-300
-            others = sum(look.wavenumber(other) ** 2 for other in range(self.grid.dimension) if other != axis)
-            speeds = np.abs(k) / np.sqrt(energies**2 + equation.epsilon**2 * others)
-            # So far that it passes the edge from anywhere.
-            share = float(look.spectrum[axis] @ (speeds * duration > end - start))
-            if share > 0.01 and line.any():
-                yield from self._finding(
-                    axis,
-                    self.subject.end,
-                    f"By t = {self.subject.end:g}, {percent(share)} of the mass passes the edge",
-                )
+    def _speed(self, axis: int, sample: FieldSample) -> float:
+        return float(self.subject.speeds(_FRONT * sample.wavenumbers[axis]))
 
-    def _finding(self, axis: int, time: float, finding: str) -> Iterator[Finding]:
-        name = self.grid.axis_names[axis]
-        # Waves that a coarse grid has scattered reach the edge of any box.
-        is_scattered = time > 0 and any(key.startswith("grid") for key in self.ledger.said)
-        if is_scattered or f"box: jump along {name}" in self.ledger.said:
-            return
-        absorber = ", or add an [absorber]" * self.subject.method.can_absorb
-        yield Finding(
-            f"{finding} along {name}: the box is too small, and waves come back in at the other side. "
-            "Enlarge "
-            f'grid.box{absorber}. If they are meant to, set output.periodic_axes = "{name}".',
-            Topic.BOX,
-            f"box: {name}",
+    def _estimate(self, axis: int, sample: FieldSample, wrapped: float, words: str) -> Estimate:
+        name, (start, end) = self.grid.axis_names[axis], self.grid.box[axis]
+        room = (end - start) / 4 + self._speed(axis, sample) * (self.subject.end - sample.time)
+        explanation = Explanation(
+            f"{words} the edge along {name}: the box is too small, and waves come back in at the other side.",
+            "An [absorber] needs less room. " * self.subject.method.can_absorb
+            + f'If waves are meant to go round, set output.periodic_axes = "{name}" instead.',
+            span=(math.floor(start - room), math.ceil(end + room)),
         )
+        return Estimate(Source(WRAPPING, name), math.sqrt(wrapped), lambda: explanation)
 
 
 class Seams(Guard):
     """Along an axis that the field fills, each potential must be periodic."""
 
-    def __init__(self, subject: Subject, ledger: Ledger) -> None:
-        super().__init__(subject, ledger)
-        self._probes = [(Probe(function, self.grid), role) for function, role in subject.functions]
+    @cached_property
+    def _probes(self) -> list[tuple[Probe, Role]]:
+        return [(Probe(function, self.grid), role) for function, role in self.subject.functions]
 
-    def begin(self, look: Look) -> Iterator[Finding]:
-        return self.see(look)
-
-    def see(self, look: Look) -> Iterator[Finding]:
-        subject, grid = self.subject, self.grid
+    def see(self, sample: FieldSample) -> Iterator[Estimate]:
+        subject, grid, time = self.subject, self.grid, sample.time
         for axis, name in enumerate(grid.axis_names):
-            if not is_periodic(self.ledger, axis) or subject.absorbs(axis):
+            if not self.ledger.is_periodic(axis) or subject.absorbs(axis):
                 continue
-            density = float(look.density[axis][[-1, 0, 1]].mean()) / grid.spacing[axis]
+            density = float(sample.density[axis][[-1, 0, 1]].mean()) / grid.spacing[axis]
+            # Mass meets the jump by its own motion, or as the disturbance spreads.
+            speed = max(subject.speeds(sample.wavenumbers[axis]), subject.speeds(subject.end**-0.5) / 2)
             for probe, role in (each for each in self._probes if each[0].depends_on(name)):
-                jump = self._jump(probe, axis, look)
-                key = f"seam of {probe.function.name} along {name}"
-                # Mass that meets the jump: by its own motion, or as the disturbance spreads.
-                speed = max(
-                    subject.speeds(look.wavenumber(axis)), subject.speeds(1 / math.sqrt(subject.end)) / 2
+                jump, fact = self._jump(probe, axis, sample), f"seam of {probe.function.name} along {name}"
+                met = min(1.0, self.ledger.integrate(f"{fact}: mass", 2 * speed * density, time))
+                turned = self.ledger.integrate(fact, jump * subject.weight(role, sample, jump), time)
+                source, error = Source(JUMP, name, probe.function.name), min(turned / 2, 1) * math.sqrt(met)
+                yield Estimate(
+                    source, error, partial(self._explain, source, role, jump, grown_to(error, time))
                 )
-                met = min(1.0, self.ledger.integrate(f"{key}: mass", 2 * speed * density, look.time))
-                turned = self.ledger.integrate(
-                    key, jump * subject.weight(role, look, jump) * (density > 0), look.time
-                )
-                if (error := min(turned / 2, 1) * math.sqrt(met)) > LIMIT:
-                    field = ' For a uniform electric field E, use A = "-E * t / epsilon", which is.'
-                    yield Finding(
-                        f"{probe.function.name} jumps by {jump:.3g} at the edge along {name}, where the "
-                        f"field does not vanish. {grown_to(error, look.time)}. It must be periodic in "
-                        f"grid.box.{field * (role is Role.SCALAR)}",
-                        Topic.BOX,
-                        f"box: jump along {name}",
-                    )
 
-    def _jump(self, probe: Probe, axis: int, look: Look) -> float:
-        (start, end), h = self.grid.box[axis], self.grid.spacing[axis]
+    def _explain(self, source: Source, role: Role, jump: float, effect: str) -> Explanation:
+        field = ' For a uniform electric field E, use A = "-E * t / epsilon", which is.'
+        return Explanation(
+            f"{source.term} jumps by {jump:.3g} at the edge along {source.axis}, where the field does not "
+            f"vanish. {effect}.",
+            f"It must be periodic in grid.box.{field * (role is Role.SCALAR)}",
+        )
+
+    def _jump(self, probe: Probe, axis: int, sample: FieldSample) -> float:
+        (start, end), inside = self.grid.box[axis], _JUST_INSIDE * self.grid.spacing[axis]
         try:
-            # The second pair, a little inside, finds no jump in a wall that was put at the edge on purpose.
-            ends = [start, end, start + 1e-7 * h, end - 1e-7 * h]
-            values = probe.on(look.time, [*look.place[:axis], ends, *look.place[axis + 1 :]]).ravel()
+            time = 0.0 if self.subject.are_terms_frozen else sample.time
+            values = probe.along(axis, [start, end, start + inside, end - inside], sample.place, time)
             return float(min(abs(values[1] - values[0]), abs(values[3] - values[2])))
         except UnavailableError:
-            line = look.samples[probe.function][axis] if probe.function in look.samples else np.zeros(1)
-            slope = np.abs(np.diff(line)).max(initial=0)
-            return float(abs(line[-1] - line[0])) * (abs(line[-1] - line[0]) > 2 * slope)
+            line = sample.arrays[probe.function][axis] if probe.function in sample.arrays else np.zeros(1)
+            jump = float(abs(line[-1] - line[0]))
+            return jump * (jump > 2 * np.abs(np.diff(line)).max(initial=0))

@@ -1,6 +1,6 @@
-"""The run's own method on one grid line, where a trial costs little."""
+"""The run's own method on one grid line, where a run costs little."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import Any
@@ -11,60 +11,50 @@ from mpi4py import MPI
 from ...grid import Grid
 from ...parallel.decomposition import Decomposition
 from ...parallel.field import Field
-from ...physics.arrays import ArrayFile
 from ...physics.equation import Equation
 from ...physics.functions import Function
 from ...steppers.base import Stepper
 from .base import Subject
-from .looks import Look
+from .sampling import FieldSample
 
 
 class LineProblem:
-    """The line along `axis` through a look's point. Field and terms are constant along the other axes, which
-    keep two points each so that all components of A still act.
+    """The line along `axis` through a sample's point. Field and terms are constant along the other axes,
+    which keep two points each so that all components of A still act.
     """
 
-    def __init__(self, subject: Subject, look: Look, axis: int) -> None:
-        grid, self._subject, self._look, self._axis = subject.grid, subject, look, axis
+    def __init__(self, subject: Subject, sample: FieldSample, axis: int) -> None:
+        grid, self._subject, self._sample, self.axis = subject.grid, subject, sample, axis
         others = [each != axis for each in range(grid.dimension)]
-        spans = zip(others, look.place, grid.spacing, grid.box, strict=True)
+        spans = zip(others, sample.place, grid.spacing, grid.box, strict=True)
         self.grid = Grid(
             [(x, x + 2 * h) if is_other else whole for is_other, x, h, whole in spans],
             [2 if is_other else count for is_other, count in zip(others, grid.points, strict=True)],
         )
         self._shape = [1 if is_other else -1 for is_other in others]
-        self.equation = (
-            subject.equation.with_functions(self._on_line)
-            if any(others) or look.samples
-            else subject.equation
-        )
-        self.options = subject.options
+        self.equation, self.options = subject.equation, subject.options
+        if any(others) or sample.arrays:
+            self.equation = subject.equation.with_functions(self._on_line)
         if absorber := subject.options.absorber:
             widths = [width * (each == axis) for each, width in enumerate(absorber.widths(grid))]
             self.options = replace(self.options, absorber=replace(absorber, width=widths))
         self._resources = ExitStack()
         decomposition = self._resources.enter_context(closing(Decomposition(self.grid, MPI.COMM_SELF)))
-        self.field = self._resources.enter_context(closing(Field(decomposition, len(look.lines[axis]))))
+        self.field = self._resources.enter_context(closing(Field(decomposition, len(sample.lines[axis]))))
 
     def _on_line(self, function: Function) -> Any:
         if function.constant is not None:
             return function
-        look, axis = self._look, self._axis
-        if not isinstance(function.source, ArrayFile):
-            at_time = function.on(
-                np.ix_(
-                    *(
-                        self.grid.coordinates(a)[: None if a == axis else 1]
-                        for a in range(self.grid.dimension)
-                    )
-                )
-            )
+        sample, axis = self._sample, self.axis
+        if not function.is_array:
+            axes = [*sample.place[:axis], self.grid.coordinates(axis), *sample.place[axis + 1 :]]
+            at_time = function.on(np.ix_(*map(np.atleast_1d, axes)))
             try:
-                values = at_time(look.time)
-                return _of_time(at_time) if function.depends_on_time else lambda: values
+                values = at_time(sample.time)
+                return (lambda t: at_time(t)) if function.depends_on_time else lambda: values
             except Exception:  # A user's callable may insist on the run's own grid.
                 pass
-        frozen = look.samples[function][axis].reshape(self._shape) if function in look.samples else 0.0
+        frozen = sample.arrays[function][axis].reshape(self._shape) if function in sample.arrays else 0.0
         return lambda: frozen
 
     @property
@@ -86,7 +76,3 @@ class LineProblem:
 
     def close(self) -> None:
         self._resources.close()
-
-
-def _of_time(at_time: Callable[[float], np.ndarray]) -> Callable[[float], np.ndarray]:
-    return lambda t: at_time(t)

@@ -1,19 +1,19 @@
 """Functions between the points where the solver samples them, and integrals that miss no thin feature."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ...formulas.operations import COMPARISONS, Call, branches, fold
 from ...grid import Grid
-from ...physics.arrays import ArrayFile
 from ...physics.functions import Function
 from ..trees import tree_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 # Panels shrink by these factors towards a landmark.
 _GRADING = 3.0 ** -np.arange(15)
+# These bound the work for a formula with very many zeros or parts.
 _SEARCH_POINTS = 257
 _MOST_LANDMARKS = 24
 _MOST_SUBTREES = 40
@@ -44,7 +44,7 @@ class Probe:
         """Values shaped (times, x[, y[, z]]) for all combinations."""
         times, *mesh = np.ix_(*(np.atleast_1d(np.asarray(each, float)) for each in (time, *axes)))
         shape = (times.size, *(axis.size for axis in mesh))
-        if isinstance(self.function.source, ArrayFile):
+        if self.function.is_array:
             raise UnavailableError
         try:
             with np.errstate(all="ignore"):
@@ -58,11 +58,16 @@ class Probe:
         values = np.real(values) if self.function.is_real else values
         return np.broadcast_to(np.where(np.abs(values) < 1e150, values, 0), shape)
 
-    def landmarks(self, variable: str, start: float, end: float, others: Mapping[str, float]) -> np.ndarray:
+    def along(self, axis: int, x: Any, place: list[float], time: float) -> np.ndarray:
+        """On the line through `place`."""
+        return self.on(time, [*place[:axis], x, *place[axis + 1 :]]).ravel()
+
+    def landmarks(self, variable: str, span: Any, place: list[float], time: float = 0.0) -> np.ndarray:
         """Where a part of the formula changes sign. Jumps, pulses and poles lie there, however thin."""
         if self.tree is None:
             return np.zeros(0)
         found: list[float] = []
+        (start, end), others = span, dict(zip(self._names, place, strict=True), t=time)
         with np.errstate(all="ignore"):
             tree = fold(self.tree, {name: np.float64(x) for name, x in others.items() if name != variable})
             for _, part in zip(range(_MOST_SUBTREES), _signed_parts(tree), strict=False):

@@ -3,114 +3,103 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
-from ...findings import Finding, Topic
+from ...findings import Cause, Source, Topic
 from ...physics.terms import Role
-from .base import AIM, LIMIT, Guard, Ledger, Subject, grown_to, rounded_down
-from .budget import Budget
-from .looks import Look
-from .terrain import Terrain
-from .trials import PHASE_ALLOWANCE, Trials
+from .base import AIM, LIMIT, Estimate, Explanation, Guard, Ledger, Subject, grown_to, rounded_down
+from .cost_limit import BEFORE_A_WARNING, ROUTINE, Allowance, CostLimit
+from .drives import PARTS
+from .initial_state import THIN_STATE
+from .modes import HIGH_MODES
+from .sampling import FieldSample
+from .short_runs import PHASE_ALLOWANCE, ShortRuns
+from .steepness import Steepness
 
+LONG_STEP = Cause(Topic.STEP, "a long step")
 _FEWEST_STEPS = 6
-# Before a warning, the trials may cost this many seconds whatever the budget, or this share of the run.
-_TO_BE_SURE = 0.3, 0.1
-_TO_EXPLAIN = 0.05, 0.01
-# A change by this factor in what the field meets, as in a collision, calls for a new trial.
-_CHANGE = 2.5
-_MOST_EXTRA_TRIALS = 10
+_TO_EXPLAIN = Allowance(0.05, 0.01)
+# A change by this factor in what the field meets, as in a collision, calls for new runs, this often at most.
+_CHANGE, _MOST_CHANGES = 2.5, 10
+# The error grows steadily if runs of two lengths give rates this close.
+_AGREEMENT = 0.15
+# A term is named as a cause if without it less than this share of the error is left.
+_WITHOUT_CAUSE = 0.6
+# ε is named past this angle of the rest energy in a step: for differences, and for spectral methods.
+_LARGE_TURN = {False: 0.02, True: 0.5}
+# Past this rest energy, the multi-revolution methods are far cheaper than the others.
+_STIFF = 1000
 
 
 class StepError(Guard):
     """The error over a few steps is carried forward in proportion to time. That overrates errors which only
-    oscillate, so a trial that looks bad is repeated over more steps before it is believed.
+    oscillate, so runs that look bad are repeated over more steps before they are believed.
     """
 
-    def __init__(self, subject: Subject, ledger: Ledger, budget: Budget) -> None:
-        super().__init__(subject, ledger)
-        self._budget, self._count = budget, budget.affordable_steps(_FEWEST_STEPS)
-        self._rate: float | None = None
-        # Of the last trial: its start and its steps, and the steepness and the density that it met.
-        self._window, self._state = (0.0, 1), np.ones(2)
-        self._terrain, self._extra_trials = Terrain(subject), _MOST_EXTRA_TRIALS
+    looks_ahead = True
+
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
+        super().__init__(subject, ledger, cost)
+        # Of the last short runs: their steps, their rate of error, and the steepness and density they met.
+        self._count, self._rate, self._met = _FEWEST_STEPS, 0.0, np.zeros(2)
+        self._due, self._changes = -math.inf, -1
+        self._steepness = Steepness(subject)
         self._is_nonlinear = any(term.role is Role.NONLINEAR for term in subject.equation.terms)
-        self._is_exact = subject.method.is_spectral and not (
+        self._is_done = subject.method.is_spectral and not (
             subject.equation.terms or subject.options.absorber
         )
         # The period of the beat between the two branches.
-        self._beat = math.pi / (abs(subject.equation.rest_energy) or 1e-300)
+        self._beat = subject.equation.fast_period / 2
 
-    def patience(self, look: Look) -> float:
-        return math.inf if self._is_done else self._terrain.patience(look)
+    def may_follow_from(self, other: Cause) -> bool:
+        """Short runs of a field that the grid cannot hold would blame the step for it."""
+        return other in (HIGH_MODES, THIN_STATE)
 
-    @property
-    def _is_done(self) -> bool:
-        # Once the grid has failed, a trial would blame the step for it.
-        return self._is_exact or any(
-            key.startswith(("step", "grid: x", "grid: y", "grid: z")) for key in self.ledger.said
-        )
+    def patience(self, sample: FieldSample) -> float:
+        return math.inf if self._is_done else self._steepness.patience(sample)
 
-    def examine(
-        self, look: Look, *, is_due: bool, burst: tuple[float, int] | None = None
-    ) -> Iterator[Finding]:
-        """is_due: whether a trial is, if affordable. burst: the start and the steps of a coming pulse."""
+    def appointment(self, sample: FieldSample) -> float:
+        return math.inf if self._is_done else self._due
+
+    def see(self, sample: FieldSample) -> Iterator[Estimate]:
         if self._is_done:
             return
-        subject, ledger, weight = self.subject, self.ledger, math.sqrt(self.ledger.remaining)
-        state = np.array([self._terrain.steepness(look), look.peak_density * self._is_nonlinear]) + 1e-300
-        has_changed = self._extra_trials > 0 and np.abs(np.log(state / self._state)).max() > math.log(_CHANGE)
-        is_tried = (
-            self._rate is None
-            or has_changed
-            or (is_due and self._budget.allows_trial(self._count, look.time))
-        ) and subject.end - look.time > 1e-6 * min(subject.step, subject.end)
-        with closing(Trials(subject, look, self._budget)) as trials:
-            if is_tried:
-                self._extra_trials -= has_changed
-                self._state, self._window = state, (look.time, self._measure_rate(trials, look))
-            rate = (self._rate or 0.0) * weight
-            error, until = ledger.integrate("step error", rate, look.time), look.time
-            if is_tried and error + rate * self._window[1] * subject.step > LIMIT:
-                until = min(subject.end, look.time + self._window[1] * subject.step)
-                error += rate * (until - look.time)
-            elif burst and error <= LIMIT:
-                self._window, until = burst, burst[0] + burst[1] * subject.step
-                error = ledger.add("step error", weight * trials.error(burst[0], subject.step, burst[1]))
-            if error > LIMIT:
-                yield self._finding(trials, error, until, error + rate * (subject.end - until))
+        subject, until = self.subject, sample.time
+        met = np.array([self._steepness.under(sample), sample.peak_density * self._is_nonlinear]) + 1e-300
+        has_changed = self._changes < _MOST_CHANGES and max(*(met / self._met), *(self._met / met)) > _CHANGE
+        if is_due := sample.time > self._due - subject.step / 2:
+            self._due = sample.time + max(subject.end / PARTS, 4 * subject.step)
+        with closing(ShortRuns(subject, sample, self.cost)) as runs:
+            is_affordable = self._count * runs.passes_per_step < self.cost.passes_left(ROUTINE, sample.time)
+            if (has_changed or (is_due and is_affordable)) and subject.end - until > 1e-6 * subject.step:
+                self._changes, self._met = self._changes + has_changed, met
+                self._measured = sample, self._measure_rate(runs, sample)
+                until = min(subject.end, until + self._measured[1] * subject.step)
+        rate = self._rate * math.sqrt(self.ledger.remaining)
+        self.ledger.integrate("step error", rate, sample.time)
+        error = self.ledger.integrate("step error", rate, until)
+        self._is_done = error > LIMIT
+        yield Estimate(Source(LONG_STEP), error, partial(self._explain, error, until, rate))
 
-    def _measure_rate(self, trials: Trials, look: Look) -> int:
+    def _measure_rate(self, runs: ShortRuns, sample: FieldSample) -> int:
         """Returns the number of steps that it took."""
-        subject = self.subject
-        step = min(subject.step, subject.end - look.time)
-        whole = max(1, round(min(max(subject.end / 8, 4 * step), subject.end - look.time) / step))
-        most = self._budget.steps_left_of(*_TO_BE_SURE)
-        self._count = min(self._count, most)
+        subject, so_far = self.subject, self.ledger.facts.get("step error", 0.0)
+        step = min(subject.step, subject.end - sample.time)
+        whole = max(1, round((min(self._due, subject.end) - sample.time) / step))
+        most = min(whole, max(1, math.floor(self.cost.passes_left(BEFORE_A_WARNING) / runs.passes_per_step)))
         # An overrated error does no harm while it leaves room for what is to come.
-        room = LIMIT * (0.25 + 0.35 * look.time / subject.end) - self.ledger.facts.get("step error", 0.0)
-        shorter = math.inf, 0
+        room = max(LIMIT * (1 + sample.time / subject.end) / 4 - so_far, LIMIT / 40)
         while True:
-            count = self._stroboscopic(min(self._count, whole), step)
-            error = trials.error(look.time, step, count)
+            count = self._stroboscopic(min(self._count, most), step)
+            error, earlier = runs.error(sample.time, step, count), self._rate
             self._rate = rate = error / (count * step)
-            if (
-                rate * whole * step < max(room, LIMIT / 40)
-                or self._count >= min(whole, most)
-                or error > 10 * LIMIT
-            ):
+            has_beaten = count * step > self._beat or not subject.method.epsilon_power
+            is_steady = has_beaten and abs(earlier - rate) < _AGREEMENT * rate
+            if rate * whole * step < room or is_steady or self._count >= most or error > 10 * LIMIT:
                 return count
-            if abs(shorter[0] - rate) < 0.15 * rate and (
-                count * step > self._beat or not subject.method.epsilon_power
-            ):
-                self._count = shorter[1]
-                return count
-            shorter = rate, self._count
-            beat, most = (
-                self._beat / step,
-                min(most, max(self._count, self._budget.steps_left_of(*_TO_BE_SURE))),
-            )
+            beat = self._beat / step
             self._count = min(most, max(4 * self._count, math.ceil(1.1 * beat) if beat < most else 0))
 
     def _stroboscopic(self, count: int, step: float) -> int:
@@ -120,42 +109,39 @@ class StepError(Guard):
         counts = np.arange(max(1, count // 2, count - 4096), count + 1)
         return int(counts[np.argmin((0.02 + np.abs(np.sin(np.pi * counts * step / self._beat))) / counts)])
 
-    def _finding(self, trials: Trials, error: float, time: float, foreseen: float) -> Finding:
-        subject, (start, count) = self.subject, self._window
+    def _explain(self, error: float, time: float, rate: float) -> Explanation:
+        subject, (sample, count) = self.subject, self._measured
         method, step, equation = subject.method, min(subject.step, subject.end), subject.equation
-        shown = trials.error(start, step, count)
-        finding = grown_to(error, time)
-        if trials.saw_only_phase:
-            finding = f"{grown_to(error * PHASE_ALLOWANCE, time)}, mostly in the overall phase"
-        enough = self._sufficient_step(trials, start, count, shown, max(foreseen, shown))
-        few = min(count, self._stroboscopic(self._budget.steps_within(*_TO_EXPLAIN), step))
-        with_all = shown if few == count else trials.error(start, step, few)
-        keys = [term.key for term in equation.terms]
-        causes = [f"equation.{key}" for key in keys if trials.error(start, step, few, key) < 0.6 * with_all]
-        turn = step * abs(equation.rest_energy)
-        if method.epsilon_power and equation.epsilon < 1 and turn > (0.5 if method.is_spectral else 0.02):
+        with closing(ShortRuns(subject, sample, self.cost)) as runs:
+            most = max(
+                1, round(self.cost.seconds(_TO_EXPLAIN) / self.cost.pass_on_lines / runs.passes_per_step)
+            )
+            few = partial(runs.error, sample.time, step, self._stroboscopic(min(count, most), step))
+            with_all, effect = few(), grown_to(error, time)
+            if runs.saw_only_phase:
+                effect = f"{grown_to(error * PHASE_ALLOWANCE, time)}, mostly in the overall phase"
+            causes = [f"equation.{t.key}" for t in equation.terms if few(t.key) < _WITHOUT_CAUSE * with_all]
+            enough = self._sufficient_step(runs, most, error + rate * (subject.end - time))
+        stiffness = abs(equation.rest_energy) * bool(method.epsilon_power)
+        if equation.epsilon < 1 and step * stiffness > _LARGE_TURN[method.is_spectral]:
             causes.insert(0, f"ε = {equation.epsilon:.3g} (step/ε² = {step / equation.epsilon**2:.3g})")
-        is_fast = method.epsilon_power and abs(equation.rest_energy) > 1000
-        other = " At this ε, mrc is far cheaper." if is_fast and subject.is_steady else ""
-        return Finding(
+        is_steady = not any(function.depends_on_time for function in equation.functions)
+        return Explanation(
             f"time.step = {subject.step:g} is too long for {' and '.join(causes) or 'this field'} with "
-            f"{method.name}. {finding}. Use time.step = {enough:g} or less.{other}",
-            Topic.STEP,
-            Topic.STEP,
+            f"{method.name}. {effect}.",
+            "At this ε, mrc is far cheaper." * (stiffness > _STIFF and is_steady),
+            step=enough,
         )
 
-    def _sufficient_step(self, trials: Trials, start: float, count: int, shown: float, error: float) -> float:
-        """`shown` is the error of a trial of `count` steps, and `error` that of the run."""
-        step, order = self.subject.step, self.subject.method.order
-        span, most = count * step, self._budget.steps_within(*_TO_EXPLAIN)
-        per_trial = error / (shown or error)
+    def _sufficient_step(self, runs: ShortRuns, most: int, error: float) -> float:
+        """By the method's order from the whole run's `error`, checked by runs of at `most` so many steps."""
+        (sample, count), step, order = self._measured, self.subject.step, self.subject.method.order
+        span, per_rate = count * step, error / (self._rate or error)
         for _ in range(4):
-            expected = min(AIM, error * 0.7**order)
-            step = rounded_down(step * (expected / error) ** (1 / order))
+            step = rounded_down(step * min(0.7, (AIM / error) ** (1 / order)))
             steps = self._stroboscopic(max(1, min(most, round(span / step))), step)
-            # A trial much shorter than the first says too little to overrule the method's order.
-            finding = max(1, span / (steps * step) / 4)
-            error = per_trial * trials.error(start, step, steps) * span / (steps * step) / finding
+            # Runs much shorter than the first say too little to overrule the order.
+            error = per_rate * runs.error(sample.time, step, steps) / max(steps * step, span / 4)
             if error < 3 * AIM:
                 break
         return step

@@ -1,5 +1,6 @@
 """Watching changes nothing, sees the same on any ranks, and what it finds is kept."""
 
+import pickle
 from contextlib import closing
 from dataclasses import replace
 
@@ -12,7 +13,9 @@ from reference import every_term
 import nlde_mpi as nlde
 from nlde_mpi.analysis.planning import plan
 from nlde_mpi.analysis.summary import summarise
-from nlde_mpi.diagnostics.guards import Guards, Looking
+from nlde_mpi.diagnostics.guards import FieldSampler, Guards, all_guards
+from nlde_mpi.diagnostics.guards.base import Estimate, Explanation, Guard
+from nlde_mpi.findings import Cause, Finding, Source, Topic
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
 from nlde_mpi.steppers import METHODS
@@ -27,7 +30,7 @@ def test_no_bit_of_the_field_changes(method, dimension, components):
     assert np.array_equal(simulation.run(quiet=True).psi, watched)
 
 
-def check_a_look(points, comm, parallel):
+def check_a_sample(points, comm, parallel):
     """With no terms and no time, a step leaves the field as NumPy knows it."""
     grid = nlde.Grid([(-3, 4 + axis) for axis in range(len(points))], points)
     random = np.random.default_rng(5)
@@ -37,32 +40,32 @@ def check_a_look(points, comm, parallel):
         closing(Field(decomposition, 4)) as field,
     ):
         field.psi[...] = whole[(slice(None), *field.block.slices)]
-        looking = Looking(stepper := METHODS["tsfp"](field, nlde.Equation(1, components=4)), 3)
-        while not looking.is_complete:
-            with field.shown_to([looking]):
+        sampler = FieldSampler(stepper := METHODS["tsfp"](field, nlde.Equation(1, components=4)), 3)
+        while not sampler.is_complete:
+            with field.shown_to([sampler]):
                 stepper.advance([0, 1e-15], 1e-15)
-        look = looking.result(0)
+        sample = sampler.result(0)
     axes = tuple(range(1, whole.ndim))
     for axis in range(grid.dimension):
         others = tuple(each for each in range(whole.ndim) if each != axis + 1)
-        for found, values in ((look.density, whole), (look.spectrum, np.fft.fftn(whole, axes=axes))):
+        for found, values in ((sample.density, whole), (sample.spectrum, np.fft.fftn(whole, axes=axes))):
             squares = np.abs(values) ** 2
             assert np.allclose(found[axis], squares.sum(axis=others) / squares.sum())
-        through = [slice(None) if each == axis else n for each, n in enumerate(look.point)]
-        assert np.allclose(look.lines[axis], whole[(slice(None), *through)])
+        through = [slice(None) if each == axis else n for each, n in enumerate(sample.point)]
+        assert np.allclose(sample.lines[axis], whole[(slice(None), *through)])
 
 
 @pytest.mark.parametrize("points", [[37], [21, 26], [18, 15, 20], [5, 70, 130]])
 def test_a_look_shows_the_field(points):
-    check_a_look(points, MPI.COMM_SELF, nlde.Parallel())
+    check_a_sample(points, MPI.COMM_SELF, nlde.Parallel())
 
 
 @pytest.mark.mpi
 def test_a_look_shows_the_field_on_many_ranks():
     world = MPI.COMM_WORLD
-    check_a_look([21, 26], world, nlde.Parallel())
+    check_a_sample([21, 26], world, nlde.Parallel())
     for ranks in ([world.size, 1], [1, world.size]):
-        check_a_look([18, 15, 20], world, nlde.Parallel(ranks, shared_memory=False))
+        check_a_sample([18, 15, 20], world, nlde.Parallel(ranks, shared_memory=False))
 
 
 @pytest.mark.mpi
@@ -105,6 +108,21 @@ def test_extended_runs_and_odd_ends_are_watched_without_a_fault(ends, tmp_path):
         time = nlde.Time("tsfp", 0.002, end)
         simulation = nlde.Simulation(nlde.Equation(1, V="0.1 * x * sin(t)"), LINE, packet(), time)
         assert simulation.run(tmp_path, resume=True, quiet=True).warnings == ()
+
+
+def test_a_new_guard_is_one_class_and_one_entry(monkeypatch):
+    late = Cause(Topic.STEP, "lateness")
+
+    class Late(Guard):
+        def see(self, sample):
+            yield Estimate(Source(late), sample.time / 2, lambda: Explanation("It is late.", step=0.05))
+
+    monkeypatch.setattr(all_guards, "GUARDS", (*all_guards.GUARDS, Late))
+    result = nlde.Simulation(nlde.Equation(1), LINE, packet(), nlde.Time("tsfp", 0.1, 1)).run(quiet=True)
+    (warning,) = result.warnings
+    assert warning == "It is late. Use time.step = 0.05 or less."
+    for copy in (pickle.loads(pickle.dumps(warning)), Finding.from_stored(warning.stored())):
+        assert (copy.cause, copy.error, copy.remedy) == (late, warning.error, {"time.step": 0.05})
 
 
 def test_a_guard_that_fails_is_reported_and_loses_nothing(monkeypatch):

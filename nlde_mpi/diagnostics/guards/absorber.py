@@ -2,45 +2,49 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from ...findings import Finding, Topic
-from .base import LIMIT, Guard, Ledger, Subject, percent
-from .looks import Look, squares
+from ...findings import Cause, Source, Topic
+from .base import Estimate, Explanation, Guard, Ledger, Subject, percent
+from .cost_limit import CostLimit
+from .sampling import FieldSample, squares
 
-_MOST_SLABS = 160
-_WAVENUMBERS = 40
+LEAK = Cause(Topic.BOX, "an absorber that leaks")
+# The transfer matrix is smooth enough to be taken with this many slabs, at this many wavenumbers.
+_MOST_SLABS, _WAVENUMBERS = 160, 40
+# If no more than this share of the mass arrives in the whole run, any layer will do.
+_NO_FLUX = 1e-8
+# A layer that is this many radians of a wave wide hardly reflects it.
+_WIDE = 12
 
 
 class Leaks(Guard):
     """The flux that arrives at the layers, mode by mode, times what they return of each mode."""
 
-    def __init__(self, subject: Subject, ledger: Ledger) -> None:
-        super().__init__(subject, ledger)
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
+        super().__init__(subject, ledger, cost)
         self._returned: dict[int, np.ndarray] = {}
 
-    def begin(self, look: Look) -> Iterator[Finding]:
-        return self.see(look)
-
-    def see(self, look: Look) -> Iterator[Finding]:
+    def see(self, sample: FieldSample) -> Iterator[Estimate]:
         for axis in filter(self.subject.absorbs, range(self.grid.dimension)):
-            name, flux = self.grid.axis_names[axis], self._arriving(axis, look)
+            name, flux = self.grid.axis_names[axis], self._arriving(axis, sample)
             leaks = np.zeros((2, len(flux)))
-            if flux.sum() * self.subject.end > 0.01 * LIMIT**2:
+            if flux.sum() * self.subject.end > _NO_FLUX:
                 if axis not in self._returned:
                     self._returned[axis] = self._scattering(axis)
                 leaks = self._returned[axis] * flux
             reflected, passed = (
-                self.ledger.integrate(f"{way} along {name}", leak.sum(), look.time)
+                self.ledger.integrate(f"{way} along {name}", leak.sum(), sample.time)
                 for way, leak in zip(("reflected", "passed"), leaks, strict=True)
             )
-            if reflected + passed > 2 * LIMIT**2:
-                yield self._finding(axis, look, reflected, passed, leaks.sum(axis=0))
+            explain = partial(self._explain, axis, sample.time, reflected, passed, leaks.sum(axis=0))
+            yield Estimate(Source(LEAK, name), math.sqrt((reflected + passed) / 2), explain)
 
-    def patience(self, look: Look) -> float:
+    def patience(self, sample: FieldSample) -> float:
         axes = list(filter(self.subject.absorbs, range(self.grid.dimension)))
-        times = (2 * self._reach(axis) / self.subject.speeds(look.wavenumber(axis)) for axis in axes)
+        times = (2 * self._reach(axis) / self.subject.speeds(sample.wavenumbers[axis]) for axis in axes)
         return float(min(times, default=math.inf))
 
     def _width(self, axis: int) -> float:
@@ -48,18 +52,19 @@ class Leaks(Guard):
         return self.subject.options.absorber.widths(self.grid)[axis]
 
     def _reach(self, axis: int) -> float:
+        """The width of the window: narrow beside the layer and the interior, but some cells."""
         inside = self.grid.lengths[axis] - 2 * self._width(axis)
         return max(min(self._width(axis) / 3, inside / 12), inside / 30, 2 * self.grid.spacing[axis])
 
-    def _arriving(self, axis: int, look: Look) -> np.ndarray:
+    def _arriving(self, axis: int, sample: FieldSample) -> np.ndarray:
         """Mass per time in each mode, seen through a window in front of each layer."""
         grid, width, reach = self.grid, self._width(axis), self._reach(axis)
         x, (start, end), flux = grid.coordinates(axis), grid.box[axis], np.zeros(grid.points[axis])
         for centre in (start + width, end - width):
             window = np.exp(-(((x - centre) / reach) ** 2) / 2)
-            spectrum = squares(np.fft.fft(look.lines[axis] * window))
+            spectrum = squares(np.fft.fft(sample.lines[axis] * window))
             if (whole := spectrum.sum()) > 0:
-                flux += spectrum / whole * (look.density[axis] @ window**2) / (reach * math.sqrt(math.pi))
+                flux += spectrum / whole * (sample.density[axis] @ window**2) / (reach * math.sqrt(math.pi))
         return flux * self.subject.speeds(grid.wavenumbers(axis)) * self.ledger.remaining
 
     def _scattering(self, axis: int) -> np.ndarray:
@@ -90,18 +95,19 @@ class Leaks(Guard):
         modes = np.abs(grid.wavenumbers(axis))
         return np.exp([np.interp(modes, k, np.log(each + 1e-30)) for each in both])
 
-    def _finding(self, axis: int, look: Look, reflected: float, passed: float, leaks: np.ndarray) -> Finding:
+    def _explain(
+        self, axis: int, time: float, reflected: float, passed: float, leaks: np.ndarray
+    ) -> Explanation:
         name, width = self.grid.axis_names[axis], self._width(axis)
         wavenumber = float(leaks @ np.abs(self.grid.wavenumbers(axis)) / (leaks.sum() or 1)) or 1 / width
         if passed > reflected:
             fault, remedy = "let through", "Raise absorber.strength or absorber.width"
         else:
             fault = "reflected"
-            wider = max(2 * width, 12 / wavenumber)
+            wider = max(2 * width, _WIDE / wavenumber)
             remedy = f"Lower absorber.strength, or raise absorber.width to {wider:.3g} in a larger box"
-        return Finding(
-            f"The absorber leaks along {name}: by t = {look.time:.3g} it has already {fault} about "
-            f"{percent(reflected + passed)} of the mass, in waves of wavenumber {wavenumber:.2g}. {remedy}.",
-            Topic.BOX,
-            f"box: {name}",
+        return Explanation(
+            f"The absorber leaks along {name}: by t = {time:.3g} it has already {fault} about "
+            f"{percent(reflected + passed)} of the mass, in waves of wavenumber {wavenumber:.2g}.",
+            f"{remedy}.",
         )

@@ -19,13 +19,13 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass
-class Look:
-    """All lists have one entry per axis.
+class FieldSample:
+    """The little that the guards see of the field at one time. All lists have one entry per axis.
 
     density, spectrum: the share of the mass at each grid point and in each mode, summed over the other axes.
     point: the indices of a point where the field is strong.
     lines: the field on the grid lines through that point, shaped (components, points).
-    samples: the same lines of the functions that are no formula.
+    arrays: the same lines of the functions that are no formula.
     """
 
     grid: Grid
@@ -35,7 +35,7 @@ class Look:
     spectrum: list[np.ndarray]
     point: tuple[int, ...]
     lines: list[np.ndarray]
-    samples: dict[Function, list[np.ndarray]] = field(default_factory=dict)
+    arrays: dict[Function, list[np.ndarray]] = field(default_factory=dict)
 
     @property
     def place(self) -> list[float]:
@@ -45,12 +45,9 @@ class Look:
     def peak_density(self) -> float:
         return max(float(squares(line).max()) for line in self.lines)
 
-    def wavenumber(self, axis: int) -> float:
-        """The root mean square."""
-        return self._wavenumbers[axis]
-
     @cached_property
-    def _wavenumbers(self) -> list[float]:
+    def wavenumbers(self) -> list[float]:
+        """The root mean squares."""
         return [math.sqrt(each @ self.grid.wavenumbers(axis) ** 2) for axis, each in enumerate(self.spectrum)]
 
     def quantiles(self, axis: int, shares: Any) -> np.ndarray:
@@ -131,15 +128,15 @@ class _Lines:
         return [line[:, :count] for line, count in zip(lines, self._grid.points, strict=True)]
 
 
-class Looking:
-    """Gathers one look, as a viewer of the field's passes. Collective.
+class FieldSampler:
+    """Gathers one sample, as a viewer of the field's passes. Collective.
 
     In 2D and 3D that takes two passes in space: the first finds the point.
     """
 
     def __init__(self, stepper: Stepper, number: int) -> None:
         self._stepper, self._field = stepper, stepper.field
-        # From look to look, the point visits all parts of the field.
+        # From sample to sample, the point visits all parts of the field.
         self._share = 0.1 + 0.8 * ((0.5 + number * GOLDEN) % 1)
         block, is_1d = self._field.block, self._field.grid.dimension == 1
         self._point: tuple[int, ...] | None = (0,) if is_1d else None
@@ -194,21 +191,21 @@ class Looking:
         if self._is_open and self._of_modes:
             self._spectrum, self._of_modes = self._of_modes.by_axis(self._field.comm), None
 
-    def result(self, time: float) -> Look:
+    def result(self, time: float) -> FieldSample:
         assert self._lines is not None and self._point is not None
         grid, lines, point = self._field.grid, self._lines, self._point
         density = self._density or [squares(lines[0])]
         if grid.dimension == 1:
             point = (int(_quantiles(shares(density[0]), self._share)),)
         spectrum = self._spectrum or [squares(np.fft.fft(line)) for line in lines]
-        samples = {
+        arrays = {
             function: self._lines_of(values, point)
             for function, values in self._stepper.potentials.by_function().items()
             if not isinstance(function.source, Formula)
         }
         mass = float(density[0].sum()) * grid.cell_volume
-        return Look(
-            grid, time, mass, [*map(shares, density)], [*map(shares, spectrum)], point, lines, samples
+        return FieldSample(
+            grid, time, mass, [*map(shares, density)], [*map(shares, spectrum)], point, lines, arrays
         )
 
     def _lines_of(self, values: np.ndarray, point: tuple[int, ...]) -> list[np.ndarray]:
