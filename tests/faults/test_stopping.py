@@ -2,13 +2,14 @@
 
 import itertools
 import os
+import shutil
 import signal
 import time
 
 import numpy as np
 import pytest
 from processes import ENDLESS, STEP, ending, execute, latest_step, nlde_command, ranks_of, running
-from support import ROOT, mpiexec, nlde, stored, write_case
+from support import ROOT, mpiexec, nlde, python, stored, write_case
 
 from nlde_mpi import load_case
 from nlde_mpi.driver.stopping import seconds_left_in_job
@@ -16,7 +17,9 @@ from nlde_mpi.driver.stopping import seconds_left_in_job
 
 @pytest.fixture
 def case(tmp_path):
-    return write_case(tmp_path)
+    """With its kernels compiled, since a signal ends a command that has done nothing but compile."""
+    load_case(path := write_case(tmp_path)).run(quiet=True)
+    return path
 
 
 @pytest.fixture
@@ -48,6 +51,29 @@ def test_a_signal_stops_all_ranks_with_a_checkpoint(case, folder, ranks, send, n
     assert status == 75, output
     assert output.count(f"Stopped on signal {name}") == 1
     assert_holds_the_unbroken_field(folder, case)
+
+
+def test_a_signal_to_an_idle_rank_stops_a_run_in_1d(tmp_path, folder):
+    case = tmp_path / "line.toml"
+    shutil.copy(ROOT / "examples/paper_1d.toml", case)
+    load_case(case, {"time.end": 0.1}).run(quiet=True)
+    with running(nlde_command("run", case, "--output", folder, *ENDLESS, ranks=3), folder) as run:
+        os.kill(ranks_of(run.pid)[-1], signal.SIGUSR1)
+        status, output = ending(run)
+    assert status == 75, output
+    assert output.count("Stopped on signal SIGUSR1") == 1
+
+
+def test_a_signal_ends_a_command_that_is_stuck_in_its_set_up(case, folder):
+    script = """
+import os, signal, sys, time
+from nlde_mpi import cli
+from nlde_mpi.driver.session import Session
+Session.fill_initial = lambda _: (os.kill(os.getpid(), signal.SIGINT), time.sleep(1000))
+sys.exit(cli.main(sys.argv[1:]))
+"""
+    ended = python("-c", script, "run", case, "--output", folder, timeout=100)
+    assert ended.returncode == 75 and "SIGINT while starting" in ended.stdout
 
 
 def test_the_status_stays_75_under_a_hail_of_signals(case, folder):
