@@ -69,8 +69,10 @@ class Algorithm(ABC):
         return self.last
 
     def next_output(self, every: float | None) -> int:
-        """The next step of a schedule with this interval in `time`. None is that of the diagnostics."""
-        return self.step + 1 if every is None else int(min(self.last, (self.step // every + 1) * every + 0.5))
+        """The next step of a schedule with this interval in `time`, or of the default one."""
+        if every is None or self.keeps_every_state:
+            return self.step + 1
+        return int(min(self.last, (self.step // every + 1) * every + 0.5))
 
     def tables(self) -> dict[str, list[str]]:
         """The lines of CSV files to write with each checkpoint, by file name. Only rank 0's count."""

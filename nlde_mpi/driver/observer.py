@@ -26,7 +26,7 @@ class Observer(ABC):
     def observe(self) -> None: ...
 
     def next_step(self) -> int:
-        return self.algorithm.next_output(self.every)
+        return self.algorithm.next_output(self.every or self.session.problem.output.diagnostics_every)
 
     @property
     def is_urgent(self) -> bool:

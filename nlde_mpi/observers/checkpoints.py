@@ -20,8 +20,7 @@ class Checkpoints(Observer):
     def __init__(self, algorithm: Algorithm, archive: Archive, others: Sequence[Observer]) -> None:
         super().__init__(algorithm)
         self._archive, self._others = archive, others
-        if not algorithm.keeps_every_state:
-            self.every = self.session.problem.output.checkpoint_every or math.inf
+        self.every = self.session.problem.output.checkpoint_every or math.inf
 
     @property
     def is_urgent(self) -> bool:
