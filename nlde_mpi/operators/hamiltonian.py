@@ -38,12 +38,13 @@ class LocalTerms:
         return self._density.filled(values.coefficients) if self._density else self._lambdas
 
     def flow(self, values: PotentialValues, time: float, before: float | None = None) -> tuple:
-        """Without the gain, so it keeps the mass."""
+        """Without gain and source, so it keeps the mass."""
         if self._phases and values.vector is None and values.masses is None:
             return self._phases, values.scalar, self.parameters(values), time
         return self._flow, values.scalar, values.vector, values.masses, self.parameters(values), time, before
 
     def force(self, values: PotentialValues) -> tuple:
+        """Without the source."""
         return self._force, values.scalar, values.vector, values.masses, values.gains, self.parameters(values)
 
     def energies(self, field: Field, values: PotentialValues, known: Mapping[str, Any]) -> dict[str, float]:
@@ -81,7 +82,7 @@ class FrozenTerms:
         self, values: PotentialValues, start: np.ndarray, midpoint: np.ndarray, rest_energy: float
     ) -> None:
         """Fix M, with the nonlinearity's mean between `start` and its reflection in `midpoint`."""
-        others, self.gains = self._others, values.gains
+        others, self._gains = self._others, values.gains
         given = values.scalar, values.vector, values.masses, self._terms.parameters(values), rest_energy
         frozen.freezing(self._terms.nonlinearity)(
             self._shifts, self._masses, others, self._window, start, midpoint, *given
@@ -95,8 +96,8 @@ class FrozenTerms:
 
     def add_gain(self, target: np.ndarray, source: np.ndarray, time: float) -> None:
         """The same for i·gain, which M leaves out."""
-        if self.gains:
-            gain.add(target, self._window, source, self.gains, -time)
+        if self._gains:
+            gain.add(target, self._window, source, self._gains, -time)
 
     def solve(self, target: np.ndarray, time: float) -> None:
         """Replace `target` by (I + i·time·M)⁻¹ target."""

@@ -48,13 +48,13 @@ class Block:
         """Like `per_axis`, for the three stored axes."""
         return stored([np.array(part, float) for part in self.per_axis(values)], np.full(1, float(filler)))
 
-    def kernel_array(self, values: np.ndarray) -> np.ndarray:
-        """Real values that broadcast to the block, with three axes of which the inner is written out."""
+    def kernel_array(self, values: np.ndarray, kind: type = float) -> np.ndarray:
+        """Values that broadcast to the block, with three axes of which the inner is written out."""
         outer, middle, _ = shape = stored(values.shape, 1)
         full_rows = np.broadcast_to(values.reshape(shape), (outer, middle, self.shape[-1]))
         if full_rows.shape == shape:
             full_rows = values.reshape(shape)
-        return np.require(full_rows, float, ["C", "W", "A"])
+        return np.require(full_rows, kind, ["C", "W", "A"])
 
     def spinor_shape(self, components: int) -> tuple[int, ...]:
         outer, middle, inner = stored(self.shape, 1)

@@ -18,13 +18,14 @@ from .terms import TERMS, Cubic, NonlinearTerm, Peak, Role, Term
 
 @dataclass(frozen=True)
 class Equation:
-    """i ∂ψ/∂t = [−(i/ε) α·∇ + mβ/ε² + V − A·α + Sβ + Pγ + i·gain + λ1 (ψ*βψ) β + λ2 |ψ|²] ψ + ∂G/∂ψ*
+    """i ∂ψ/∂t = [−(i/ε) α·∇ + mβ/ε² + V − A·α + Sβ + Pγ + i·gain + λ1 (ψ*βψ) β + λ2 |ψ|²] ψ + ∂G/∂ψ* + f
 
     components: 2 (1D and 2D) or 4; by default the initial state's, else the fewest that the grid allows.
     V, S, P, and each entry of A and of gain: a number, a formula, an `ArrayFile`, or a NumPy callable whose
     parameters are named from t, x, y and z. A has one entry per axis, gain one per component or one for all.
     rest_mass: m, any real number.
     nonlinear_energy: G as text, in t, x, y, z and the bilinears rho, s, p, jx, jy, jz and n1 to n4.
+    source: f, with one complex number, formula or callable per component.
     """
 
     epsilon: float
@@ -38,6 +39,7 @@ class Equation:
     P: Any = None
     gain: Any = None
     nonlinear_energy: Any = None
+    source: Any = None
 
     def __post_init__(self) -> None:
         check.settle(
@@ -69,7 +71,7 @@ class Equation:
 
     @property
     def conserves_mass(self) -> bool:
-        return all(term.role is not Role.GAIN for term in self.terms)
+        return all(term.role not in (Role.GAIN, Role.SOURCE) for term in self.terms)
 
     @property
     def rest_energy(self) -> float:

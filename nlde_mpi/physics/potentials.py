@@ -1,4 +1,4 @@
-"""Real functions sampled on one rank's block, in the form that kernels take."""
+"""Functions sampled on one rank's block, in the form that kernels take."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +28,7 @@ class Samples:
         self._latest: dict[int, tuple[float, np.ndarray]] = {}
         self._is_deferring, self._updates = False, 0
         self._failure: tuple[float, NldeError] | None = None
+        self._kinds = [float if function.is_real else complex for function in functions]
         self._arrays = []
         for index, function in enumerate(functions):
             if function.is_array:
@@ -39,7 +40,7 @@ class Samples:
                     function.refuse_pole(block.grid, block.mesh(), time, values)
                 if function.depends_on_time:
                     self._varying[index] = at_time
-            self._arrays.append(block.kernel_array(values))
+            self._arrays.append(block.kernel_array(values, self._kinds[index]))
 
     @property
     def last_used(self) -> list[np.ndarray]:
@@ -98,7 +99,7 @@ class Samples:
         guard = self._remembering() if self._is_deferring else together(self._decomposition.comm)
         with self._decomposition.stopwatch.timing("potentials"), guard:
             for index in self._varying:
-                self._arrays[index] = self._block.kernel_array(values(index))
+                self._arrays[index] = self._block.kernel_array(values(index), self._kinds[index])
         return self._arrays
 
     @contextmanager
@@ -107,6 +108,10 @@ class Samples:
             yield
         except NldeError as error:
             self._failure = self._failure or (self._updates, error)
+
+
+def _magnitude(values: np.ndarray) -> float:
+    return np.abs(values).max() if np.iscomplexobj(values) else max(values.max(), -values.min())
 
 
 class PotentialValues(NamedTuple):
@@ -120,6 +125,8 @@ class PotentialValues(NamedTuple):
     gains: tuple[np.ndarray, ...] | None
     # Those of the nonlinearity.
     coefficients: tuple[np.ndarray, ...]
+    # Complex, and arranged like the gains.
+    sources: tuple[np.ndarray, ...] | None
 
 
 class Potentials:
@@ -147,7 +154,7 @@ class Potentials:
 
     def peak(self, time: float) -> Peak:
         """For `Equation.sizes`: the largest magnitude on the grid of each of the equation's functions."""
-        peaks = largest(self._comm, [max(values.max(), -values.min()) for values in self._samples.at(time)])
+        peaks = largest(self._comm, [_magnitude(values) for values in self._samples.at(time)])
         return dict(zip(self._functions, peaks.tolist(), strict=True)).__getitem__
 
     def _by_role(self, arrays: list[np.ndarray]) -> PotentialValues:
@@ -155,7 +162,7 @@ class Potentials:
         found: dict[Role, list[np.ndarray]] = {}
         for role, count in self._counts:
             own = list(islice(supply, count))
-            if role is Role.GAIN:
+            if role in (Role.GAIN, Role.SOURCE):
                 own = [values for values in own for _ in range(4 // count)]
             if role not in found or role is Role.NONLINEAR:
                 found[role] = found.get(role, []) + own
@@ -168,4 +175,5 @@ class Potentials:
             tuple(masses) if any(values is not zero for values in masses) else None,
             tuple(found.get(Role.GAIN, ())) or None,
             tuple(found.get(Role.NONLINEAR, ())),
+            tuple(found.get(Role.SOURCE, ())) or None,
         )

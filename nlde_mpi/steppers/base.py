@@ -12,7 +12,7 @@ import numpy as np
 from .. import validation as check
 from ..errors import InputError
 from ..grid import Grid
-from ..operators import flows, gain
+from ..operators import flows, gain, source
 from ..operators.hamiltonian import LocalTerms
 from ..operators.stencil import difference_symbol
 from ..parallel.block import Distributed, Window
@@ -21,7 +21,7 @@ from ..parallel.field import Field, Kernel
 from ..physics.absorber import Absorber
 from ..physics.equation import Equation
 from ..physics.filter import Filter
-from ..physics.potentials import Potentials
+from ..physics.potentials import Potentials, PotentialValues
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,10 @@ class Options:
     # Multiplies the fewest inner steps, so that a run with a shorter step is finer in every respect.
     inner_refinement: int = 1
 
+
+# A scheme that does not conserve the mass books a source's share with an error of about what the source adds
+# to an empty field in one step. That is small beside what it adds in this many.
+_STEPS_OF_SOURCE = 10
 
 # Times within a step and their weights, both as shares of the step.
 TimeRule = tuple[Sequence[float], Sequence[float]]
@@ -108,6 +112,8 @@ class Stepper(ABC):
             self.counters["gained_mass"] = 0.0
         # What this rank has yet to add to the counters.
         self._unbooked = dict(self.counters)
+        # What gain and source have added on this rank, and its part of `source_scale`.
+        self._gained_here = self._source_scale = 0.0
         # The step that `history` belongs to; 0 while there is none.
         self.history_step = 0.0
         # Lines for the user, such as what a fallback costs. The loop says each key's once.
@@ -152,6 +158,9 @@ class Stepper(ABC):
     def _prepare(self) -> None:
         """Allocate what the method needs."""
 
+    def look_ahead(self, start: float, end: float, step: float) -> None:  # noqa: B027
+        """Before a run: raise InputError for what the method cannot follow, and note what will be dear."""
+
     def advance(self, times: Sequence[float], step: float) -> None:
         """Go from times[0] to times[-1]; neighbours are `step` apart up to round-off."""
         with self.potentials.deferring_errors():
@@ -174,24 +183,45 @@ class Stepper(ABC):
         return self.field.mass()
 
     def gained_mass(self) -> float:
-        """What gain has added to the mass since t = 0, at any moment."""
+        """What gain and source have added to the mass since t = 0, at any moment."""
         unbooked = self._unbooked.get("gained_mass")
         here = 0.0 if unbooked is None else float(total(self.field.comm, unbooked))
         return self.counters.get("gained_mass", 0.0) + here
+
+    def source_scale(self) -> float:
+        """About the most mass that a source has supplied so far; 0 without one.
+
+        A source can start from no mass and take back all that it gave. Errors are then measured against this.
+        """
+        return float(total(self.field.comm, self._source_scale)) if self.equation.source else 0.0
 
     def close(self) -> None:  # noqa: B027
         """Release what garbage collection does not."""
 
     def _book(self) -> None:
+        self._gained_here += self._unbooked.get("gained_mass", 0.0)
         for name, here in self._unbooked.items():
             self.counters[name] += float(total(self.field.comm, here))
             self._unbooked[name] = 0.0
 
-    def _count_gain(self, tile: np.ndarray, window: Window, gains: tuple | None, time: float) -> None:
-        """Note the mass that the gain adds to these values in that time."""
-        if gains:
-            rate = gain.mass_rate(tile, window, gains)
-            self._unbooked["gained_mass"] += time * rate * self.field.grid.cell_volume
+    def _count_gain(self, tile: np.ndarray, window: Window, values: PotentialValues, time: float) -> None:
+        """Note the mass that gain and source add to this part of the field in that time."""
+        for term, arrays in ((gain, values.gains), (source, values.sources)):
+            if arrays:
+                rate = term.mass_rate(tile, window, arrays)
+                self._unbooked["gained_mass"] += time * rate * self.field.grid.cell_volume
+
+    def _update_source_scale(self, values: PotentialValues, step: float) -> None:
+        if not values.sources:
+            return
+        self._source_scale = max(self._source_scale, self._gained_here + self._unbooked["gained_mass"])
+        if "mass" not in self.conserves:
+            arrays = values.sources[:: 4 // self.field.components]
+            mean_square = sum(np.vdot(array, array).real / array.size for array in arrays)
+            volume = math.prod(self.field.block.shape) * self.field.grid.cell_volume
+            self._source_scale = max(
+                self._source_scale, (_STEPS_OF_SOURCE * step) ** 2 * mean_square * volume
+            )
 
     def _new_spinor(self) -> np.ndarray:
         return np.zeros(self.field.block.spinor_shape(self.field.components), complex)

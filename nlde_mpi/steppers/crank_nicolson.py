@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import RunError
 from ..parallel.collective import raised_everywhere
+from ..parallel.field import mass_of
 from .differences import FiniteDifferences, derivative_size, reflect
 from .krylov import Krylov, load_petsc
 
@@ -14,7 +15,7 @@ _STIFF = 0.1
 
 
 class Cnfd(FiniteDifferences):
-    """(I + (iτ/2) H(m)) m = Φⁿ and Φⁿ⁺¹ = 2m − Φⁿ, with the potentials at the half step.
+    """(I + (iτ/2) H(m)) m = Φⁿ − (iτ/2) f and Φⁿ⁺¹ = 2m − Φⁿ, with the potentials and f at the half step.
 
     F is a discrete gradient between Φⁿ and Φⁿ⁺¹, which conserves the energy. A fixed-point iteration updates
     it between short Krylov solves, until the residual of the nonlinear equation meets the tolerance.
@@ -32,11 +33,12 @@ class Cnfd(FiniteDifferences):
         super()._prepare()
         self.counters.update(krylov_iterations=0, nonlinear_iterations=0)
         self._midpoint = self._new_spinor()
+        self._known = self._new_spinor() if self.equation.source else self._current
         self._half_step = 0.0
         self._uses_fft = False
         self._krylov = Krylov(
             self.field.comm,
-            self._current,
+            self._known,
             self._midpoint,
             self._apply,
             self._precondition,
@@ -61,14 +63,19 @@ class Cnfd(FiniteDifferences):
         self._uses_fft = solver.preconditioner == "fft" or (
             solver.preconditioner == "auto" and stiffness > _STIFF
         )
-        norm = math.sqrt(self.mass() / grid.cell_volume)
+        values, mass = self.potentials.at((start + end) / 2), self.mass()
+        if values.sources:
+            self._known[...] = self._current
+            self._add_source(self._known, values, step / 2)
+            mass = max(mass, mass_of(self._known, self.field.decomposition))
+        norm = math.sqrt(mass / grid.cell_volume)
         # No residual can fall below the round-off in applying the operator.
         goal = norm * max(solver.tolerance, 2 * math.ulp(1) * (1 + stiffness))
 
         self._midpoint[...] = self._current
         spent = updates = 0
         while True:
-            self._freeze((start + end) / 2, self._midpoint)
+            self._freeze(values, self._midpoint)
             residual, iterations = self._krylov.improve(goal, max(1, solver.max_iterations - spent))
             if residual <= goal:
                 break
@@ -85,7 +92,8 @@ class Cnfd(FiniteDifferences):
                     )
                 )
             spent, updates = spent + iterations, updates + 1
-        self._count_gain(self._midpoint, self.field.window, self._matrix.gains, step)
+        self._count_gain(self._midpoint, self.field.window, values, step)
+        self._update_source_scale(values, step)
         reflect(self._current, self._midpoint)
         self.counters.update(krylov_iterations=spent, nonlinear_iterations=updates)
 

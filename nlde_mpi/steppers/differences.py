@@ -8,11 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from ..grid import Grid
-from ..operators import free
+from ..operators import free, source
 from ..operators.hamiltonian import FrozenTerms
 from ..operators.stencil import Derivative
 from ..parallel.field import mass_of
 from ..physics.equation import Equation
+from ..physics.potentials import PotentialValues
 from .base import Stepper
 
 
@@ -64,10 +65,16 @@ class FiniteDifferences(Stepper):
     def mass(self) -> float:
         return mass_of(self._current, self.field.decomposition) if self._has_started else self.field.mass()
 
-    def _freeze(self, time: float, midpoint: np.ndarray, *, with_rest_energy: bool = True) -> None:
+    def _freeze(
+        self, values: PotentialValues, midpoint: np.ndarray, *, with_rest_energy: bool = True
+    ) -> None:
         """Fix M, with F the mean over the current level and its reflection in `midpoint`."""
         rest_energy = self.equation.rest_energy if with_rest_energy else 0.0
-        self._matrix.freeze(self.potentials.at(time), self._current, midpoint, rest_energy)
+        self._matrix.freeze(values, self._current, midpoint, rest_energy)
+
+    def _add_source(self, level: np.ndarray, values: PotentialValues, time: float) -> None:
+        if values.sources:
+            source.add(level, self.field.window, values.sources, -1j * time)
 
     def _solve_free(self, time: float) -> np.ndarray:
         """Apply (I + i·time·(D + mβ/ε²))⁻¹ to the field, which one FFT round trip does exactly."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..operators import free
+from ..operators import free, source
 from ..parallel.block import Distributed, Window
 from ..physics.equation import Equation
 from ..physics.potentials import PotentialValues
@@ -36,7 +36,7 @@ class EwiFp(Stepper):
         shape = block.spinor_shape(self.field.components)
         self._coefficients, self._force = np.zeros(shape, complex), np.zeros(shape, complex)
         self._has_coefficients = False
-        # The trapezoidal rule's weight that the gain at the latest time is still owed, and that time.
+        # The trapezoidal rule's weight that the mass gained at the latest time is still owed, and that time.
         self._uncounted = self._end = 0.0
         self.history["force_modes"] = Distributed(block.by_component(self._force), block)
 
@@ -47,9 +47,10 @@ class EwiFp(Stepper):
             self._has_coefficients = True
         for time in times[:-1]:
             values = self.potentials.at(time)
-            if values.gains:
+            if values.gains or values.sources:
                 field.in_space(self._counted_force, values, self._uncounted + step / 2)
                 self._uncounted, self._end = step / 2, times[-1]
+                self._update_source_scale(values, step)
             else:
                 field.in_space(*self.local.force(values))
             ratio = step / self.history_step if self.history_step else 0.0
@@ -66,13 +67,15 @@ class EwiFp(Stepper):
             self.history_step = step
 
     def _counted_force(self, tile: np.ndarray, window: Window, values: PotentialValues, time: float) -> None:
-        self._count_gain(tile, window, values.gains, time)
+        self._count_gain(tile, window, values, time)
         force, *arguments = self.local.force(values)
         force(tile, window, *arguments)
+        if values.sources:
+            source.add(tile, window, values.sources, 1 + 0j)
 
     def synchronise(self) -> None:
         if self._uncounted:
-            self.field.read_points(self._count_gain, self.potentials.at(self._end).gains, self._uncounted)
+            self.field.read_points(self._count_gain, self.potentials.at(self._end), self._uncounted)
             self._uncounted = 0.0
         self._book()
         # Start again from the field, as a resumed run must, so that both round alike.

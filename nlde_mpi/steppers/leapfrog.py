@@ -1,4 +1,4 @@
-"""The three-level schemes i (Φⁿ⁺¹ − Φⁿ⁻¹)/(2τ) = HΦ, with F and the potentials at level n."""
+"""The three-level schemes i (Φⁿ⁺¹ − Φⁿ⁻¹)/(2τ) = HΦ + f, with F, the potentials and f at level n."""
 
 import math
 from abc import abstractmethod
@@ -11,6 +11,7 @@ from ..grid import Grid
 from ..operators import gain
 from ..parallel.block import Distributed
 from ..physics.equation import Equation
+from ..physics.potentials import PotentialValues
 from ..physics.terms import Role
 from .base import Options, TimeRule
 from .differences import FiniteDifferences, derivative_size, reflect
@@ -26,6 +27,7 @@ class Leapfrog(FiniteDifferences):
     differences: second order, and stable for any step.
 
     Gain is an integrating factor around the leap. Inside it, loss would make the scheme's second mode grow.
+    Half of the source before the leap and half after it equals the whole on the right-hand side.
     """
 
     work_arrays = 2.5
@@ -49,33 +51,42 @@ class Leapfrog(FiniteDifferences):
         self.history["previous_psi"] = Distributed(block.by_component(self._previous), block)
 
     def _step(self, start: float, end: float, step: float) -> None:
-        gains = self.potentials.at(start).gains if "gained_mass" in self._unbooked else None
-        self._count_gain(self._current, self.field.window, gains, step / 2)
+        values = self.potentials.at(start)
+        self._count_gain(self._current, self.field.window, values, step / 2)
         if step == self.history_step:
-            self._amplify(self._previous, gains, step)
-            self._leap(start, step)
-            self._amplify(self._previous, gains, step)
+            self._amplify(self._previous, values, step)
+            self._add_source(self._previous, values, step)
+            self._leap(values, step)
+            self._add_source(self._previous, values, step)
+            self._amplify(self._previous, values, step)
         else:
-            means = self.potentials.mean(start, end)
-            self.field.values[...] = self._current
-            self._amplify(self.field.values, means.gains, step / 2)
-            half = step / 2, self._rest_angle(step / 2)
-            self.field.in_fourier(*self._free_flow(*half))
-            self.field.in_space(*self.local.flow(means, step))
-            self.field.in_fourier(*self._free_flow(*half))
-            self._previous[...] = self.field.values
-            self._amplify(self._previous, means.gains, step / 2)
+            self._strang_step(self.potentials.mean(start, end), step)
         self._previous, self._current = self._current, self._previous
         self.history_step = step
-        if gains:
-            self._count_gain(self._current, self.field.window, self.potentials.at(end).gains, step / 2)
+        if values.gains or values.sources:
+            values = self.potentials.at(end)
+            self._count_gain(self._current, self.field.window, values, step / 2)
+            self._update_source_scale(values, step)
 
-    def _amplify(self, level: np.ndarray, gains: tuple | None, time: float) -> None:
-        if gains:
-            gain.amplify(level, self.field.window, gains, time)
+    def _strang_step(self, means: PotentialValues, step: float) -> None:
+        """Overwrite level n − 1 with level n + 1, from level n alone."""
+        field, half_drift = self.field, self._free_flow(step / 2, self._rest_angle(step / 2))
+        field.values[...] = self._current
+        self._amplify(field.values, means, step / 2)
+        self._add_source(field.values, means, step / 2)
+        field.in_fourier(*half_drift)
+        field.in_space(*self.local.flow(means, step))
+        field.in_fourier(*half_drift)
+        self._previous[...] = field.values
+        self._add_source(self._previous, means, step / 2)
+        self._amplify(self._previous, means, step / 2)
+
+    def _amplify(self, level: np.ndarray, values: PotentialValues, time: float) -> None:
+        if values.gains:
+            gain.amplify(level, self.field.window, values.gains, time)
 
     @abstractmethod
-    def _leap(self, time: float, step: float) -> None:
+    def _leap(self, values: PotentialValues, step: float) -> None:
         """Overwrite level n − 1 with level n + 1."""
 
 
@@ -95,8 +106,8 @@ class Lffd(Leapfrog):
         )
         return 1 / (anticommuting + size(Role.SCALAR, Role.NONLINEAR, Role.GAIN))
 
-    def _leap(self, time: float, step: float) -> None:
-        self._freeze(time, self._current)
+    def _leap(self, values: PotentialValues, step: float) -> None:
+        self._freeze(values, self._current)
         self._matrix.add(self._previous, self._previous, self._current, -2 * step)
         self._derivative.add(self._previous, self._current, -2 * step)
 
@@ -110,8 +121,8 @@ class Sifd1(Leapfrog):
     def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:
         return 1 / derivative_size(equation.epsilon, grid)
 
-    def _leap(self, time: float, step: float) -> None:
-        self._freeze(time, self._current)
+    def _leap(self, values: PotentialValues, step: float) -> None:
+        self._freeze(values, self._current)
         mean = self.field.values
         mean[...] = self._previous
         self._derivative.add(mean, self._current, -step)
@@ -129,7 +140,7 @@ class Sifd2(Leapfrog):
         explicit = sum(sizes.values())
         return 1 / explicit if explicit else math.inf
 
-    def _leap(self, time: float, step: float) -> None:
-        self._freeze(time, self._current, with_rest_energy=False)
+    def _leap(self, values: PotentialValues, step: float) -> None:
+        self._freeze(values, self._current, with_rest_energy=False)
         self._matrix.add(self.field.values, self._previous, self._current, -step)
         reflect(self._previous, self._solve_free(step))

@@ -9,12 +9,14 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..operators import sums
-from ..parallel.collective import largest, total
+from ..parallel.collective import largest, raised_everywhere, total
 from ..physics.equation import Equation
 from ..physics.terms import Role
+from . import forecast
 from .base import Options, TimeRule
-from .splitting import Splitting, Tsfp
+from .splitting import Splitting, Tsfp, Tsfp4
 
 # Strang's error is about (substep/ε)², so substeps of this many ε·step match the composition's own error.
 _SUBSTEP = 0.4
@@ -23,6 +25,10 @@ _FOURTH_ORDER_STEPS = 0.9
 # Terms that couple the upper components to the lower. Past this size they divide the step.
 _COUPLING = (Role.VECTOR, Role.PSEUDOSCALAR)
 _ORDINARY_SIZE = 8
+# The note on their cost is given anew if they come to exceed what it said by this factor.
+_WORTH_A_NEW_NOTE = 1.25
+# A source's part at the rest frequency adds up while the rest averages out, so even this share of it matters.
+_FAST_SHARE = 1e-6
 
 Scheme = Callable[[float, float, float], None]
 
@@ -111,11 +117,38 @@ class Mrc(Splitting):
             function for term in self.equation.terms if term.role in _COUPLING for function in term.functions
         ]
         self._is_always_ordinary = not self._coupling
+        # The end of the run, once it is known, and the coupling's size that the user has been told of.
+        self._end: float | None = None
+        self._noted_strength = 0.0
         if self.equation.rest_mass == 0:
             self.notes["massless"] = (
                 f"with equation.rest_mass = 0 there is no fast period to jump over, so {self.name} falls "
                 f"back on plain splitting of order {self.order}. Its step must shrink with ε."
             )
+
+    def look_ahead(self, start: float, end: float, step: float) -> None:
+        self._end, step = end, min(step, end - start)
+        if step <= 0 or self.equation.rest_mass == 0:
+            return
+        self._require_slow_source(start, end, step)
+        # Terms that are uniform in space will be as strong under the field as anywhere.
+        is_uniform = all(forecast.is_uniform(function) for function in self._coupling)
+        if self._coupling and is_uniform and (peak := self._coming_peak(start, end)) > _ORDINARY_SIZE:
+            self._note_cost(start, step, peak, peak)
+
+    def _require_slow_source(self, start: float, end: float, step: float) -> None:
+        equation, period = self.equation, self.equation.fast_period
+        driven = [function for function in equation.source or () if function.depends_on_time]
+        for function in driven if self.averages_fast_phase(equation, step) else ():
+            sizes = forecast.fast_part(function, self.field.block, start, end, period)
+            fast, whole = largest(self.field.comm, sizes)
+            if fast > _FAST_SHARE * whole:
+                message = (
+                    f"{function.name} oscillates or jumps within the rest energy's period, {period:.3g}. "
+                    f"{self.name} leaps over such periods, so it cannot follow this source. Use time.method "
+                    f'= "tsfp4" with time.step = {period / 8:.1g} or less.'
+                )
+                raise raised_everywhere(InputError(message))
 
     def _step(self, start: float, end: float, step: float) -> None:
         if self.equation.rest_mass == 0:
@@ -132,25 +165,55 @@ class Mrc(Splitting):
         return fewest if options.inner_steps else max(fewest, _FOURTH_ORDER_STEPS / math.sqrt(abs(step)))
 
     def _strong_step(self, start: float, step: float, strength: float) -> None:
-        period, options, before = self.equation.fast_period, self.options, self.field.round_trips
+        if self._end is not None and strength > _WORTH_A_NEW_NOTE * self._noted_strength:
+            self._note_cost(start, step, strength, max(strength, self._coming_peak(start, self._end)))
         count = self._strong_inner_steps(step, strength)
+        for part in self._strong_parts(start, step, strength):
+            self._cover(*part, self._fourth_order, count)
+
+    def _strong_parts(self, start: float, step: float, strength: float) -> list[tuple[float, float]]:
+        """The start and the length of each part into which a strong coupling divides the step."""
+        period = self.equation.fast_period
         # Each part moves a little mass to the other branch. A quarter period more flips the sign of the next
         # part's share; with whole periods they would add up.
         periods = abs(step) * _ORDINARY_SIZE / strength // period
         part = math.copysign((periods + 0.25) * period if periods > 2 else 2 * period, step)
         parts = math.floor(step / part)
-        for index in range(parts):
-            self._cover(start + index * part, part, self._fourth_order, count)
-        self._cover(start + parts * part, step - parts * part, self._fourth_order, count)
+        whole_parts = [(start + index * part, part) for index in range(parts)]
+        return [*whole_parts, (start + parts * part, step - parts * part)]
 
-        if "strong" not in self.notes:
-            ordinary = self.round_trips(self.equation, options, abs(step))
-            cost = self.field.round_trips - before
-            name = " with ".join(dict.fromkeys(each.name.partition("[")[0] for each in self._coupling))
-            self.notes["strong"] = (
-                f"{name} is about {strength:.3g} where the field is, so {self.name} takes shorter inner "
-                f"steps: {cost} FFT round trips per step, {cost / ordinary:.0f} times the usual."
+    def _strong_round_trips(self, start: float, step: float, strength: float) -> int:
+        period, count = self.equation.fast_period, self._strong_inner_steps(step, strength)
+        legs = (
+            leg for part in self._strong_parts(start, step, strength) for leg in self._legs(*part, period)
+        )
+        return int(Tsfp4.round_trips(self.equation, self.options, step)) * sum(
+            leg.steps(count) for leg in legs
+        )
+
+    def _coming_peak(self, start: float, end: float) -> float:
+        """About the largest size of the coupling terms, anywhere and until `end`."""
+        peak = self.potentials.peak(start)
+        static = sum(peak(function) ** 2 for function in self._coupling if not function.depends_on_time)
+        driven = [function for function in self._coupling if function.depends_on_time]
+        squares = forecast.peak_of_squares(driven, self.field.block, start, end) if driven else 0.0
+        return math.sqrt(static + largest(self.field.comm, squares))
+
+    def _note_cost(self, start: float, step: float, strength: float, peak: float) -> None:
+        """strength: the coupling's size under the field. peak: the most that this can become."""
+        usual = self.round_trips(self.equation, self.options, step)
+        most = self._strong_round_trips(start, step, peak)
+        name = " with ".join(dict.fromkeys(each.name.partition("[")[0] for each in self._coupling))
+        note = (
+            f"{name} reaches about {peak:.3g} in this run, so {self.name} takes shorter inner steps: up to "
+            f"{most} FFT round trips per step, {most / usual:.0f} times the usual."
+        )
+        if peak > _WORTH_A_NEW_NOTE * strength:
+            note += (
+                f" Only its size where the field is counts: at t = {start:.3g} that is about {strength:.3g}, "
+                f"which takes {self._strong_round_trips(start, step, strength)}."
             )
+        self.notes[f"strong: {peak:.3g}"], self._noted_strength = note, peak
 
     def _strength(self, start: float, end: float) -> float:
         """The size of the coupling terms where the field is; 0 if it is nowhere out of the ordinary."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..operators import damping, gain
+from ..operators import damping, gain, source
 from ..parallel.block import Window
 from ..parallel.field import Kernel
 from ..physics.equation import Equation
@@ -119,19 +119,30 @@ class Splitting(Stepper):
         flow = self.local.flow(potentials, time, before)
         first = time / 2 if before is None else before
         if potentials.gains:
-            flow = self._amplified_flow, potentials.gains, (first, time - first), *flow
+            flow = self._gaining_flow, gain.amplify, potentials.gains, (first, time - first), *flow
+        if potentials.sources:
+            flow = (
+                self._gaining_flow,
+                source.add,
+                potentials.sources,
+                (-1j * first, 1j * (first - time)),
+                *flow,
+            )
         if self._rates is not None:
             parts = (first, time - first) if absorb is None else (absorb / 2, absorb / 2)
             factors = [tuple(np.exp(-part * rate) for rate in self._rates) for part in parts]
             flow = self._damped_flow, factors, *flow
         self.field.in_space(*flow)
+        self._update_source_scale(potentials, time)
 
-    def _amplified_flow(
-        self, tile: np.ndarray, window: Window, gains: tuple, times: tuple, flow: Any, *arguments: Any
+    def _gaining_flow(
+        self, tile: np.ndarray, window: Window, term: Kernel, arrays: tuple, parts: tuple, *inner: Any
     ) -> None:
-        added = gain.amplify(tile, window, gains, times[0])
+        """The `inner` flow between two parts of that of the gain or the source."""
+        flow, *arguments = inner
+        added = term(tile, window, arrays, parts[0])
         flow(tile, window, *arguments)
-        added += gain.amplify(tile, window, gains, times[1])
+        added += term(tile, window, arrays, parts[1])
         self._unbooked["gained_mass"] += self.field.grid.cell_volume * added
 
     def _damped_flow(

@@ -6,9 +6,10 @@ from .electromagnetic import ScalarPotential, VectorPotential
 from .gain import Gain
 from .masses import PseudoscalarMass, ScalarMass
 from .nonlinear_energy import NonlinearEnergy
+from .source import Source
 
 _KINDS: tuple[type[Term], ...] = (
-    *(ScalarPotential, VectorPotential, ScalarMass, PseudoscalarMass, Gain),
+    *(ScalarPotential, VectorPotential, ScalarMass, PseudoscalarMass, Gain, Source),
     *(SolerCoupling, DensityCoupling, NonlinearEnergy),
 )
 TERMS = {kind.key: kind for kind in _KINDS}

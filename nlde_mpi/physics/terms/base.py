@@ -24,6 +24,7 @@ class Role(enum.Enum):
     PSEUDOSCALAR = "σ2, or σ2⊗I"
     VECTOR = "−α, one function per axis"
     GAIN = "i, one function per component or one for all"
+    SOURCE = "nothing: they are added, one complex function per component"
     NONLINEAR = "parts of an energy density"
 
 
@@ -50,7 +51,7 @@ class Term(ABC):
 
     @property
     def functions(self) -> tuple[Function, ...]:
-        """Its real functions of time and place."""
+        """Its functions of time and place. Only those of a source are complex."""
         return ()
 
     def replaced(self, replace: Callable[[Function], Any]) -> Any:
@@ -90,9 +91,13 @@ class SingleFunction(Term):
 
 
 class SeveralFunctions(Term):
+    """One function for each axis or component."""
+
+    read_entry = staticmethod(real_function)
+
     @classmethod
     def read(cls, name: str, value: Any) -> Any:
-        entries = () if value is None else check.each(name, value, real_function)
+        entries = () if value is None else check.each(name, value, cls.read_entry)
         return cls.absent if all(entry.constant == 0 for entry in entries) else entries
 
     @property
