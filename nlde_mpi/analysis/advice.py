@@ -9,14 +9,12 @@ from ..diagnostics.guards.base import rounded_down
 from ..physics.equation import Equation
 from ..problems import Simulation
 from ..steppers import METHODS
-from ..steppers.base import Options
+from ..steppers.base import USUAL_END, USUAL_ERROR, Options, Stepper
 
-# The error, and the time by which it is made, for which each method knows its `usual_step`.
-USUAL_ERROR, USUAL_END = 1e-3, 2.0
 # Past this, errors no longer follow a method's order.
 _LARGEST_ERROR = 30 * USUAL_ERROR
 # The simplest first. A later one must cost less than this share of the choice so far.
-_CANDIDATES = ("tsfp", "tsfp4", "mrc", "mrc4")
+_CANDIDATES = ("tsfp", "tsfp4", "tsfp6", "mrc", "mrc4")
 _WORTHWHILE = 0.7
 
 
@@ -28,16 +26,15 @@ class Advice(NamedTuple):
     cost: float
 
 
-def with_method(name: str, equation: Equation, error: float, end: float = USUAL_END) -> Advice:
-    method = METHODS[name]
+def with_method(method: type[Stepper], equation: Equation, error: float, end: float = USUAL_END) -> Advice:
     share = min(error, _LARGEST_ERROR) / USUAL_ERROR * USUAL_END / max(end, USUAL_END)
     factor = share ** (1 / method.order)
     step = rounded_down(1.0001 * min(factor * method.usual_step(equation), method.longest_step(equation)))
-    return Advice(name, step, method.round_trips(equation, Options(), step) / step)
+    return Advice(method.name, step, method.round_trips(equation, Options(), step) / step)
 
 
 def recommend(equation: Equation, error: float, end: float = USUAL_END) -> Advice:
-    best, *others = (with_method(name, equation, error, end) for name in _CANDIDATES)
+    best, *others = (with_method(METHODS[name], equation, error, end) for name in _CANDIDATES)
     for other in others:
         method = METHODS[other.method]
         has_a_point = method.epsilon_power or method.averages_fast_phase(equation, other.step)
@@ -48,7 +45,7 @@ def recommend(equation: Equation, error: float, end: float = USUAL_END) -> Advic
 
 def in_words(simulation: Simulation, error: float) -> str:
     equation, time = simulation.equation, simulation.time
-    best, own = recommend(equation, error, time.end), with_method(time.method, equation, error, time.end)
+    best, own = recommend(equation, error, time.end), with_method(time.stepper_class, equation, error, time.end)
     text = f"For an error of {error:g}, the rule of thumb is {best.method} with time.step = {best.step:g}"
     is_driven = any(function.depends_on_time for function in equation.functions)
     if is_driven and METHODS[best.method].averages_fast_phase(equation, best.step):

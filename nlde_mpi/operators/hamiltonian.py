@@ -13,13 +13,16 @@ from ..physics.equation import Equation
 from ..physics.potentials import PotentialValues
 from ..physics.terms import Role
 from . import frozen, gain, local, phases, sums
-from .nonlinearity import CUBIC
+from .nonlinearity import CUBIC, INTEGRATED_ORDER, extrapolated
 
 
 class LocalTerms:
-    """All terms but the free operator. `flow` and `force` give the arguments of `Field.in_space`."""
+    """All terms but the free operator. `flow` and `force` give the arguments of `Field.in_space`.
 
-    def __init__(self, equation: Equation, components: int) -> None:
+    order: the least that the flow must have, where it cannot be exact.
+    """
+
+    def __init__(self, equation: Equation, components: int, order: int = INTEGRATED_ORDER) -> None:
         self._roles = {term.role for term in equation.terms}
         self._lambdas = equation.lambda1, equation.lambda2
         self._density = None if equation.is_cubic else equation.energy_density
@@ -29,7 +32,9 @@ class LocalTerms:
 
             self.nonlinearity = typed_nonlinearity(self._density, components)
             self._phases = self.nonlinearity.turning and phases.flowing(self.nonlinearity)
-        self._flow, self._force = local.flowing(self.nonlinearity), local.forcing(self.nonlinearity)
+        is_enough = self._phases or order <= INTEGRATED_ORDER
+        self._flow = local.flowing(self.nonlinearity if is_enough else extrapolated(self.nonlinearity, order))
+        self._force = local.forcing(self.nonlinearity)
         # Whether a Matrix's last two parts hold more than A.
         self.is_wide = Role.PSEUDOSCALAR in self._roles or not self.nonlinearity.is_diagonal
 

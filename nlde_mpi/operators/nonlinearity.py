@@ -1,10 +1,17 @@
 """What kernels need from a nonlinearity, and that of the λ terms."""
 
+import functools
+import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..parallel.block import Window
 from ..runtime.compiled import inline
-from .pointwise import ZERO, Matrix, Spinor, densities, phases
+from .pointwise import ZERO, Matrix, Spinor, densities, phases, plus, scaled
+
+# The order of a nonlinearity's flow where it is not exact.
+INTEGRATED_ORDER = 4
 
 
 class Turning(NamedTuple):
@@ -37,6 +44,26 @@ class Nonlinearity(NamedTuple):
     energy: Any
     is_diagonal: bool
     turning: Turning | None = None
+
+
+@functools.cache
+def extrapolated(nonlinearity: Nonlinearity, order: int) -> Nonlinearity:
+    """With a flow of this higher order: Richardson's combination of its own, taken in 1, 2, 3, … parts."""
+    own_flow, powers = nonlinearity.flow, np.array([0, *range(INTEGRATED_ORDER, order)])
+    errors = np.arange(1.0, len(powers) + 1) ** -powers[:, None]
+    weights = tuple(np.linalg.solve(errors, (powers == 0).astype(float)).tolist())
+
+    @inline
+    def flow(psi: Spinor, c: tuple, shift: float, time: float) -> Spinor:
+        total = scaled(0.0, psi)
+        for parts in range(1, len(weights) + 1):
+            moved = psi
+            for _ in range(parts):
+                moved = own_flow(moved, c, shift, time / parts)
+            total = plus(total, scaled(weights[parts - 1], moved))
+        return scaled(math.sqrt((densities(psi)[0] + 1e-300) / (densities(total)[0] + 1e-300)), total)
+
+    return nonlinearity._replace(flow=flow)
 
 
 @inline

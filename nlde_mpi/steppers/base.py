@@ -63,6 +63,8 @@ class Options:
     inner_refinement: int = 1
 
 
+# The error, and the time by which it is made, for which each method knows its `usual_step`.
+USUAL_ERROR, USUAL_END = 1e-3, 2.0
 # A scheme that does not conserve the mass books a source's share with an error of about what the source adds
 # to an empty field in one step. That is small beside what it adds in this many.
 _STEPS_OF_SOURCE = 10
@@ -101,7 +103,7 @@ class Stepper(ABC):
     ) -> None:
         self.field, self.equation, self.options = field, equation, options or Options()
         self.potentials = Potentials(equation, field.decomposition, time)
-        self.local = LocalTerms(equation, field.components)
+        self.local = LocalTerms(equation, field.components, self.order)
         self.symbols = field.decomposition.spectral.kernel_axes(
             field.grid.wavenumbers if self.is_spectral else partial(difference_symbol, field.grid)
         )
@@ -132,7 +134,7 @@ class Stepper(ABC):
     @classmethod
     @abstractmethod
     def usual_step(cls, equation: Equation) -> float:
-        """For an error of 1e-3 at t = 2, if terms, wavenumbers and the field are of order one."""
+        """For USUAL_ERROR at USUAL_END, if terms, wavenumbers and the field are of order one."""
 
     @classmethod
     def longest_step(cls, equation: Equation) -> float:

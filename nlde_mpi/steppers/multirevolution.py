@@ -16,7 +16,8 @@ from ..physics.equation import Equation
 from ..physics.terms import Role
 from . import forecast
 from .base import Options, TimeRule
-from .splitting import Splitting, Tsfp, Tsfp4
+from .splitting import Splitting, Tsfp
+from .weights import FOURTH_ORDER
 
 # Strang's error is about (substep/ε)², so substeps of this many ε·step match the composition's own error.
 _SUBSTEP = 0.4
@@ -187,9 +188,7 @@ class Mrc(Splitting):
         legs = (
             leg for part in self._strong_parts(start, step, strength) for leg in self._legs(*part, period)
         )
-        return int(Tsfp4.round_trips(self.equation, self.options, step)) * sum(
-            leg.steps(count) for leg in legs
-        )
+        return len(FOURTH_ORDER.local) * sum(leg.steps(count) for leg in legs)
 
     def _coming_peak(self, start: float, end: float) -> float:
         """About the largest size of the coupling terms, anywhere and until `end`."""
@@ -244,6 +243,9 @@ class Mrc(Splitting):
             for index in range(count):
                 scheme(start + index * time / count, time / count, angle / count)
             start += time
+
+    def _fourth_order(self, start: float, time: float, angle: float) -> None:
+        self._compose(FOURTH_ORDER, start, time, angle)
 
     def _scheme(self, start: float, time: float, angle: float) -> None:
         self._drift(time / 2, angle / 2)

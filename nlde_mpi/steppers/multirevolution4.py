@@ -7,8 +7,8 @@ import numpy as np
 
 from ..physics.equation import Equation
 from .base import Options, TimeRule
+from .compositions import Tsfp4
 from .multirevolution import Leg, Mrc, Scheme, harmonics
-from .splitting import Tsfp4
 
 # Five jumps cost as much as plain splitting over this many half periods.
 _PLAIN_HALF_PERIODS = 10

@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,15 +15,12 @@ from ..parallel.field import Kernel
 from ..physics.equation import Equation
 from ..physics.potentials import PotentialValues
 from .base import Options, Stepper, TimeRule, transport_rate
+from .weights import FOURTH_ORDER, Weights
 
-_DRIFTS = [0.0792036964311957, 0.353172906049774, -0.0420650803577195]
-_DRIFTS += [1 - 2 * sum(_DRIFTS), *reversed(_DRIFTS)]
-_KICKS = [0.209515106613362, -0.143851773179818]
-_KICKS += [0.5 - sum(_KICKS)]
-_KICKS += _KICKS[::-1]
-# Positive weights at the same six times, which integrate cubics.
-_ABSORBING = [share / 36 for share in (8, 5, 5, 5, 5, 8)]
+# Backward stages make an absorber amplify. If its rate times the step exceeds this, it gets positive weights.
 _STRONG_ABSORBER = 2
+# Such weights at the times of the fourth-order splitting, which integrate cubics.
+_ABSORBING = {FOURTH_ORDER: [share / 36 for share in (8, 5, 5, 5, 5, 8)]}
 
 
 class Splitting(Stepper):
@@ -153,17 +150,30 @@ class Splitting(Stepper):
         removed += damping.damp(tile, window, factors[1])
         self._unbooked["absorbed_mass"] += self.field.grid.cell_volume * removed
 
-    def _fourth_order(self, start: float, time: float, angle: float | None = None) -> None:
-        """One step of `Tsfp4`'s scheme."""
+    def _compose(self, weights: Weights, start: float, time: float, angle: float | None = None) -> None:
+        """One step with these weights for T and F. Time passes with T.
+
+        W before each F catches up with T, and W after it with F. The step is then a composition of T·W·F
+        and its adjoint, which keeps the order with any number of flows.
+        """
         drifted = kicked = 0.0
-        is_strong = self._peak_rate * time > _STRONG_ABSORBER
-        for drift, kick, absorbing in zip(_DRIFTS, _KICKS, _ABSORBING, strict=False):
+        stages = zip(weights.free, weights.local, self._absorbing_times(weights, time), strict=False)
+        for drift, kick, absorbing in stages:
             self._drift(drift * time, angle and drift * angle)
             drifted += drift
             potentials, before = self.potentials.at(start + drifted * time), (drifted - kicked) * time
-            self._kick(potentials, kick * time, before, absorbing * time if is_strong else None)
+            self._kick(potentials, kick * time, before, absorbing)
             kicked += kick
-        self._drift(_DRIFTS[-1] * time, angle and _DRIFTS[-1] * angle)
+        self._drift(weights.free[-1] * time, angle and weights.free[-1] * angle)
+
+    def _absorbing_times(self, weights: Weights, time: float) -> Iterable[float | None]:
+        """For `_kick`. With positive weights, the order within the layer is two at most."""
+        # The user's weights may go much further back than the published ones.
+        reach = max(1, -2 * min(weights.local))
+        if self._peak_rate * time * reach <= _STRONG_ABSORBER:
+            return itertools.repeat(None)
+        sizes = np.abs(weights.local)
+        return [share * time for share in _ABSORBING.get(weights) or (sizes / sizes.sum()).tolist()]
 
 
 class Tsfp(Splitting):
@@ -196,36 +206,3 @@ class Tsfp(Splitting):
         self._drift(step / 2)
         self._kick(self.potentials.mean(start, end), step)
         self._drift(step / 2)
-
-
-class Tsfp4(Splitting):
-    """Blanes and Moan's six-stage splitting of order four (J. Comput. Appl. Math. 142, 2002).
-
-    Time passes with T. W before each F catches up with T, and W after it with F: the scheme is then a
-    composition of T·W·F and its adjoint, which keeps the order with three flows.
-
-    Some of its stages run backwards, where an absorber amplifies. If σ·step is large, the absorber therefore
-    gets positive weights, and the order within the layer is two.
-    """
-
-    name = "tsfp4"
-    order = 4
-
-    @classmethod
-    def usual_step(cls, equation: Equation) -> float:
-        return min(0.25 / transport_rate(equation), 0.2 * equation.fast_period**0.75)
-
-    @classmethod
-    def longest_step(cls, equation: Equation) -> float:
-        return equation.fast_period / 4.2
-
-    @classmethod
-    def round_trips(cls, equation: Equation, options: Options, step: float) -> float:
-        return len(_KICKS)
-
-    @classmethod
-    def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
-        return list(itertools.accumulate(_DRIFTS[:-1])), _KICKS
-
-    def _step(self, start: float, end: float, step: float) -> None:
-        self._fourth_order(start, step)
