@@ -10,9 +10,11 @@ dependencies:
   - mpi4py
   - mpi4py-fft
   - h5py=*=mpi_mpich*
+  - petsc=*=complex*
+  - petsc4py
+  - slepc4py
   - numba
   - scipy
-  - sympy
   - tomli-w
   - tqdm
   - matplotlib-base

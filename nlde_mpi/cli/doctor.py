@@ -16,6 +16,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..runtime import missing_mpi
+from ..runtime.installing import CONDA_HDF5, conda_command
 from ..runtime.launch import THREAD_VARIABLES, launched_rank, launched_size, prefer_parallel_hdf5
 from ..version import VERSION
 
@@ -29,6 +30,10 @@ _TRIAL_SETTINGS = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+_TRIAL = (
+    "from mpi4py import MPI; import os; "
+    "os.write(1, f'world of {MPI.COMM_WORLD.size} in {MPI.get_vendor()[0]}\\n'.encode())"
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
+    # As in a run, before any check imports h5py.
+    prefer_parallel_hdf5()
     # The launcher is first because a process that has started MPI cannot start mpiexec.
     checks: dict[str, Callable[[], Finding]] = {
         "Python": _python,
@@ -62,6 +69,8 @@ def main(arguments: Namespace) -> int:
     for name, check in checks.items():
         try:
             finding = check()
+        except InputError as error:
+            finding = Finding(PROBLEM, "not usable", str(error))
         except (ImportError, OSError, RuntimeError, ValueError) as error:
             if advice := missing_mpi.advice(error):
                 # All that follows needs it.
@@ -116,9 +125,8 @@ def _launcher() -> Finding:
 
 
 def _try_mpiexec(mpiexec: str) -> Finding:
-    report_size = "from mpi4py import MPI; import os; os.write(1, b'world of %d\\n' % MPI.COMM_WORLD.size)"
     with subprocess.Popen(
-        [mpiexec, "-n", "2", sys.executable, "-c", report_size],
+        [mpiexec, "-n", "2", sys.executable, "-c", _TRIAL],
         env=_TRIAL_SETTINGS | dict(os.environ),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -139,7 +147,7 @@ def _try_mpiexec(mpiexec: str) -> Finding:
         remedy = f"On a login node, try `srun -n 2 nlde doctor` instead. It said: {said}"
         return Finding(PROBLEM, f"{mpiexec} could not start 2 ranks", remedy)
     found = f"{mpiexec} starts 2 ranks that see each other"
-    if os.geteuid() == 0 and "OMPI_ALLOW_RUN_AS_ROOT" not in os.environ:
+    if "in Open MPI" in output and os.geteuid() == 0 and "OMPI_ALLOW_RUN_AS_ROOT" not in os.environ:
         return Finding(
             NOTE, found, "As root, give Open MPI's mpiexec --allow-run-as-root, or use scripts/run."
         )
@@ -167,6 +175,8 @@ def _engines() -> Finding:
     text = ", ".join(name if name.startswith("fftw") else f"{name} ({found[name]})" for name in found)
     chosen = "; ".join(remembered()[-3:])
     text += f"; timings chose {chosen}" if chosen else "; short runs use fftw, long ones the fastest"
+    if "fftw-timed" not in found:
+        return Finding(NOTE, text, f"For FFTW's faster, timed plans, {ENGINES['fftw-timed'].remedy}.")
     processors = Path("/proc/cpuinfo")
     if "mkl" not in found and processors.exists() and "GenuineIntel" in processors.read_text():
         return Finding(NOTE, text, f"MKL is faster on this processor: {ENGINES['mkl'].remedy}.")
@@ -174,17 +184,17 @@ def _engines() -> Finding:
 
 
 def _hdf5() -> Finding:
-    prefer_parallel_hdf5()
     import h5py
 
     found = f"{h5py.version.hdf5_version}, h5py {h5py.__version__}"
     if h5py.get_config().mpi:
         return Finding(OK, f"{found}, parallel")
-    remedy = (
-        "Files are written through one rank, which is slow on many. "
-        "On a cluster, build h5py against a parallel HDF5 module, as scripts/setup --modules does."
+    remedy = "On a cluster, build h5py against a parallel HDF5 module, as scripts/setup --modules does."
+    if command := conda_command(CONDA_HDF5):
+        remedy = f"Run `{command}`."
+    return Finding(
+        NOTE, f"{found}, serial", f"Files are written through one rank, which is slow on many. {remedy}"
     )
-    return Finding(NOTE, f"{found}, serial", remedy)
 
 
 def _petsc() -> Finding:

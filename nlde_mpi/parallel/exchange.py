@@ -24,6 +24,12 @@ def shares(count: int, parts: int) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(bounds)]
 
 
+def _start_in_order(requests: list[MPI.Prequest]) -> None:
+    """Messages to one peer are matched by their order alone, which MPI's Startall need not keep."""
+    for request in requests:
+        request.Start()
+
+
 class _Turn(NamedTuple):
     """The sends that may start once a pass has got to `stop`."""
 
@@ -40,7 +46,7 @@ class Stream:
         self._travelling: deque[MPI.Prequest] = deque()
 
     def open(self) -> None:
-        MPI.Prequest.Startall(self._receives)
+        _start_in_order(self._receives)
         self._waiting, self._travelling = deque(self._turns), deque(self._receives)
 
     def release(self, done: float) -> None:
@@ -48,7 +54,7 @@ class Stream:
         self._stopwatch.start("communication")
         while self._waiting and self._waiting[0].stop <= done:
             sends = self._waiting.popleft().sends
-            MPI.Prequest.Startall(sends)
+            _start_in_order(sends)
             self._travelling += sends
         while self._travelling and self._travelling[0].Test():
             self._travelling.popleft()

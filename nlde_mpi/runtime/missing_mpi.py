@@ -5,6 +5,8 @@ import sys
 import traceback
 from pathlib import Path
 
+from .installing import conda_command
+
 
 def advice(error: BaseException) -> str | None:
     """None if the error has another cause."""
@@ -16,11 +18,7 @@ def advice(error: BaseException) -> str | None:
     if not (is_unloadable or (in_mpi4py and "MPI library" in text)):
         return None
     pip = f"{shlex.quote(sys.executable)} -m pip install"
-    if Path(sys.prefix, "conda-meta").is_dir():
-        command = "conda install -c conda-forge mpich mpi4py"
-    elif is_unloadable:
-        # This mpi4py was compiled for one MPI. PyPI's own takes whichever it finds.
-        command = f"{pip} --force-reinstall --only-binary mpi4py mpi4py mpich"
-    else:
-        command = f"{pip} mpich"
+    # An mpi4py that does not load was compiled for one MPI. PyPI's own takes whichever it finds.
+    packages = "--force-reinstall --only-binary mpi4py mpi4py mpich" if is_unloadable else "mpich"
+    command = conda_command("mpich mpi4py") or f"{pip} {packages}"
     return f"No MPI library was found. On a cluster, load its MPI module; elsewhere run: {command}"

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from ..errors import InputError, NldeError
 from ..parallel.collective import raised_everywhere
+from ..runtime.installing import how_to_get_petsc
 
 # Each basis vector is a whole field, and a solve needs few iterations.
 _DEFAULT_OPTIONS = {"ksp_type": "gmres", "ksp_gmres_restart": 4}
@@ -27,8 +28,7 @@ def load_petsc(user: str = "The method cnfd") -> Any:
         from petsc4py import PETSc
     except ImportError as error:
         raise InputError(
-            f"{user} needs petsc4py, which cannot be imported ({error}). On Debian or Ubuntu, "
-            "scripts/setup installs it; elsewhere load a PETSc module and run `pip install petsc4py`. "
+            f"{user} needs petsc4py, which cannot be imported ({error}). {how_to_get_petsc()} "
             "All other methods work without it."
         ) from None
     if np.finfo(PETSc.RealType).bits != 64:

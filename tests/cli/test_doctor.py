@@ -1,10 +1,16 @@
 import os
 import re
+import shlex
+import sys
 
 import h5py
 import mpi4py
 import pytest
-from support import nlde, write_case
+from support import ROOT, nlde, python, write_case
+
+from nlde_mpi import InputError
+from nlde_mpi.cli import doctor
+from nlde_mpi.steppers.krylov import load_petsc
 
 BROKEN_MODULE = "raise ImportError('libgone.so.3: cannot open')"
 
@@ -26,6 +32,33 @@ def test_a_sound_installation_is_described_and_passes():
     assert "fftw-3" in found["FFTW"][1]
     assert "fftw-timed" in found["Engines"][1]
     assert found["One MPI"][0] == "ok"
+    assert ("parallel" in found["HDF5"][1].split("Files")[0]) == _a_run_has_parallel_hdf5()
+
+
+def _a_run_has_parallel_hdf5():
+    script = "import h5py; print(h5py.get_config().mpi)"
+    return python("-c", script, env={"H5PY_ALWAYS_USE_MPI": "1"}).stdout.strip() == "True"
+
+
+@pytest.mark.parametrize(("vendor", "needs_the_flag"), [("Open MPI", True), ("MPICH", False)])
+def test_only_open_mpi_needs_leave_to_run_as_root(vendor, needs_the_flag, tmp_path, monkeypatch):
+    mpiexec = tmp_path / "mpiexec"
+    mpiexec.write_text(f"#!/bin/sh\nfor rank in 0 1; do echo world of 2 in {vendor}; done\n")
+    mpiexec.chmod(0o755)
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.delenv("OMPI_ALLOW_RUN_AS_ROOT", raising=False)
+    assert ("--allow-run-as-root" in doctor._try_mpiexec(str(mpiexec)).remedy) == needs_the_flag
+
+
+def test_in_conda_the_advice_on_petsc_is_what_the_environment_file_lists(tmp_path, monkeypatch):
+    (tmp_path / "conda-meta").mkdir()
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "petsc4py", None)
+    with pytest.raises(InputError, match="conda install") as refusal:
+        load_petsc()
+    advised = shlex.split(re.search("conda-forge (.*)`", str(refusal.value))[1])
+    listed = re.findall(r"- (\S+)", (ROOT / "environment.yml").read_text())
+    assert len(advised) == 3 and set(advised) <= set(listed)
 
 
 def test_under_a_launcher_it_tries_that_one_and_only_notes_what_does_not_prevent_a_run(tmp_path):

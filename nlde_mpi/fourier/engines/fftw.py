@@ -3,12 +3,13 @@
 import ctypes
 import functools
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
 
+from ...errors import InputError
 from .base import Call, Engine, pointer
 
 # Most take a tenth of a second.
@@ -16,15 +17,23 @@ _SECONDS_PER_PLAN = 3.0
 # FFTW_PATIENT, with fftw3.h's flags against each of its wider searches except the one that pays across rows:
 # looping over the lines within a stage of the FFT.
 _PATIENT = fftw.FFTW_PATIENT | sum(1 << bit for bit in (8, 9, 10, 14, 15, 19))
+_LINK_SHARED = "build FFTW with --enable-shared, and mpi4py-fft against that"
 
 
 @functools.cache
 def _library() -> Any:
     library = ctypes.PyDLL(fftw.get_fftw_lib("D").__file__)
+    if not all(hasattr(library, f"fftw_{name}") for name in ("plan_guru_dft", "execute_dft", "destroy_plan")):
+        raise InputError(f"mpi4py-fft does not expose FFTW's functions. To mend that, {_LINK_SHARED}.")
     library.fftw_plan_guru_dft.restype = _Plan
-    library.fftw_export_wisdom_to_string.restype = ctypes.c_void_p
     library.fftw_execute_dft.restype = None
     return library
+
+
+def _has_wisdom() -> bool:
+    """Of a statically linked FFTW, mpi4py-fft holds only the functions that it calls itself."""
+    names = ("fftw_export_wisdom_to_string", "fftw_import_wisdom_from_string", "fftw_forget_wisdom")
+    return all(hasattr(_library(), name) for name in names)
 
 
 class _Plan(ctypes.c_void_p):
@@ -34,7 +43,9 @@ class _Plan(ctypes.c_void_p):
 
 
 def _wisdom() -> str:
-    text = ctypes.c_void_p(_library().fftw_export_wisdom_to_string())
+    export = _library().fftw_export_wisdom_to_string
+    export.restype = ctypes.c_void_p
+    text = ctypes.c_void_p(export())
     try:
         return ctypes.string_at(text).decode()
     finally:
@@ -68,7 +79,9 @@ class Fftw(Engine):
 
     @classmethod
     def version(cls) -> str:
-        return ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(_library(), "fftw_version"))).decode()
+        if not hasattr(_library(), "fftw_version"):
+            return "fftw, linked statically"
+        return ctypes.string_at(_library().fftw_version).decode()
 
     def transform(self, source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Call:
         ends = pointer(source), pointer(target)
@@ -82,7 +95,7 @@ class Fftw(Engine):
         return functools.partial(_library().fftw_execute_dft, self._plans[key], *ends)
 
     def _plan(self, problem: tuple, is_across: bool) -> _Plan:
-        with _knowing_only([]):
+        with _knowing_only([]) if _has_wisdom() else nullcontext():
             return _library().fftw_plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
 
 
@@ -90,11 +103,18 @@ class TimedFftw(Fftw):
     """Plans that FFTW picks by timing them."""
 
     name = "fftw-timed"
+    remedy = _LINK_SHARED
 
     def __init__(self, plans: Sequence[str] | None = None) -> None:
         super().__init__()
         self._may_time, self._wisdom = plans is None, list(plans or ())
         self._effort_across = fftw.FFTW_MEASURE
+
+    @classmethod
+    def version(cls) -> str:
+        if not _has_wisdom():
+            raise ImportError("this FFTW cannot save its plans")
+        return super().version()
 
     def more_patient(self) -> Engine:
         engine = TimedFftw()
