@@ -8,7 +8,9 @@ import numpy as np
 
 from ..formulas.formula import Formula
 from ..parallel.block import Block
+from ..parallel.collective import largest
 from ..physics.functions import Function
+from .base import Stepper
 
 # So many points of a block, at so many times, take a fraction of a second on any grid.
 _MOST_POINTS, _MOST_TIMES = 2048, 400
@@ -25,10 +27,14 @@ def is_uniform(function: Function) -> bool:
     return isinstance(function.source, Formula) and function.variables <= {"t"}
 
 
-def peak_of_squares(functions: Sequence[Function], block: Block, start: float, end: float) -> float:
-    """About the largest sum of the functions' squares between two times, on one rank's block."""
-    samples = _samples(functions, block, start, end, [0.0])
-    return max((float(np.max(sum(values**2 for values in sample))) for sample in samples), default=0.0)
+def peak(stepper: Stepper, functions: Sequence[Function], start: float, end: float) -> float:
+    """About the largest length of the vector of these functions of its equation, until `end`. Collective."""
+    field, static_peak = stepper.field, stepper.potentials.peak(start)
+    static = sum(static_peak(function) ** 2 for function in functions if not function.depends_on_time)
+    driven = [function for function in functions if function.depends_on_time]
+    samples = _samples(driven, field.block, start, end, [0.0]) if driven else ()
+    squares = max((np.max(sum(np.abs(values) ** 2 for values in sample)) for sample in samples), default=0.0)
+    return math.sqrt(static + largest(field.comm, squares))
 
 
 def fast_part(function: Function, block: Block, start: float, end: float, period: float) -> list[float]:
@@ -53,7 +59,9 @@ def _samples(
             function.on(thinned)(start)
         mesh, count = thinned, _MOST_TIMES
     at_times = [function.on(mesh) for function in functions]
-    for time in start + (end - start) * (np.arange(count) * _GOLDEN % 1):
+    # A resumed run looks at the same times, and so is refused nothing that was allowed before.
+    times = end * (np.arange(count) * _GOLDEN % 1)
+    for time in times[times >= start]:
         try:
             stacks = [np.stack([at_time(time + offset) for offset in offsets]) for at_time in at_times]
         except Exception:  # The run reports a bad value when it gets there.

@@ -9,13 +9,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from ..operators import sums
-from ..parallel.collective import largest, raised_everywhere, total
+from ..parallel.collective import largest, total
 from ..physics.equation import Equation
 from ..physics.terms import Role
 from . import forecast
 from .base import Options, TimeRule
+from .source_limits import require_slow_and_weak_source
 from .splitting import Splitting, Tsfp
 from .weights import FOURTH_ORDER
 
@@ -28,8 +28,6 @@ _COUPLING = (Role.VECTOR, Role.PSEUDOSCALAR)
 _ORDINARY_SIZE = 8
 # The note on their cost is given anew if they come to exceed what it said by this factor.
 _WORTH_A_NEW_NOTE = 1.25
-# A source's part at the rest frequency adds up while the rest averages out, so even this share of it matters.
-_FAST_SHARE = 1e-6
 
 Scheme = Callable[[float, float, float], None]
 
@@ -131,25 +129,13 @@ class Mrc(Splitting):
         self._end, step = end, min(step, end - start)
         if step <= 0 or self.equation.rest_mass == 0:
             return
-        self._require_slow_source(start, end, step)
+        if self.equation.source and self.averages_fast_phase(self.equation, step):
+            require_slow_and_weak_source(self, start, end, step)
         # Terms that are uniform in space will be as strong under the field as anywhere.
-        is_uniform = all(forecast.is_uniform(function) for function in self._coupling)
-        if self._coupling and is_uniform and (peak := self._coming_peak(start, end)) > _ORDINARY_SIZE:
-            self._note_cost(start, step, peak, peak)
-
-    def _require_slow_source(self, start: float, end: float, step: float) -> None:
-        equation, period = self.equation, self.equation.fast_period
-        driven = [function for function in equation.source or () if function.depends_on_time]
-        for function in driven if self.averages_fast_phase(equation, step) else ():
-            sizes = forecast.fast_part(function, self.field.block, start, end, period)
-            fast, whole = largest(self.field.comm, sizes)
-            if fast > _FAST_SHARE * whole:
-                message = (
-                    f"{function.name} oscillates or jumps within the rest energy's period, {period:.3g}. "
-                    f"{self.name} leaps over such periods, so it cannot follow this source. Use time.method "
-                    f'= "tsfp4" with time.step = {period / 8:.1g} or less.'
-                )
-                raise raised_everywhere(InputError(message))
+        if self._coupling and all(map(forecast.is_uniform, self._coupling)):
+            peak = forecast.peak(self, self._coupling, start, end)
+            if peak > _ORDINARY_SIZE:
+                self._note_cost(start, step, peak, peak)
 
     def _step(self, start: float, end: float, step: float) -> None:
         if self.equation.rest_mass == 0:
@@ -167,7 +153,9 @@ class Mrc(Splitting):
 
     def _strong_step(self, start: float, step: float, strength: float) -> None:
         if self._end is not None and strength > _WORTH_A_NEW_NOTE * self._noted_strength:
-            self._note_cost(start, step, strength, max(strength, self._coming_peak(start, self._end)))
+            self._note_cost(
+                start, step, strength, max(strength, forecast.peak(self, self._coupling, start, self._end))
+            )
         count = self._strong_inner_steps(step, strength)
         for part in self._strong_parts(start, step, strength):
             self._cover(*part, self._fourth_order, count)
@@ -189,14 +177,6 @@ class Mrc(Splitting):
             leg for part in self._strong_parts(start, step, strength) for leg in self._legs(*part, period)
         )
         return len(FOURTH_ORDER.local) * sum(leg.steps(count) for leg in legs)
-
-    def _coming_peak(self, start: float, end: float) -> float:
-        """About the largest size of the coupling terms, anywhere and until `end`."""
-        peak = self.potentials.peak(start)
-        static = sum(peak(function) ** 2 for function in self._coupling if not function.depends_on_time)
-        driven = [function for function in self._coupling if function.depends_on_time]
-        squares = forecast.peak_of_squares(driven, self.field.block, start, end) if driven else 0.0
-        return math.sqrt(static + largest(self.field.comm, squares))
 
     def _note_cost(self, start: float, step: float, strength: float, peak: float) -> None:
         """strength: the coupling's size under the field. peak: the most that this can become."""
