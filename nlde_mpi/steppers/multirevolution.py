@@ -76,7 +76,7 @@ class Mrc(Splitting):
         if not equation.rest_mass:
             return stages
         count = cls.inner_steps(equation, options, step)
-        return stages * sum(leg.steps(count) for leg in cls._legs(step, step, equation.fast_period))
+        return stages * sum(leg.steps(count) for leg in cls._legs(equation, step, step))
 
     @classmethod
     def time_rule(cls, equation: Equation, options: Options, step: float) -> TimeRule:
@@ -99,8 +99,9 @@ class Mrc(Splitting):
         return fewest if options.inner_steps else max(fewest, matching)
 
     @staticmethod
-    def _legs(start: float, span: float, period: float) -> list[Leg]:
+    def _legs(equation: Equation, start: float, span: float) -> list[Leg]:
         """Up to two periods, plain splitting is no dearer."""
+        period = equation.fast_period
         if (periods := math.floor(span / period)) <= 2:
             return [Leg(span, span / period)]
         rest = span - periods * period
@@ -172,9 +173,11 @@ class Mrc(Splitting):
         return [*whole_parts, (start + parts * part, step - parts * part)]
 
     def _strong_round_trips(self, start: float, step: float, strength: float) -> int:
-        period, count = self.equation.fast_period, self._strong_inner_steps(step, strength)
+        count = self._strong_inner_steps(step, strength)
         legs = (
-            leg for part in self._strong_parts(start, step, strength) for leg in self._legs(*part, period)
+            leg
+            for part in self._strong_parts(start, step, strength)
+            for leg in self._legs(self.equation, *part)
         )
         return len(FOURTH_ORDER.local) * sum(leg.steps(count) for leg in legs)
 
@@ -212,7 +215,7 @@ class Mrc(Splitting):
         return float(mean) ** 0.25 if math.isfinite(mean) else 0.0
 
     def _cover(self, start: float, span: float, scheme: Scheme, per_revolution: float) -> None:
-        legs = self._legs(min(start, start + span), abs(span), self.equation.fast_period)
+        legs = self._legs(self.equation, min(start, start + span), abs(span))
         if span < 0:
             legs = [Leg(-time, -revolutions, refinement) for time, revolutions, refinement in reversed(legs)]
         for leg in legs:

@@ -10,8 +10,8 @@ from .base import Options, TimeRule
 from .compositions import Tsfp4
 from .multirevolution import Leg, Mrc, Scheme, harmonics
 
-# Five jumps cost as much as plain splitting over this many half periods.
-_PLAIN_HALF_PERIODS = 10
+# Five jumps cost as much as plain splitting over this many of their units.
+_PLAIN_UNITS = 10
 # The inner error is about ε²/n⁴ for n steps per revolution. With n = this·√ε/step it matches the jumps'.
 _INNER_STEPS = 2.04
 # Over part of a period the inner errors do not cancel, so plain splitting gets more inner steps.
@@ -25,6 +25,11 @@ def _outer_jump(count: int) -> float:
     """The p between count/4 and count/2 for which 4p³ + (count − 4p)³ = count."""
     roots = np.roots([-60, 48, -12, 1 - 1 / count**2])
     return count * float(roots.real.max())
+
+
+def _turn(equation: Equation) -> float:
+    """The jumps' unit, in periods. With a source, −ψ is no solution where ψ is one, so half will not do."""
+    return 1.0 if equation.source else 0.5
 
 
 class Mrc4(Mrc):
@@ -44,7 +49,7 @@ class Mrc4(Mrc):
         nodes, weights = map(np.array, Tsfp4.time_rule(equation, options, step))
         lengths = np.ones(1)
         if equation.rest_mass:
-            legs = [leg for leg in cls._legs(0.0, step, equation.fast_period) if leg.time]
+            legs = [leg for leg in cls._legs(equation, 0.0, step) if leg.time]
             counts = [min(4, leg.steps(cls.inner_steps(equation, options, step))) for leg in legs]
             lengths = np.repeat([leg.time / step / n for leg, n in zip(legs, counts, strict=True)], counts)
         times = (np.cumsum(lengths) - lengths)[:, None] + np.outer(lengths, nodes)
@@ -52,7 +57,7 @@ class Mrc4(Mrc):
 
     @classmethod
     def averages_fast_phase(cls, equation: Equation, step: float) -> bool:
-        return step >= (_PLAIN_HALF_PERIODS + 1) * equation.fast_period / 2
+        return step >= (_PLAIN_UNITS + 1) * equation.fast_period * _turn(equation)
 
     @classmethod
     def inner_steps(cls, equation: Equation, options: Options, step: float) -> float:
@@ -64,23 +69,24 @@ class Mrc4(Mrc):
         return max(fewest, max(_INNER_STEPS * (period / math.tau) ** 0.25, at_light_speed) / abs(step))
 
     @staticmethod
-    def _legs(start: float, span: float, period: float) -> list[Leg]:
-        """The jumps begin at a multiple of half a period. Most of their error then cancels from one step to
-        the next, and ten times less is left.
+    def _legs(equation: Equation, start: float, span: float) -> list[Leg]:
+        """The jumps begin at a multiple of their unit. Most of their error then cancels from one step to the
+        next, and ten times less is left.
         """
-        half = period / 2
-        if span < (_PLAIN_HALF_PERIODS + 1) * half:
+        period, turn = equation.fast_period, _turn(equation)
+        unit = period * turn
+        if span < (_PLAIN_UNITS + 1) * unit:
             return [Leg(span, span / period, _WHEN_PLAIN)]
-        lead = -start % half
-        count = math.floor((span - lead) / half)
-        p, rest = _outer_jump(count), span - lead - count * half
+        lead = -start % unit
+        count = math.floor((span - lead) / unit)
+        p, rest = _outer_jump(count), span - lead - count * unit
         jumps = [
-            Leg((q + sign) * half / 2, sign / 2) for q in (p, p, count - 4 * p, p, p) for sign in (-1, 1)
+            Leg((q + sign) * unit / 2, sign * turn) for q in (p, p, count - 4 * p, p, p) for sign in (-1, 1)
         ]
         return [
             Leg(lead, lead / period, _AT_ENDS),
             *jumps,
-            Leg(0.0, count % 2 / 2),
+            Leg(0.0, count * turn % 1),
             Leg(rest, rest / period, _AT_ENDS),
         ]
 

@@ -23,7 +23,7 @@ FREQUENCIES = (1.3, -2.1, 0.6)
 
 @dataclass(frozen=True)
 class Manufactured:
-    """Three plane waves, which every grid here differentiates exactly, and the source that makes them a solution."""
+    """Three plane waves, whose derivatives on a grid are known, and the source that makes them a solution."""
 
     dimension: int = 2
     components: int = 2
@@ -74,7 +74,7 @@ class Manufactured:
         return nlde.Simulation(equation, grid, initial, nlde.Time(method, step, end), **sections)
 
     def error(self, result):
-        here = np.abs(result.psi - self.exact(result.time, np.ix_(*result.coordinates))).max()
+        here = np.abs(result.psi - self.exact(result.time, result.coordinates)).max()
         return result.comm.allreduce(here, MPI.MAX)
 
 
@@ -173,7 +173,7 @@ def test_leaps_over_many_periods_follow_a_slow_source_at_their_order(method, ste
 
 @pytest.mark.parametrize("case", [Manufactured(1, 2, epsilon=0.02), Manufactured(1, 2, True, epsilon=0.02)])
 def test_a_source_that_balances_the_rest_energy_is_refused_where_it_would_be_leapt_over(case):
-    with pytest.raises(nlde.InputError, match="mrc .* cannot follow this source: .* outweighs"):
+    with pytest.raises(nlde.InputError, match=r"mrc .* cannot follow this source: .* outweighs"):
         case.simulation("mrc", 0.05).run(quiet=True)
 
 
