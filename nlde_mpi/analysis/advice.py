@@ -37,8 +37,9 @@ def recommend(equation: Equation, error: float, end: float = USUAL_END) -> Advic
     best, *others = (with_method(METHODS[name], equation, error, end) for name in _CANDIDATES)
     for other in others:
         method = METHODS[other.method]
-        has_a_point = method.epsilon_power or method.averages_fast_phase(equation, other.step)
-        if has_a_point and other.cost < _WORTHWHILE * best.cost:
+        # Leaps are all that speaks for mrc and mrc4, and many sources forbid them.
+        leaps = method.averages_fast_phase(equation, other.step) and not equation.source
+        if (method.epsilon_power or leaps) and other.cost < _WORTHWHILE * best.cost:
             best = other
     return best
 

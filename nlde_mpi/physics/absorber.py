@@ -9,10 +9,13 @@ import numpy as np
 from .. import validation as check
 from ..errors import InputError
 from ..grid import Grid
+from .equation import Equation
 
 _DEFAULT_SHARE = 0.15
 # By default the mass of a fast wave falls by this many powers of e on its way through two facing layers.
 _DEFAULT_ATTENUATION = 14
+# A constant S that leaves less than this share of the mass speeds waves up enough to get through the layer.
+_MUCH_LIGHTER = 0.8
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,13 @@ class Absorber:
                 raise InputError(
                     f"absorber.width = {width:g} at both ends fills the box of length {length:g}."
                 )
+
+    def rates_for(self, equation: Equation, grid: Grid, axis: int) -> np.ndarray:
+        """The `rates` of a run of this equation."""
+        mass = equation.rest_mass
+        whole_mass = mass + equation.epsilon**2 * equation.uniform("S")[0]
+        is_lighter = abs(whole_mass) < _MUCH_LIGHTER * abs(mass)
+        return self.rates(grid, equation.epsilon, axis, whole_mass if is_lighter else mass)
 
     def rates(self, grid: Grid, epsilon: float, axis: int, rest_mass: float = 1.0) -> np.ndarray:
         """σ's term for one axis, at its grid points."""

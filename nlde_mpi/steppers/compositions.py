@@ -61,7 +61,7 @@ class Tsfp6(Composition):
 
     @classmethod
     def usual_step(cls, equation: Equation) -> float:
-        return min(0.35 / transport_rate(equation), 0.2 * equation.fast_period ** (5 / 6))
+        return min(0.38 / transport_rate(equation), 0.2 * equation.fast_period ** (5 / 6))
 
     @classmethod
     def longest_step(cls, equation: Equation) -> float:

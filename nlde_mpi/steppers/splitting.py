@@ -36,7 +36,7 @@ class Splitting(Stepper):
         grid, epsilon, mass = self.field.grid, self.equation.epsilon, self.equation.rest_mass
         if absorber := self.options.absorber:
             self._unbooked["absorbed_mass"] = 0.0
-            rates = partial(absorber.rates, grid, epsilon, rest_mass=mass)
+            rates = partial(absorber.rates_for, self.equation, grid)
             self._rates = self.field.block.kernel_axes(rates)
             self._peak_rate = max(rates(axis).max() for axis in range(grid.dimension))
         if filter_ := self.options.filter:

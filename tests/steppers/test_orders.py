@@ -1,24 +1,25 @@
 """Every method has its declared order, against a solution that owes nothing to the package."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from reference import every_term, orders, solution
 
 from nlde_mpi.steppers import METHODS
 
-END = 0.6
+END, TOLERANCE = 0.6, 1e-13
 SHAPES = [(1, 2), (1, 4), (2, 2), (2, 4), (3, 4)]
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
 def halved_steps(method):
-    longest = 0.1 if METHODS[method].order == 4 else 0.02
-    return [longest, longest / 2, longest / 4]
+    """At order six, a third step would reach the reference's own error."""
+    return {2: [0.02, 0.01, 0.005], 4: [0.1, 0.05, 0.025], 6: [0.1, 0.05]}[METHODS[method].order]
 
 
 def assert_order(method, problem, fields, end=END):
-    exact = solution(problem, end, METHODS[method].is_spectral)
+    exact = solution(problem, end, METHODS[method].is_spectral, TOLERANCE)
     errors = [problem.norm(psi - exact) for psi in fields]
     assert orders(errors) == pytest.approx(METHODS[method].order, abs=0.1)
     assert errors[-1] < 2e-3
@@ -61,9 +62,9 @@ def test_order_with_a_shorter_last_step(method):
     counts = [round(END / step) + 0.4 for step in halved_steps(method)]
     results = [problem.run(method, END / count, END) for count in counts]
     assert [(result.time, result.step) for result in results] == [(END, int(count) + 1) for count in counts]
-    exact = solution(problem, END, METHODS[method].is_spectral)
+    exact = solution(problem, END, METHODS[method].is_spectral, TOLERANCE)
     errors = [problem.norm(result.psi - exact) for result in results]
-    ratios = [counts[1] / counts[0], counts[2] / counts[1]]
+    ratios = [finer / coarser for coarser, finer in pairwise(counts)]
     assert orders(errors, ratios) == pytest.approx(METHODS[method].order, abs=0.15)
 
 
@@ -78,7 +79,9 @@ def test_order_after_a_resume_with_another_step(method, factor, tmp_path):
         assert result.step >= round(END / 2 / step) + int(END / 2 / (factor * step) + 1e-9)
         return result.psi
 
-    assert_order(method, problem, [resumed(step) for step in halved_steps(method)])
+    # At order six, steps longer than these do not yet follow the order.
+    steps = [0.05, 0.025] if METHODS[method].order == 6 and factor > 1 else halved_steps(method)
+    assert_order(method, problem, [resumed(step) for step in steps])
 
 
 @pytest.mark.parametrize("method", [name for name, method in METHODS.items() if not method.is_spectral])

@@ -13,7 +13,7 @@ from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.parallel.field import Field
 from nlde_mpi.steppers import METHODS
 
-SPLITTINGS = {"tsfp", "tsfp4", "mrc", "mrc4"}
+SPLITTINGS = {"tsfp", "tsfp4", "tsfp6", "mrc", "mrc4"}
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
@@ -51,7 +51,7 @@ def test_mrc_is_symmetric_over_many_revolutions(method):
 @pytest.mark.parametrize("dimension", [1, 3])
 def test_mass_and_energy_are_kept_as_declared(method, dimension):
     problem, stepper = every_term(dimension, 4).frozen(), METHODS[method]
-    start, result = problem.initial(), problem.run(method, 0.2 if stepper.order == 4 else 0.05, 1.0)
+    start, result = problem.initial(), problem.run(method, {2: 0.05, 4: 0.2, 6: 0.5}[stepper.order], 1.0)
     energies = [problem.energy(psi, stepper.is_spectral) for psi in (start, result.psi)]
     assert_holds("mass" in stepper.conserves, abs(problem.norm(result.psi) / problem.norm(start) - 1))
     assert_holds("energy" in stepper.conserves, abs(energies[1] / energies[0] - 1))
@@ -115,7 +115,8 @@ def test_dispersion_relation_at_a_long_step(method, dimension, branch):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_dispersion_relation_with_a_and_lambda1_is_met_in_the_limit(method, dimension):
     problem, frequency = plane_wave(dimension, 1, (0.3, -0.5, 0.2), lambda1=-0.9)
-    errors = [wave_error(problem, frequency, method, step) for step in (0.025, 0.0125)]
+    steps = (0.25, 0.125) if METHODS[method].order == 6 else (0.025, 0.0125)
+    errors = [wave_error(problem, frequency, method, step) for step in steps]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(METHODS[method].order, abs=0.1)
     assert errors[1] < 1e-3
 

@@ -21,8 +21,8 @@ def drift(series):
 @pytest.mark.parametrize(("dimension", "components"), [(1, 2), (2, 2), (3, 4)])
 def test_order_of_the_field_and_of_the_mass_account(method, dimension, components):
     problem, stepper = general(dimension, components), METHODS[method]
-    exact = solution(problem, END, stepper.is_spectral)
-    results = [problem.run(method, (0.05 if stepper.order == 4 else 0.01) / n, END) for n in (1, 2)]
+    exact = solution(problem, END, stepper.is_spectral, 1e-13)
+    results = [problem.run(method, {2: 0.01, 4: 0.05, 6: 0.1}[stepper.order] / n, END) for n in (1, 2)]
     errors = [problem.norm(result.psi - exact) for result in results]
     assert orders(errors) == pytest.approx(stepper.order, abs=0.15)
     assert errors[-1] < 2e-3
