@@ -17,6 +17,7 @@ from ..parallel.block import Distributed
 from ..parallel.collective import raised_everywhere
 from ..results.in_memory import Result
 from ..steppers.base import Options, Stepper
+from ..steppers.compositions import OwnSplitting
 from ..storage.checkpoint import State
 from .clock import Clock
 from .time_table import Time
@@ -72,6 +73,11 @@ class TimeStepping(Algorithm):
         self._first = self._whole_at = self.step
         warnings, warn = self.session.reporter.warnings, self.session.reporter.warn
         self._balance = MassBalance(self.stepper, self._table.step, self.step, first_mass, warnings, warn)
+        self.stepper.look_ahead(self.time, self.clock.end, self.clock.step)
+        if self._table.has_weights and not isinstance(self.stepper, OwnSplitting):
+            self.stepper.notes["weights"] = (
+                f'{self._table.method} ignores the weights in [time], which are for time.method = "splitting".'
+            )
         self._say_notes()
 
     def restore(self, checkpoint: Checkpoint) -> None:
@@ -90,9 +96,10 @@ class TimeStepping(Algorithm):
         field.require_range_of_messages()
         stepper.history_step = header.state["history_step"] if keeps_history else 0.0
         counted = header.state["counters"]
-        # What gain has added stays in the field when the gain is switched off.
+        # What gain or a source has added stays in the field when it is switched off.
         names = [*stepper.counters, *counted.keys() & {"gained_mass"}]
         stepper.counters.update({name: counted.get(name, 0) for name in names})
+        stepper.earlier_source_scale = header.state.get("source_scale", 0.0)
         self._begin(float(header.diagnostics["mass"][0]))
 
     def advance(self, most: int) -> None:
@@ -124,6 +131,8 @@ class TimeStepping(Algorithm):
             self._balance.check(self.step, self.time)
             self._whole_at = self.step
         scalars = {"history_step": stepper.history_step, "counters": stepper.counters}
+        if scale := stepper.source_scale():
+            scalars["source_scale"] = scale
         return State(self._arrays(), {"clock": asdict(self.clock), **scalars})
 
     def _arrays(self) -> dict[str, Distributed]:

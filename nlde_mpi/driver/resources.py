@@ -35,7 +35,7 @@ def _real_arrays(function: Function, problem: Setup) -> int:
     leading_axes = set(problem.grid.axis_names[:-1])
     if isinstance(function.source, Formula) and not leading_axes <= function.variables:
         return 0
-    return 4 if function.depends_on_time else 1
+    return (4 if function.depends_on_time else 1) * (1 if function.is_real else 2)
 
 
 def memory_per_rank(problem: Setup, ranks: int, *, on_one_node: bool = False) -> float:

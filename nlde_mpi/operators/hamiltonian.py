@@ -14,6 +14,7 @@ from ..physics.potentials import PotentialValues
 from ..physics.terms import Role
 from . import frozen, gain, local, phases, sums
 from .nonlinearity import CUBIC, INTEGRATED_ORDER, extrapolated
+from .typed_nonlinearity import typed_nonlinearity
 
 
 class LocalTerms:
@@ -28,8 +29,6 @@ class LocalTerms:
         self._density = None if equation.is_cubic else equation.energy_density
         self.nonlinearity, self._phases = CUBIC, phases.cubic_flow
         if self._density:
-            from .typed_nonlinearity import typed_nonlinearity  # SymPy is slow to import.
-
             self.nonlinearity = typed_nonlinearity(self._density, components)
             self._phases = self.nonlinearity.turning and phases.flowing(self.nonlinearity)
         is_enough = self._phases or order <= INTEGRATED_ORDER

@@ -63,7 +63,8 @@ class Simulation(Problem):
 
     @property
     def work_fields(self) -> float:
-        return self.time.stepper_class.work_arrays
+        method = self.time.stepper_class
+        return method.work_arrays + (method.source_arrays if self.equation.source else 0)
 
     def require_libraries(self) -> None:
         self.time.stepper_class.require_libraries()

@@ -95,6 +95,8 @@ class Stepper(ABC):
     # Memory beside the field, in fields, and how much of it goes into a checkpoint.
     work_arrays: ClassVar[float] = 0
     history_arrays: ClassVar[int] = 0
+    # The fields of memory that a source adds, beside its samples.
+    source_arrays: ClassVar[int] = 0
     # The step must shrink as ε to this power for the error to stay the same.
     epsilon_power: ClassVar[int] = 2
 
@@ -116,6 +118,8 @@ class Stepper(ABC):
         self._unbooked = dict(self.counters)
         # What gain and source have added on this rank, and its part of `source_scale`.
         self._gained_here = self._source_scale = 0.0
+        # The `source_scale` of the run that this stepper resumes.
+        self.earlier_source_scale = 0.0
         # The step that `history` belongs to; 0 while there is none.
         self.history_step = 0.0
         # Lines for the user, such as what a fallback costs. The loop says each key's once.
@@ -195,7 +199,8 @@ class Stepper(ABC):
 
         A source can start from no mass and take back all that it gave. Errors are then measured against this.
         """
-        return float(total(self.field.comm, self._source_scale)) if self.equation.source else 0.0
+        own = float(total(self.field.comm, self._source_scale)) if self.equation.source else 0.0
+        return max(own, self.earlier_source_scale)
 
     def close(self) -> None:  # noqa: B027
         """Release what garbage collection does not."""

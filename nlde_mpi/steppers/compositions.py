@@ -9,7 +9,6 @@ from .base import USUAL_ERROR, Options, TimeRule, transport_rate
 from .splitting import Splitting
 from .weights import FOURTH_ORDER, HIGHEST_ORDER, SIXTH_ORDER, Weights
 
-OWN_SPLITTING = "splitting"
 # On the paper's problem, splittings of order 2 to 6 err by about error_constant·(this·step)^order.
 _USUAL_RATE = 5
 
@@ -71,7 +70,7 @@ class Tsfp6(Composition):
 class OwnSplitting(Composition):
     """A splitting with the weights of the [time] table. `with_weights` makes the class for them."""
 
-    name = OWN_SPLITTING
+    name = "splitting"
 
     @classmethod
     @functools.cache

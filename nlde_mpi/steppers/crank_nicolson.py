@@ -24,6 +24,7 @@ class Cnfd(FiniteDifferences):
     name = "cnfd"
     conserves = frozenset({"mass", "energy"})
     work_arrays = 10
+    source_arrays = 1
 
     @classmethod
     def require_libraries(cls) -> None:

@@ -1,5 +1,6 @@
 """The error and cost of mrc do not grow as ε → 0. scripts/method-costs goes on to ε = 1/1024."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -79,3 +80,18 @@ def test_a_strong_vector_potential_keeps_the_error_and_the_order():
         result = Simulation(equation, grid, ["exp(-x^2/8)", 0], Time("mrc", step, end)).run(quiet=True)
         errors.append(np.linalg.norm(result.psi.ravel() - exact) / np.linalg.norm(first))
     assert errors[1] < min(5e-4, errors[0] / 2.5)
+
+
+@pytest.mark.parametrize("method", ["mrc", "mrc4"])
+@pytest.mark.parametrize("shape", ["1", "exp(-x^2 / 400)"])
+def test_the_note_on_a_strong_pulse_holds_for_the_whole_run(method, shape, capsys):
+    equation, trips = Equation(0.02, A=[f"30 * {shape} * sin(pi * t / 0.6)^2"]), []
+    simulation = Simulation(equation, Grid([(-9, 9)], [24]), ["exp(-x^2/8)", 0], Time(method, 0.05, 0.6))
+    for end in (0.3, 0.35):
+        trips.append(simulation.varied({"time.end": end}).run(quiet=True).round_trips)
+    simulation.run()
+    ((size, cost),) = re.findall(
+        r"equation.A reaches about (\S+) .* up to (\d+) ", "".join(capsys.readouterr())
+    )
+    assert float(size) == pytest.approx(30, rel=0.01)
+    assert int(cost) == pytest.approx(trips[1] - trips[0], rel=0.15)

@@ -103,3 +103,11 @@ def test_uniform_gain_scales_the_mass_and_is_no_blow_up(method, rate):
     mass = result.diagnostics["mass"]
     assert mass[-1] / mass[0] == pytest.approx(np.exp(8 * rate), rel=2e-3)
     assert not any("mass is off" in warning for warning in result.warnings)
+
+
+def test_the_absorber_stops_waves_that_a_constant_s_has_made_fast():
+    """Without mass, the packet is past the layers by t = 7, and would be back in the middle at t = 8."""
+    problem = replace(every_term(1, 2), box=((-16, 16),), points=(128,), psi=("exp(-x**2 / 8 + 2j * x)", "0"))
+    problem = replace(problem, epsilon=0.25, lambda1=0, lambda2=0, V="0", A=(), rest_mass=4, S="-64")
+    mass = problem.run("tsfp4", 0.01, 8, absorber=Absorber()).diagnostics["mass"]
+    assert mass[-1] < 1e-5 * mass[0]
