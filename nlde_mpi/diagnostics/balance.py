@@ -44,7 +44,7 @@ class MassBalance:
         """When the stepper is synchronised."""
         mass = self._stepper.mass() if known_mass is None else known_mass
         gained = self._require_bounded(step, time, mass)
-        counters, scale = self._stepper.counters, max(self._first_mass, self._first_mass + gained)
+        counters, scale = self._stepper.counters, self._scale(gained)
         filtered = counters.get("filtered_mass", 0.0)
         drift = abs(mass + counters.get("absorbed_mass", 0.0) + filtered - gained - self._first_mass)
         if drift > _MOST_DRIFT * scale and "mass" not in self._stepper.conserves:
@@ -57,18 +57,25 @@ class MassBalance:
             )
             self._warn(Finding.of(Source(FILTERED, term="filter"), text, math.sqrt(filtered / scale)))
 
+    def _scale(self, gained: float) -> float:
+        """The mass that the field has been given. With a source, the field may start or end with none."""
+        return max(self._first_mass + max(0.0, gained), self._stepper.source_scale())
+
     def _require_bounded(self, step: int, time: float, mass: float) -> float:
         """Returns what gain has added."""
         self._checked, gained = step, self._stepper.gained_mass()
-        if mass <= _BLOW_UP_FACTOR * (self._first_mass + max(0.0, gained)) < _LARGEST_MASS:
+        scale = self._scale(gained)
+        if mass <= _BLOW_UP_FACTOR * scale < _LARGEST_MASS:
             return gained
         if mass <= _BLOW_UP_FACTOR * gained < math.inf:
+            term = "source" if self._stepper.equation.source else "gain"
             text = (
-                f"By t = {time:g}, equation.gain has raised the mass to {mass:.1e}, which is near overflow."
+                f"By t = {time:g}, equation.{term} has raised the mass to {mass:.1e}, which is near overflow."
             )
             raise raised_everywhere(RunError(text))
         equation, tau = self._stepper.equation, self._tau
-        growth = f"grew {mass / self._first_mass:.3g}-fold" if math.isfinite(mass) else "is not finite"
+        growth = f"grew {mass / self._first_mass:.3g}-fold" if self._first_mass else f"grew to {mass:.3g}"
+        growth = growth if math.isfinite(mass) else "is not finite"
         remedy: str = self._warnings.get(Source(UNSTABLE).key, "Use a smaller step, or tsfp.")
         if math.isnan(mass) and not equation.is_cubic:
             remedy += " Or the field has reached values for which equation.nonlinear_energy is undefined."
