@@ -76,7 +76,7 @@ class TimeStepping(Algorithm):
         self.stepper.look_ahead(self.time, self.clock.end, self.clock.step)
         if self._table.has_weights and not isinstance(self.stepper, OwnSplitting):
             self.stepper.notes["weights"] = (
-                f'{self._table.method} ignores the weights in [time], which are for time.method = "splitting".'
+                f'{self._table.method} ignores the weights in [time], which are for the method "splitting".'
             )
         self._say_notes()
 

@@ -152,7 +152,9 @@ class Krylov:
         # Some options, such as -ksp_converged_reason, are looked up in each solve.
         with self._options_in_force() if self._given else nullcontext():
             self._ksp.solve(self._rhs, self._solution)
-        return self._first_residual, self._ksp.getIterationNumber()
+        # At a residual of exactly zero, PETSc returns without asking the test.
+        was_exact = np.isnan(self._first_residual) and self._ksp.getConvergedReason() > 0
+        return 0.0 if was_exact else self._first_residual, self._ksp.getIterationNumber()
 
     def close(self) -> None:
         for part in (self._ksp, self._matrix, self._rhs, self._solution):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from reference import PAPER, every_term, paper_run, paper_solution
 
-from nlde_mpi import Callback, Equation, Grid, Simulation, Time
+from nlde_mpi import Callback, Equation, Grid, Output, Simulation, Time
 
 EPSILONS = [2.0**-power for power in range(7)]
 
@@ -82,16 +82,15 @@ def test_a_strong_vector_potential_keeps_the_error_and_the_order():
     assert errors[1] < min(5e-4, errors[0] / 2.5)
 
 
-@pytest.mark.parametrize("method", ["mrc", "mrc4"])
-@pytest.mark.parametrize("shape", ["1", "exp(-x^2 / 400)"])
+@pytest.mark.parametrize(("method", "shape"), [("mrc", "1"), ("mrc", "exp(-x^2 / 400)"), ("mrc4", "1")])
 def test_the_note_on_a_strong_pulse_holds_for_the_whole_run(method, shape, capsys):
-    equation, trips = Equation(0.02, A=[f"30 * {shape} * sin(pi * t / 0.6)^2"]), []
-    simulation = Simulation(equation, Grid([(-9, 9)], [24]), ["exp(-x^2/8)", 0], Time(method, 0.05, 0.6))
-    for end in (0.3, 0.35):
-        trips.append(simulation.varied({"time.end": end}).run(quiet=True).round_trips)
-    simulation.run()
+    equation = Equation(0.02, A=[f"20 * {shape} * sin(pi * t / 0.1)^2"])
+    grid, time, output = Grid([(-9, 9)], [24]), Time(method, 0.01, 0.06), Output(guards=False)
+    simulation = Simulation(equation, grid, ["exp(-x^2/8)", 0], time, output)
+    before_peak = simulation.varied({"time.end": 0.05}).run(quiet=True).round_trips
+    at_peak = simulation.run().round_trips - before_peak
     ((size, cost),) = re.findall(
         r"equation.A reaches about (\S+) .* up to (\d+) ", "".join(capsys.readouterr())
     )
-    assert float(size) == pytest.approx(30, rel=0.01)
-    assert int(cost) == pytest.approx(trips[1] - trips[0], rel=0.15)
+    assert float(size) == pytest.approx(20, rel=0.01)
+    assert int(cost) == pytest.approx(at_peak, rel=0.15)

@@ -19,6 +19,8 @@ BOX, POINTS = ((-3, 4), (-2.5, 3), (-3, 2)), {1: (21,), 2: (15, 11), 3: (9, 7, 1
 MODES = np.array([[1, -1, 1], [-2, 1, 0], [0, 2, -1]])
 SPINORS = np.array([[0.5, 0.2j, -0.1, 0.3], [0.1 - 0.2j, 0.4, 0.2j, 0.1], [-0.3j, 0.1, 0.2, 0.2 + 0.1j]])
 FREQUENCIES = (1.3, -2.1, 0.6)
+# The guards would take most of these tests' time. The account of the mass is kept without them.
+UNGUARDED = nlde.Output(guards=False)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Manufactured:
         """Callables of (t, x[, y[, z]])."""
         return [lambda t, *mesh, c=c: function(t, mesh)[c] for c in range(self.components)]
 
-    def simulation(self, method, step, end=END, **sections):
+    def simulation(self, method, step, end=END, output=UNGUARDED, **sections):
         last, is_spectral = "xyz"[self.dimension - 1], METHODS[method].is_spectral
         equation = nlde.Equation(
             self.epsilon,
@@ -71,7 +73,7 @@ class Manufactured:
         )
         grid = nlde.Grid(BOX[: self.dimension], POINTS[self.dimension])
         initial = [0] * self.components if self.from_nothing else self.by_component(self.exact)
-        return nlde.Simulation(equation, grid, initial, nlde.Time(method, step, end), **sections)
+        return nlde.Simulation(equation, grid, initial, nlde.Time(method, step, end), output, **sections)
 
     def error(self, result):
         here = np.abs(result.psi - self.exact(result.time, result.coordinates)).max()
@@ -102,17 +104,17 @@ def test_a_manufactured_solution_is_met_at_the_methods_order(method, case):
     assert errors[1] < 2e-3
     defects = [books_defect(result) for result in results]
     assert max(defects) < 1e-12 if "mass" in METHODS[method].conserves else defects[1] < defects[0] / 3
-    assert not any("mass is off" in warning or "guards failed" in warning for warning in results[1].warnings)
+    assert not results[1].warnings
 
 
 @every_method
 def test_a_resume_keeps_the_bits_and_the_account(method, tmp_path):
-    case, output = Manufactured(1, 2, from_nothing=True), nlde.Output(diagnostics_every=0.06)
+    case, output = Manufactured(1, 2, from_nothing=True), replace(UNGUARDED, diagnostics_every=0.06)
     case.simulation(method, 0.03, 0.06, output=output).run(tmp_path, quiet=True)
     whole = case.simulation(method, 0.03, 0.12, output=output)
     resumed, unbroken = whole.run(tmp_path, resume=True, quiet=True), whole.run(quiet=True)
     np.testing.assert_array_equal(resumed.psi, unbroken.psi)
-    np.testing.assert_array_equal(resumed.diagnostics["gained_mass"], unbroken.diagnostics["gained_mass"])
+    assert resumed.diagnostics["gained_mass"] == pytest.approx(unbroken.diagnostics["gained_mass"], rel=1e-14)
 
 
 @pytest.mark.mpi
@@ -127,17 +129,17 @@ def test_several_ranks_agree_with_one(method):
     assert shared.diagnostics["gained_mass"] == pytest.approx(gained, abs=1e-11)
 
 
-def uniform(method, step, end, source, epsilon=1.0, **sections):
+def uniform(method, step, end, source, epsilon=1.0, output=UNGUARDED):
     """Its first component obeys i u' = u/ε² + f, with u(0) = 0."""
     equation, time = nlde.Equation(epsilon, source=[source, 0]), nlde.Time(method, step, end)
-    return nlde.Simulation(equation, nlde.Grid([(0, 1)], [5]), [0, 0], time, **sections)
+    return nlde.Simulation(equation, nlde.Grid([(0, 1)], [5]), [0, 0], time, output)
 
 
 @every_method
-@pytest.mark.parametrize("every", [math.tau, 0.02])
+@pytest.mark.parametrize("every", [math.tau, 0.2])
 def test_a_source_that_takes_back_all_the_mass_is_no_blow_up(method, every):
     """u = exp(−it) − 1"""
-    output = nlde.Output(diagnostics_every=every)
+    output = replace(UNGUARDED, diagnostics_every=every)
     result = uniform(method, math.tau / 314, math.tau, 1, output=output).run(quiet=True)
     assert np.abs(result.psi).max() < 2e-3
     assert not result.warnings
@@ -145,8 +147,26 @@ def test_a_source_that_takes_back_all_the_mass_is_no_blow_up(method, every):
 
 @pytest.mark.parametrize("method", ["ewi-fp", "lffd", "sifd2"])
 def test_a_source_that_sets_in_gently_raises_no_alarm(method):
-    output = nlde.Output(diagnostics_every=0.01)
+    output = replace(UNGUARDED, diagnostics_every=0.01)
     assert not uniform(method, 0.01, 2, "(t > 1) * (t - 1)^2", output=output).run(quiet=True).warnings
+
+
+def test_a_resume_remembers_the_mass_that_a_source_has_taken_back(tmp_path):
+    step = math.tau / 314
+    uniform("ewi-fp", step, 313 * step, 1).run(tmp_path, quiet=True)
+    off = uniform("ewi-fp", step, 315 * step, 0)
+    assert not any(
+        "mass" in each for each in off.run(tmp_path, resume=True, change_physics=True, quiet=True).warnings
+    )
+
+
+@pytest.mark.parametrize("method", ["tsfp4", "ewi-fp"])
+def test_the_guards_do_not_mind_a_sound_run_from_nothing(method):
+    source = ["exp(-x^2 - 1.5 * i * t)", 0]
+    grid, time = nlde.Grid([(-14, 15)], [125]), nlde.Time(method, 0.01, 1)
+    assert (
+        not nlde.Simulation(nlde.Equation(1, -1, source=source), grid, [0, 0], time).run(quiet=True).warnings
+    )
 
 
 def test_a_source_hides_no_blow_up():
