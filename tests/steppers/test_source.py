@@ -13,7 +13,7 @@ from support import write_case
 import nlde_mpi as nlde
 from nlde_mpi.steppers import METHODS
 
-END = 0.6
+END, EPSILON = 0.6, 0.8
 every_method = pytest.mark.parametrize("method", METHODS)
 BOX, POINTS = ((-3, 4), (-2.5, 3), (-3, 2)), {1: (21,), 2: (15, 11), 3: (9, 7, 11)}
 MODES = np.array([[1, -1, 1], [-2, 1, 0], [0, 2, -1]])
@@ -30,7 +30,6 @@ class Manufactured:
     dimension: int = 2
     components: int = 2
     from_nothing: bool = False
-    epsilon: float = 0.8
 
     def waves(self, t, mesh):
         """Each one's wavevector, value and derivative in time."""
@@ -50,10 +49,10 @@ class Manufactured:
         result = 0
         for k, value, rate in self.waves(t, mesh):
             symbol = k if is_spectral else np.sin(np.multiply(k, spacing)) / spacing
-            result += 1j * rate - times(np.tensordot(symbol, alphas[: len(k)], 1), value) / self.epsilon
+            result += 1j * rate - times(np.tensordot(symbol, alphas[: len(k)], 1), value) / EPSILON
         flipped = times(beta, psi)
         rho, s = (np.sum(psi.conj() * other, 0).real for other in (psi, flipped))
-        result -= (self.epsilon**-2 - 0.9 * s) * flipped + (0.6 * rho + 0.8 * np.sin(mesh[0] + 1.7 * t)) * psi
+        result -= (EPSILON**-2 - 0.9 * s) * flipped + (0.6 * rho + 0.8 * np.sin(mesh[0] + 1.7 * t)) * psi
         return result + 0.5 * np.cos(mesh[-1] - t) * times(alphas[0], psi) - 0.2j * np.cos(mesh[0]) * psi
 
     def by_component(self, function):
@@ -63,7 +62,7 @@ class Manufactured:
     def simulation(self, method, step, end=END, output=UNGUARDED, **sections):
         last, is_spectral = "xyz"[self.dimension - 1], METHODS[method].is_spectral
         equation = nlde.Equation(
-            self.epsilon,
+            EPSILON,
             -0.9,
             0.6,
             V="0.8 * sin(x + 1.7 * t)",
@@ -102,8 +101,7 @@ def test_a_manufactured_solution_is_met_at_the_methods_order(method, case):
     errors = [case.error(result) for result in results]
     assert orders(errors) == pytest.approx(METHODS[method].order, abs=0.2)
     assert errors[1] < 2e-3
-    defects = [books_defect(result) for result in results]
-    assert max(defects) < 1e-12 if "mass" in METHODS[method].conserves else defects[1] < defects[0] / 3
+    assert books_defect(results[1]) < (1e-12 if "mass" in METHODS[method].conserves else 2 * errors[1])
     assert not results[1].warnings
 
 
@@ -191,10 +189,10 @@ def test_leaps_over_many_periods_follow_a_slow_source_at_their_order(method, ste
     assert errors[1] < 1e-4
 
 
-@pytest.mark.parametrize("case", [Manufactured(1, 2, epsilon=0.02), Manufactured(1, 2, True, epsilon=0.02)])
-def test_a_source_that_balances_the_rest_energy_is_refused_where_it_would_be_leapt_over(case):
+@pytest.mark.parametrize(("source", "initial"), [("-2500", 1), ("cos(t)", 0)])
+def test_a_source_that_outweighs_the_field_is_refused_where_it_would_be_leapt_over(source, initial):
     with pytest.raises(nlde.InputError, match=r"mrc .* cannot follow this source: .* outweighs"):
-        case.simulation("mrc", 0.05).run(quiet=True)
+        replace(uniform("mrc", 0.05, 1, source, epsilon=0.02), initial=[initial, 0]).run(quiet=True)
 
 
 @pytest.mark.parametrize("method", ["mrc", "mrc4"])

@@ -72,7 +72,7 @@ class Leaks(Guard):
         grid, equation, absorber = self.grid, self.subject.equation, self.subject.options.absorber
         assert absorber is not None
         epsilon, mass, h = equation.epsilon, abs(equation.rest_mass), grid.spacing[axis]
-        rates = np.fft.fftshift(absorber.rates(grid, epsilon, axis, mass))
+        rates = np.fft.fftshift(absorber.rates_for(self.subject.equation, grid, axis))
         rates = rates[rates > 0]
         stride = math.ceil(len(rates) / _MOST_SLABS)
         k = np.geomspace(math.pi / grid.lengths[axis], math.pi / h, _WAVENUMBERS)

@@ -40,7 +40,8 @@ class Subject:
     @property
     def functions(self) -> list[tuple[Function, Role]]:
         """Those that are not constant."""
-        return [(f, term.role) for term in self.equation.terms for f in term.functions if f.constant is None]
+        terms = (term for term in self.equation.terms if term.role is not Role.SOURCE)
+        return [(f, term.role) for term in terms for f in term.functions if f.constant is None]
 
     def speeds(self, wavenumbers: np.ndarray | float) -> np.ndarray:
         """Of free waves."""
