@@ -39,10 +39,15 @@ class Guards:
         self._guards = [kind(subject, ledger, self.cost) for kind in kinds or GUARDS]
         self._needs: dict[Source, Explanation] = {}
         self._samples = self._urgent_samples = 0
+        self._awaits_field = False
 
     def begin(self, sample: FieldSample) -> list[Finding]:
         """Raises InputError if the method cannot serve."""
         subject, ledger = self.subject, self.ledger
+        # A source may start from nothing. The guards then begin once there is a field.
+        self._awaits_field = not sample.mass
+        if self._awaits_field:
+            return []
         ledger.facts.setdefault("first mass", sample.mass)
         if ledger.periodic is None:
             # A resumed run goes by what the initial state was.
@@ -55,6 +60,8 @@ class Guards:
         return self._judge(sample, [(guard, guard.begin(sample)) for guard in self._guards])
 
     def see(self, sample: FieldSample) -> list[Finding]:
+        if self._awaits_field:
+            return self.begin(sample)
         self._samples += 1
         return self._judge(sample, [(guard, guard.see(sample)) for guard in self._guards])
 
@@ -69,6 +76,8 @@ class Guards:
 
     def next_sample(self, sample: FieldSample) -> float:
         """A time. The spacing is uneven, so that no periodic motion hides between the samples."""
+        if self._awaits_field:
+            return sample.time + self.subject.end / _ENOUGH_SAMPLES
         patience, end = min(guard.patience(sample) for guard in self._guards), self.subject.end
         affordable = self.cost.time_between_samples(self.subject.method.is_spectral)
         spacing = max(affordable, min(patience, end / _ENOUGH_SAMPLES))
