@@ -46,7 +46,8 @@ def recommend(equation: Equation, error: float, end: float = USUAL_END) -> Advic
 
 def in_words(simulation: Simulation, error: float) -> str:
     equation, time = simulation.equation, simulation.time
-    best, own = recommend(equation, error, time.end), with_method(time.stepper_class, equation, error, time.end)
+    best = recommend(equation, error, time.end)
+    own = with_method(time.stepper_class, equation, error, time.end)
     text = f"For an error of {error:g}, the rule of thumb is {best.method} with time.step = {best.step:g}"
     is_driven = any(function.depends_on_time for function in equation.functions)
     if is_driven and METHODS[best.method].averages_fast_phase(equation, best.step):

@@ -101,7 +101,8 @@ def test_a_manufactured_solution_is_met_at_the_methods_order(method, case):
     errors = [case.error(result) for result in results]
     assert orders(errors) == pytest.approx(METHODS[method].order, abs=0.2)
     assert errors[1] < 2e-3
-    assert books_defect(results[1]) < (1e-12 if "mass" in METHODS[method].conserves else 2 * errors[1])
+    second_order = 2 * steps_of(method)[1] ** 2
+    assert books_defect(results[1]) < (1e-12 if "mass" in METHODS[method].conserves else second_order)
     assert not results[1].warnings
 
 
