@@ -82,7 +82,7 @@ def main(arguments: Namespace) -> int:
 def _tabulate(study: Any, arguments: Namespace, comm: Any) -> int:
     from ..driver.reporter import duration
     from ..parallel.collective import on_root
-    from ..studies.convergence.report import Report, describe
+    from ..studies.convergence.table import Report, describe
 
     def announce(cell: Any) -> None:
         print(
@@ -127,7 +127,7 @@ def _assess(study: Any, arguments: Namespace, comm: Any) -> int:
 
 def _add_orders(study: Any, folder: Path, comm: Any) -> None:
     from ..parallel.collective import on_root
-    from ..studies.convergence.report import Report
+    from ..studies.convergence.table import Report
 
     try:
         if study.seconds(comm) > min(_SECONDS_FOR_ORDERS, study.budget):
@@ -228,7 +228,7 @@ def _require_writable(folder: Path) -> None:
 
 def _publish(found: Any, arguments: Namespace) -> None:
     from ..studies.convergence.case_file import case_text
-    from ..studies.convergence.verdict import write_csv
+    from ..studies.convergence.summary import write_csv
 
     print(f"\n{found!r}\n", flush=True)
     if found.errors is not None:

@@ -7,7 +7,7 @@ from reference import ALPHAS, PAPER, every_term, solution, times
 
 from nlde_mpi import Absorber, Equation, Grid, RunError, Simulation, SolitaryWave, Time
 from nlde_mpi.studies.convergence import Case, Study
-from nlde_mpi.studies.convergence.report import Report
+from nlde_mpi.studies.convergence.table import Report
 
 
 def study(simulation, methods, steps, points=None, **options):

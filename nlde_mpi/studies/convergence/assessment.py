@@ -8,7 +8,7 @@ from functools import reduce
 
 from ...findings import Finding
 from ...physics.states import Noise
-from .ladder import SOURCES, Ladder
+from .refinement import SOURCES, Ladder
 from .runner import Difference, End, Runner, Stopped
 from .settings import Setting, leaves
 

@@ -17,12 +17,12 @@ from ...runtime.compiled import timing_compiles
 from ...runtime.stopwatch import Stopwatch
 from ...wording import option
 from .assessment import Assessment, Survey
-from .ladder import SOURCES, Ladder
+from .coarsening import Trimmer
 from .open_axes import open_axes
+from .refinement import SOURCES, Ladder
 from .runner import End, Runner, Stopped, describe
 from .settings import Setting, Variants
-from .trimming import Trimmer
-from .verdict import summary
+from .summary import summary
 
 DEFAULT_BUDGET = 600.0
 _MOST_ROUNDS = 10

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...plots.style import LINE_COLOURS, picture
 from ...steppers import METHODS
-from .study import Cell, Study
+from .table_plan import Cell, Study
 
 QUANTITIES = {"field": "l2", "density": "l1", "current": "l1"}
 # An error that is not this many times the reference's own is marked as doubtful.

@@ -19,7 +19,7 @@ from ...parallel.collective import raised_everywhere, rest_until_all_arrive, tog
 from ...physics.functions import Function, Mesh
 from ...problems import Simulation
 from ...steppers import METHODS
-from .errors import Errors, Exact, errors_against, solve
+from .norms import Errors, Exact, errors_against, solve
 from .runner import Stopped, trial_pace, work
 from .settings import pinned
 
