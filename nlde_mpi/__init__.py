@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from .results.on_disk import open_run as open_run
     from .stationary.settings import Stationary as Stationary
     from .steppers.base import Solver as Solver
-    from .studies.convergence import converge as converge
+    from .studies.convergence.search import converge as converge
     from .studies.sweeps.running import sweep as sweep
     from .studies.sweeps.table import open_sweep as open_sweep
 
@@ -51,7 +51,7 @@ if _launch.launched_size() > 1:
     _launch.forbid_sieved_writes()
 
 _NAMES_BY_MODULE = {
-    "studies.convergence": ("converge",),
+    "studies.convergence.search": ("converge",),
     "studies.sweeps.running": ("sweep",),
     "studies.sweeps.table": ("open_sweep",),
     "case": ("load_case", "load_stationary"),

@@ -40,6 +40,9 @@ def main(arguments: Namespace) -> int:
     if not arguments.no_wait:
         while any(map(is_locked, running)):
             time.sleep(0.2)
+        if directory in running and (directory / layout.SWEEP_PLAN).exists():
+            print("It has ended. To go on, give its `nlde sweep` command again, without --overwrite.")
+            return 0
         for folder in running:
             print(f"It has ended. To go on: nlde resume {shlex.quote(str(folder))}")
     return 0

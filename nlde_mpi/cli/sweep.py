@@ -1,17 +1,13 @@
 """nlde sweep"""
 
-import re
 import shlex
 import sys
-import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from ..errors import STOPPED_EARLY, InputError
-from .options import add_case, add_max_walltime, add_set
-
-_RANGE = re.compile(r"([^:\[\]\"']+):([^:]+):\s*([0-9]{1,5})")
+from .options import add_case, add_max_walltime, add_set, seconds_left
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,6 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--output", "-o", type=Path, required=True, metavar="DIR", help="the sweep's folder")
     add_set(parser)
+    add_stationary(parser)
     add_max_walltime(parser)
     parser.add_argument(
         "--ranks-per-run",
@@ -49,63 +46,50 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
+def add_stationary(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--stationary",
+        action="store_true",
+        help="of a case with both [time] and [stationary], take the states",
+    )
+
+
 def main(arguments: Namespace) -> int:
     if arguments.table_only:
-        import mpi4py
-
-        mpi4py.rc.initialize = False
         return _tabulate(arguments)
-    from ..driver.interruption import Interrupted
-    from ..driver.stopping import parse_duration
     from ..parallel.collective import on_root, together, world
-    from ..studies.sweeps.running import sweep
-    from ..studies.sweeps.table import open_sweep
+    from ..studies.sweeps.running import SweepInterrupt, sweep
 
     comm = world()
     with together(comm):
-        varied, limit = _varied(arguments), arguments.max_walltime
-        if limit is not None:
-            limit = parse_duration(limit) - (time.monotonic() - arguments.began)
-    options = {
-        "overwrite": arguments.overwrite,
-        "ranks_per_run": arguments.ranks_per_run,
-        "max_walltime": limit,
-    }
+        varied, limit = _varied(arguments), seconds_left(arguments)
+    options = {name: getattr(arguments, name) for name in ("overwrite", "ranks_per_run", "stationary")}
     try:
-        found = sweep(arguments.case, varied, arguments.output, arguments.set, **options)
-    except Interrupted:
-        found = on_root(comm, lambda: open_sweep(arguments.output))
+        found: Any = sweep(
+            arguments.case, varied, arguments.output, arguments.set, max_walltime=limit, **options
+        )
+    except SweepInterrupt as interruption:
+        found = interruption.sweep
     on_root(comm, lambda: _publish(found))
-    if not found.finished:
+    if found is None or not found.finished:
         return STOPPED_EARLY
     return int(any(row.status == "failed" for row in found.rows))
 
 
 def _varied(arguments: Namespace) -> dict[str, Any]:
-    import numpy as np
-
     from ..case.overrides import split
-    from ..formulas.formula import Formula
-    from ..studies.sweeps.plan import Spelt
-    from ..validation import real
+    from ..formulas.spans import span
+    from ..studies.sweeps.points import MOST_POINTS, Spelt
 
     varied: dict[str, Any] = {}
     for text in arguments.vary:
         key, _, values = (part.strip() for part in text.partition("="))
         if key in varied:
             raise InputError(f"--vary {key} is given twice. Put all its values in one list.")
-        if span := _RANGE.fullmatch(values):
-            ends = [real(f"--vary {key}", Formula(f"--vary {key}", end).value) for end in span.groups()[:2]]
-            size = max(map(abs, ends))
-            varied[key] = [
-                float(f"{value:.13g}") if abs(value) > 1e-14 * size else 0.0
-                for value in np.linspace(ends[0], ends[1], int(span[3]))
-            ]
-        else:
-            try:
-                varied[key] = split(text)[1]
-            except InputError as error:
-                raise InputError(str(error).replace("--set", "--vary", 1)) from None
+        try:
+            varied[key] = span(f"--vary {key}", values, MOST_POINTS) or split(text)[1]
+        except InputError as error:
+            raise InputError(str(error).replace("--set", "--vary", 1)) from None
     for text in arguments.value:
         key, _, spelling = text.partition("=")
         if isinstance(values := varied.setdefault(key.strip(), []), list):
@@ -114,20 +98,31 @@ def _varied(arguments: Namespace) -> dict[str, Any]:
 
 
 def _tabulate(arguments: Namespace) -> int:
-    from ..case import read_case
-    from ..studies.sweeps import plan
-    from ..studies.sweeps.running import tabulated
+    """A job script calls this outside its launcher, where MPI may not start."""
+    import mpi4py
 
-    if not arguments.output.is_dir():
-        raise InputError(f"{arguments.output} is not a folder.")
-    plan.record(
-        arguments.output,
-        read_case(arguments.case, arguments.set),
-        plan.checked(_varied(arguments)),
-    )
+    mpi4py.rc.initialize = False
+    from ..runtime import signals
+    from ..storage.folder import require_kind
+    from ..studies.named_files import NamedFiles
+    from ..studies.sweeps.folder import SweepFolder
+    from ..studies.sweeps.points import Points
+    from ..studies.sweeps.table import open_sweep
+
+    if not (directory := arguments.output).is_dir():
+        raise InputError(f"{directory} is not a folder.")
+    require_kind(directory, "sweep")
+    points = Points(arguments.case, _varied(arguments), arguments.set, arguments.stationary)
+    folder = SweepFolder(directory, points, NamedFiles(points.paths()).digests, by_place=True)
+    ends = [points.end(index) for index in range(len(points.values)) if not signals.received()]
+    folder.rows(ends)
+    if signals.received():
+        return STOPPED_EARLY
+    folder.begin(ends)
     # Twice, since a task that ends meanwhile may have its newer table replaced by the first.
-    tabulated(arguments.output)
-    _publish(tabulated(arguments.output))
+    for _ in range(2):
+        (found := open_sweep(directory)).write_table()
+    _publish(found)
     return 0
 
 
@@ -135,9 +130,12 @@ def _publish(found: Any) -> None:
     from ..studies.sweeps.pictures import plot_sweep
     from ..studies.sweeps.table import TABLE
 
+    if found is None:
+        print("A signal came before the first run. Nothing was changed.", flush=True)
+        return
     print(f"\n{found.text()}\n\nWrote {found.directory / TABLE}", flush=True)
     if not found.finished:
-        print("The sweep is not finished. The same command goes on with it.", flush=True)
+        print("The sweep is not finished. The same command goes on with it, without --overwrite.", flush=True)
         return
     try:
         for path in plot_sweep(found, found.directory / "plots", None):

@@ -23,11 +23,7 @@ def new_axes() -> Any:
 
 
 def plot_into(source: Any, quantity: str, ax: Any, **options: Any) -> Any:
-    """source: a run, a result, a frame of either, or a sweep."""
-    if hasattr(source, "varied"):
-        from ..studies.sweeps.pictures import draw_sweep
-
-        return draw_sweep(ax or new_axes(), source, quantity, **options)
+    """source: a run, a result, or a frame of either."""
     diagnostics = getattr(source, "diagnostics", {})
     if quantity in diagnostics:
         ax = ax or new_axes()

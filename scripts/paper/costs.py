@@ -13,7 +13,8 @@ from mpi4py import MPI
 from nlde_mpi.errors import RunError
 from nlde_mpi.plots.style import picture
 from nlde_mpi.steppers import METHODS
-from nlde_mpi.studies.convergence.norms import Solution, errors_against, solve
+from nlde_mpi.studies.convergence.norms import errors_against
+from nlde_mpi.studies.convergence.solutions import Solution, solve
 
 from .journal import Journal, command_line, markdown_table
 from .problem import END, problem, reference

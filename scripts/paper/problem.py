@@ -8,7 +8,7 @@ from nlde_mpi.grid import Grid
 from nlde_mpi.physics.equation import Equation
 from nlde_mpi.physics.states.base import Spinor
 from nlde_mpi.problems import Simulation, Time
-from nlde_mpi.studies.convergence.norms import Solution, solve
+from nlde_mpi.studies.convergence.solutions import Solution, solve
 
 END = 2.0
 # The mesh of the paper's own reference.

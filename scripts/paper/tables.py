@@ -8,7 +8,8 @@ from typing import NamedTuple
 from mpi4py import MPI
 
 from nlde_mpi.errors import RunError
-from nlde_mpi.studies.convergence.norms import errors_against, solve
+from nlde_mpi.studies.convergence.norms import errors_against
+from nlde_mpi.studies.convergence.solutions import solve
 
 from .journal import markdown_table
 from .problem import END, FINE_MESH, exact_step, problem, reference

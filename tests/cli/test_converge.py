@@ -1,15 +1,20 @@
 import csv
 import math
+import os
+import resource
+import signal
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from support import ROOT, distance, nlde, write_case
 
-from nlde_mpi import Grid, Time, load_case
+from nlde_mpi import Grid, Time, load_case, load_stationary
 from nlde_mpi.cli import main
-from nlde_mpi.studies.convergence.runner import Runner
+from nlde_mpi.studies.convergence.variants import Variants
 
 PAPER = ROOT / "examples/paper_1d.toml"
 # Its solution is the initial field times exp(−iωt), with ω = (1 + ε²k²)^½/ε² + V.
@@ -91,11 +96,15 @@ output.regions = { right = "x > 0" }
 
 
 def test_a_budget_stops_with_what_there_is_and_leaves_no_converged_case(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(Runner, "seconds", lambda self, setting: 1e4 if setting.step < 2e-4 else 0.5)
+    monkeypatch.setattr(Variants, "seconds", lambda self, setting: 1e4 if setting.step < 2e-4 else 0.5)
     (tmp_path / "converged.toml").write_text("# nlde converge: from an earlier study")
     assert converge(PAPER, tmp_path, "--tolerance", "1e-13", "--budget", "20") == 75
     assert "NOT met" in (output := capsys.readouterr().out) and "The step dominates" in output
-    assert {path.name for path in tmp_path.iterdir()} == {"errors.csv", "unconverged.toml"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "errors.csv",
+        "unconverged.toml",
+        "converged.earlier.toml",
+    }
 
 
 def test_a_table_with_conditions_and_regions_on_two_ranks(tmp_path):
@@ -160,3 +169,66 @@ def test_a_plot_is_drawn_even_if_every_run_fails(tmp_path):
 def test_bad_input(words, message, tmp_path, capsys):
     assert converge(PAPER, tmp_path, *words) == 2
     assert message in capsys.readouterr().err
+
+
+FOLLOWS_EPSILON = """\
+equation = { epsilon = 1, lambda1 = -1 }
+grid = { box = [[-12, 13]], points = ["40 / epsilon"] }
+initial = { psi = ["exp(-x^2/2)", "exp(-(x-1)^2/2)"] }
+time = { method = "tsfp", step = "epsilon^2/4", end = "0.25/epsilon" }
+"""
+
+
+def test_the_step_the_grid_and_the_end_follow_epsilon(tmp_path, capsys):
+    case = write_case(tmp_path, FOLLOWS_EPSILON)
+    assert converge(case, tmp_path, "--epsilons", "1/4") == 0
+    (alone,) = column(tmp_path, "field_error")
+    assert converge(case, tmp_path, "--epsilons", "1/2", "1/4") == 0
+    assert column(tmp_path, "step") == [1 / 16, 1 / 64] and column(tmp_path, "field_error")[
+        1
+    ] == pytest.approx(alone)
+    assert "ε = 0.25, h = 0.1562, τ = 0.01562, t = 1" in capsys.readouterr().out
+    assert converge(case, tmp_path, "--epsilons", "1/2", "1/4", "--steps", "epsilon^2/4", "epsilon^2/8") == 0
+    assert column(tmp_path, "field_error")[2] == pytest.approx(alone, rel=0.01)
+    assert column(tmp_path, "field_order_in_step")[1::2] == pytest.approx([2, 2], abs=0.05)
+    assert "τ = epsilon^2/8" in capsys.readouterr().out
+
+
+def test_a_failed_write_or_a_stop_leaves_the_earlier_table(tmp_path, capsys):
+    assert converge(PAPER, tmp_path, "--steps", "0.1") == 0
+    before, limits = (tmp_path / "convergence.csv").read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        status = converge(PAPER, tmp_path, "--steps", "0.1")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "Cannot write" in capsys.readouterr().err
+    assert status == 1 and (tmp_path / "convergence.csv").read_bytes() == before
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    assert converge(PAPER, tmp_path, "--steps", "1e-7") == 75
+    assert (tmp_path / "convergence.earlier.csv").read_bytes() == before
+
+
+def test_levels_are_refined_to_a_tolerance(tmp_path):
+    text = """\
+equation = { epsilon = 1, P = "0.5 * x" }
+grid = { box = [[-7, 8]], points = [21] }
+stationary = { frequency = 1.7, levels = 3 }
+"""
+    case, exact = write_case(tmp_path, text), np.sqrt([2, 3, 4])
+    assert converge(case, tmp_path, "--tolerance", "1e-6") == 0
+    with (tmp_path / "errors.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["quantity"].startswith("frequency")]
+    true_errors = np.abs(load_stationary(case).solve(quiet=True).diagnostics["frequency"] - exact)
+    assert [float(row["total"]) for row in rows] == pytest.approx(list(true_errors), rel=0.3)
+    refined = load_stationary(tmp_path / "converged.toml").solve(quiet=True)
+    assert refined.diagnostics["frequency"] == pytest.approx(exact, abs=1e-6)
+    assert converge(case, tmp_path, "--steps", "0.1") == 2
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("words", [["--tolerance", "1e-9"], ["--steps", "1e-3"]])
+def test_a_signal_to_an_idle_rank_stops_a_study(tmp_path, words):
+    if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
+        threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGUSR1)).start()
+    assert converge(PAPER, tmp_path, "--set=time.end=1e4", "--budget=0", *words) == 75

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,13 +7,14 @@ from mpi4py import MPI
 from reference import ALPHAS, PAPER, every_term, solution, times
 
 from nlde_mpi import Absorber, Equation, Grid, RunError, Simulation, SolitaryWave, Time
-from nlde_mpi.studies.convergence import Case, Study
-from nlde_mpi.studies.convergence.table import Report
+from nlde_mpi.studies.convergence.solutions import Limits
+from nlde_mpi.studies.convergence.table import measure_table
+from nlde_mpi.studies.convergence.table_plan import plan_table
 
 
-def study(simulation, methods, steps, points=None, **options):
-    grids = [Grid(simulation.grid.box, counts) for counts in points or [simulation.grid.points]]
-    return Study(methods, [Case(simulation)], grids, steps, **options)
+def study(simulation, methods, steps, points=(), comm=MPI.COMM_SELF, **options):
+    plan = plan_table(simulation, methods=methods, steps=steps, points=points, **options)
+    return measure_table(plan, comm, Limits(simulation), quiet=False)
 
 
 def field_errors(cells):
@@ -41,17 +43,17 @@ def independent_errors(problem, psi, exact):
 @pytest.mark.parametrize("dimension", [1, 3])
 def test_errors_of_the_step_alone_match_an_independent_reference(method, is_spectral, tolerance, dimension):
     problem = every_term(dimension, 4)
-    (cell,) = study(problem.simulation("tsfp", 1, 0.6), [method], [0.05]).measure(MPI.COMM_SELF)
+    (cell,) = study(problem.simulation("tsfp", 1, 0.6), [method], [0.05]).cells
     expected = independent_errors(
         problem, problem.run(method, 0.05, 0.6).psi, solution(problem, 0.6, is_spectral)
     )
     assert cell.errors == pytest.approx(expected, rel=tolerance)
-    assert 0 < cell.uncertainty < cell.errors.field * tolerance
+    assert 0 < cell.reference.uncertainty < cell.errors.field * tolerance
 
 
 def test_meshes_are_compared_at_their_own_points():
     simulation = replace(PAPER, epsilon=1.0).simulation("tsfp4", 0.02, 2.0)
-    cells = study(simulation, ["tsfp4"], [0.02], [[16], [32], [64], [128]]).measure(MPI.COMM_SELF)
+    cells = study(simulation, ["tsfp4"], [0.02], [[16], [32], [64], [128]]).cells
     assert field_errors(cells) == pytest.approx([1.68, 4.92e-1, 4.78e-2, 1.40e-4], rel=0.01)
 
 
@@ -64,45 +66,44 @@ def soliton(**sections):
 
 def test_a_states_exact_solution_is_used_only_where_it_holds():
     exact, computed, absorbed = (
-        study(simulation, ["tsfp"], [0.1, 0.05]).measure(MPI.COMM_SELF)
+        study(simulation, ["tsfp"], [0.1, 0.05]).cells
         for simulation in (
             soliton(),
             replace(soliton(), equation=Equation(1, -1, 1e-9)),
             soliton(absorber=Absorber()),
         )
     )
-    assert "exact" in exact[0].reference
-    assert computed[0].reference.startswith("tsfp4 ")
-    assert absorbed[0].reference.startswith("tsfp ")
+    assert "exact" in exact[0].reference.description
+    assert computed[0].reference.description.startswith("tsfp4 ")
+    assert absorbed[0].reference.description.startswith("tsfp ")
     assert field_errors(computed) == pytest.approx(field_errors(exact), rel=1e-3)
 
 
 def test_a_poor_reference_is_marked():
-    plan = study(every_term(1, 2).simulation("tsfp", 1, 0.6), ["tsfp4"], [0.3, 0.05], reference_step=0.06)
-    row = Report(plan, plan.measure(MPI.COMM_SELF)).text().splitlines()[3].split()
+    table = study(every_term(1, 2).simulation("tsfp", 1, 0.6), ["tsfp4"], [0.3, 0.05], reference_step=0.06)
+    row = repr(table).splitlines()[3].split()
     assert row[0] == "tsfp4"
     assert row[3:] == ["?"]
 
 
 def test_a_reference_that_fails_ends_the_study():
-    plan = study(every_term(1, 2).simulation("lffd", 1, 20), ["lffd"], [0.5], reference_step=0.4)
     with pytest.raises(RunError, match="smaller --reference-step"):
-        plan.measure(MPI.COMM_SELF)
+        study(every_term(1, 2).simulation("lffd", 1, 20), ["lffd"], [0.5], reference_step=0.4)
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     "points", [[[45], [64]], [[13, 10], [18, 15]], [[7, 6, 8], [10, 9, 11]]], ids=["1D", "2D", "3D"]
 )
-def test_ranks_share_the_work_and_agree_with_one(points):
-    world, announced = MPI.COMM_WORLD, []
+def test_ranks_share_the_work_and_agree_with_one(points, capsys):
+    world = MPI.COMM_WORLD
     simulation = every_term(len(points[0]), 4).simulation("tsfp", 1, 0.1)
-    plan = study(simulation, ["tsfp", "sifd2"], [0.05], points, reference_step=0.05)
-    cells = plan.measure(world, announced.append)
-    alone = world.bcast(plan.measure(MPI.COMM_SELF) if world.rank == 0 else None)
+    measure = partial(study, simulation, ["tsfp", "sifd2"], [0.05], points, reference_step=0.05)
+    cells = measure(world).cells
+    counts = world.allgather(capsys.readouterr().err.count("done in"))
+    alone = world.bcast(measure().cells if world.rank == 0 else None)
     assert np.array([cell.errors for cell in cells]) == pytest.approx(
         np.array([cell.errors for cell in alone]), rel=1e-9
     )
-    counts = world.allgather(len(announced))
     assert sum(counts) == 4
     assert max(counts) - min(counts) <= 1 or len(points[0]) > 1

@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,19 @@ import pytest
 from mpi4py import MPI
 from support import distance
 
-from nlde_mpi import Absorber, Equation, Grid, Noise, Output, Simulation, Time, WavePacket, converge
+from nlde_mpi import (
+    Absorber,
+    ArrayFile,
+    Equation,
+    Grid,
+    Noise,
+    Output,
+    Simulation,
+    Time,
+    WavePacket,
+    converge,
+)
+from nlde_mpi.studies.convergence.runs import RunVariants
 
 PACKET = WavePacket(center=[-3], width=1.5, momentum=[1.5], mass=1)
 SOUND = Simulation(
@@ -111,3 +124,22 @@ def test_a_stripe_is_widened_along_its_open_axis_alone():
     assert 8 < grid.box[0][1] < 13
     assert len(set(MPI.COMM_WORLD.allgather(grid))) == 1
     assert np.isclose(found.errors.norm**2, 2 * np.sqrt(np.pi) * 1.045)
+
+
+def test_a_packet_that_meets_the_jump_at_the_edge_gets_a_wider_box_and_no_finer_grid(capsys):
+    psi, mass, end = ["exp(-(x + 10)^2 / 8 + 2i * x)"] * 2, "1.5 * tanh(x / 2)", 20
+    case = Simulation(
+        Equation(1, rest_mass=0, S=mass), Grid([(-20, 20)], [96]), psi, Time("tsfp4", 0.25, end)
+    )
+    found = converge(case, 1e-4, budget=60)
+    assert found.is_met and found.simulation.grid.lengths[0] > 50
+    assert max(map(int, re.findall(r"Refining to .*?(\d+) points", capsys.readouterr().err))) < 1000
+    wide = replace(case, grid=Grid([(-70, 70)], [1024]), time=Time("tsfp4", 0.04, end))
+    assert distance(found.simulation.run(quiet=True), wide.run(quiet=True)) < 1e-4
+
+
+def test_a_file_that_changes_ends_the_study(tmp_path, monkeypatch):
+    np.save(path := tmp_path / "V.npy", np.zeros(225))
+    monkeypatch.setattr(RunVariants, "prepare", lambda self: np.save(path, np.ones(225)))
+    found = converge(replace(SHORT, equation=Equation(1, V=ArrayFile(path))), quiet=True)
+    assert found.was_stopped and "V.npy has changed" in found.obstacle

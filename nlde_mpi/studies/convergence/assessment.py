@@ -1,4 +1,4 @@
-"""The whole error of one run: from its step, its grid and its box."""
+"""The whole error of one solution: from its step, its grid and its box."""
 
 import dataclasses
 import math
@@ -6,17 +6,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
+import numpy as np
+
 from ...findings import Finding
 from ...physics.states import Noise
-from .refinement import SOURCES, Ladder
-from .runner import Difference, End, Runner, Stopped
-from .settings import Setting, leaves
+from .refinement import Refinement
+from .settings import Setting
+from .solutions import Difference, Solution, Stopped
+from .variants import Variants
 
-# A run this short is always made, since a second rung confirms the first.
+# A run this short is always made, since a second stage confirms the first.
 _CHEAP_SECONDS = 0.3
-# No ladder goes on to a run that is longer than both.
+# No refinement goes on to a run that is longer than both.
 _LONG_SECONDS, _LONG_RUNS = 10.0, 12
-_MOST_RUNGS = 8
+_MOST_STAGES = 8
+# Shares of the largest error: below the first a source needs no more stages, below the second it waits.
 _NEGLIGIBLE, _MINOR = 0.03, 0.1
 
 
@@ -24,21 +28,23 @@ _NEGLIGIBLE, _MINOR = 0.03, 0.1
 class Estimate:
     """The error from one source, or from all.
 
-    field: in the l2 norm, at the end; NaN if it was not measured.
+    field: in the l2 norm, at the end or of the worst state; NaN if it was not measured.
     uncertainty: of that figure.
-    diagnostics: the error of each one's last value.
+    diagnostics: the error of each one. With several states, "mass[2]" and "field[2]" are those of state 2.
     caveat: why the figure cannot be trusted, or was not measured; empty if it can.
+    size: what a tolerance holds for: the largest error of the field, and of any state's frequency and mass.
     """
 
     field: float
     uncertainty: float
     diagnostics: Mapping[str, float] = dataclasses.field(default_factory=dict)
     caveat: str = ""
+    size: float = math.nan
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """norm: of the initial field. values: the last diagnostics. periodic: axes whose box is no error."""
+    """norm: of the field. values: the diagnostics. periodic: the axes whose box is no error."""
 
     setting: Setting
     norm: float
@@ -50,114 +56,146 @@ class Assessment:
 
     @property
     def dominant(self) -> str | None:
-        sizes = {name: each.field for name, each in self.sources.items() if not math.isnan(each.field)}
+        sizes = {name: each.size for name, each in self.sources.items() if not math.isnan(each.size)}
         return max(sizes, key=sizes.__getitem__, default=None)
 
     def meets(self, tolerance: float) -> bool:
-        return not self.total.caveat and self.total.field + self.total.uncertainty <= tolerance
+        return not self.total.caveat and self.total.size + self.total.uncertainty <= tolerance
 
 
-class Survey:
-    """The ladders of one run. If `explore` is stopped, `assessment` has what was found so far."""
+class Measurement:
+    """The refinements of one solution. If `complete` is stopped, `assessment` has what was found so far."""
 
-    def __init__(self, runner: Runner, base: End, open_axes: list[int], tolerance: float | None) -> None:
-        self._runner, self.base, self._tolerance = runner, base, tolerance
+    def __init__(
+        self, variants: Variants, setting: Setting, base: Solution, axes: list[int], tolerance: float | None
+    ) -> None:
+        self._variants, self.setting, self.base, self._tolerance = variants, setting, base, tolerance
         self.stop: Stopped | None = None
-        names = base.setting.grid.axis_names
-        self._periodic = "".join(name for axis, name in enumerate(names) if axis not in open_axes)
-        self._has_noise = any(isinstance(state, Noise) for state in leaves(runner.variants.case.initial))
-        sources = SOURCES[:1] if self._has_noise else SOURCES if open_axes else SOURCES[:2]
-        self.ladders = {source: Ladder(source, runner, base, open_axes) for source in sources}
+        self._has_left_the_edge = False
+        self._periodic = "".join(
+            name for axis, name in enumerate(setting.grid.axis_names) if axis not in axes
+        )
+        # Noise in a guess is forgotten by the state that is found.
+        self._has_noise = bool(setting.step) and any(
+            isinstance(s, Noise) for s in variants.case.initial.leaves
+        )
+        sources = (
+            ["step"] if self._has_noise else [each for each in variants.sources if each != "box" or axes]
+        )
+        self.refinements = {source: Refinement(source, variants, setting, base, axes) for source in sources}
 
-    def explore(self) -> None:
-        """A rung for each source in turn, so that a short budget still tells something of all."""
-        longest = max(_LONG_SECONDS, _LONG_RUNS * self._runner.seconds(self.base.setting))
-        while wanting := [each for each in self.ladders.values() if self._wants_more(each, longest)]:
-            for ladder in wanting:
+    def complete(self) -> None:
+        """A stage for each source in turn, so that a short budget still tells something of all."""
+        longest = max(_LONG_SECONDS, _LONG_RUNS * self._variants.seconds(self.setting))
+        while wanting := [each for each in self.refinements.values() if self._wants_more(each, longest)]:
+            for refinement in wanting:
                 try:
-                    ladder.climb()
+                    refinement.add_stage()
+                    self._leave_the_edge()
                 except Stopped as error:
                     if error.is_final:
                         raise
-                    ladder.obstacle, self.stop = str(error), error
-        # With a tolerance, the budget may be better spent on a refinement.
+                    refinement.obstacle, self.stop = str(error), error
+        # With a tolerance, the budget may be better spent on a finer case.
         if self.stop is not None and self._tolerance is None and self.assessment().total.caveat:
             raise self.stop
 
-    def _negligible(self) -> float:
-        sizes = [ladder.size for ladder in self.ladders.values() if ladder.rungs]
-        return _NEGLIGIBLE * max([self._tolerance or 0.0, *sizes])
+    def _leave_the_edge(self) -> None:
+        """In a small box the field meets the jump that potentials have at the edge, which no grid resolves.
 
-    def is_minor(self, ladder: Ladder) -> bool:
-        """Beside an error that is too large. It may be that one's side effect."""
-        largest = max((each.size for each in self.ladders.values() if each.rungs), default=0)
-        grid = self.ladders.get("grid")
-        # A coarse grid sends spurious waves far, and then a larger box only seems to help.
-        share = 1 if ladder.source == "box" and grid is not None and grid.size == largest else _MINOR
-        return largest > (self._tolerance or 0) and ladder.size < share * largest
+        So a grid that converges slowly is judged in a box that is wide enough.
+        """
+        grid, box = self.refinements.get("grid"), self.refinements.get("box")
+        if self._has_left_the_edge or not (grid and box and grid.stages[1:] and box.stages) or grid.order:
+            return
+        is_slow = grid.stages[-1].gain > _MINOR * grid.stages[-2].gain
+        matters = grid.stages[-1].gain > _NEGLIGIBLE * min(grid.size, self._tolerance or math.inf)
+        if is_slow and matters and box.size > _NEGLIGIBLE * grid.stages[-1].gain and not box.findings:
+            self._has_left_the_edge = True
+            grid.start_again(box.sufficient(math.inf))
 
-    def _wants_more(self, ladder: Ladder, longest: float) -> bool:
-        count = len(ladder.rungs)
-        if ladder.obstacle or count == 0:
-            return not ladder.obstacle
-        seconds = self._runner.seconds(ladder.next)
-        if count >= _MOST_RUNGS or seconds > longest or ladder.is_futile:
+    def size(self, source: str) -> float:
+        """0 if it is not measured."""
+        refinement = self.refinements.get(source)
+        return refinement.size if refinement and refinement.stages else 0.0
+
+    def _is_settled(self, refinement: Refinement) -> bool:
+        # Each box has other modes, which stirs the grid's own error: below that, no box can settle.
+        if refinement.source == "box" and refinement.stages[1:] and refinement.size < self.size("grid"):
+            return not refinement.findings
+        return refinement.is_settled(
+            _NEGLIGIBLE * max([self._tolerance or 0, *map(self.size, self.refinements)])
+        )
+
+    def is_minor(self, refinement: Refinement) -> bool:
+        """Whether it stands beside an error that is too large, and may be that one's side effect.
+
+        A coarse grid sends spurious waves far, and then a larger box only seems to help. A small box may
+        likewise make a finer grid seem to help.
+        """
+        largest = max(map(self.size, self.refinements))
+        share = 1 if refinement.source != "step" and self.size("step") < largest else _MINOR
+        return largest > (self._tolerance or 0) and refinement.size < share * largest
+
+    def _wants_more(self, refinement: Refinement, longest: float) -> bool:
+        count, tolerance = len(refinement.stages), self._tolerance
+        if refinement.obstacle or count == 0:
+            return not refinement.obstacle
+        seconds = self._variants.seconds(refinement.next)
+        if count >= _MOST_STAGES or seconds > longest or refinement.is_futile:
             return False
-        if (
-            self._tolerance is not None
-            and self.base.setting != self._runner.variants.own
-            and self.is_minor(ladder)
-        ):
+        if tolerance and self.setting != self._variants.own and self.is_minor(refinement):
             return False
         # A tolerance is promised only where the order has been seen.
-        may_promise = (
-            self._tolerance is not None and ladder.order and 0.03 < ladder.size / self._tolerance < 1
-        )
+        may_promise = tolerance and refinement.order and _NEGLIGIBLE < refinement.size / tolerance < 1
         if count == 1 and (seconds < _CHEAP_SECONDS or may_promise):
             return True
-        return not ladder.is_settled(self._negligible())
+        return not self._is_settled(refinement)
 
     def error(self) -> Difference | None:
-        errors = [ladder.error for ladder in self.ladders.values() if ladder.error is not None]
+        errors = [each.error for each in self.refinements.values() if each.error is not None]
         return reduce(Difference.plus, errors) if errors else None
 
     def assessment(self) -> Assessment:
         base, norm = self.base, math.sqrt(self.base.mass)
-        sources = {source: self._estimate(source) for source in SOURCES}
-        error = self.error()
-        size = math.nan if error is None else self._runner.norm(error, base.setting.grid)
-        largest = max((each.field for each in sources.values() if each.field >= 0), default=0)
-        total = Estimate(
-            # Large errors do not add.
-            min(size, max(2 * norm, largest)),
-            sum(each.uncertainty for each in sources.values()),
-            _sizes(error),
-            " ".join(each.caveat for each in sources.values() if each.caveat),
-        )
-        return Assessment(base.setting, norm, base.diagnostics, sources, total, self._periodic, base.findings)
+        sources = {source: self._of_source(source) for source in self._variants.sources}
+        caveats = " ".join(each.caveat for each in sources.values() if each.caveat)
+        total = self._estimate(self.error(), sum(each.uncertainty for each in sources.values()), caveats)
+        # Large errors do not add.
+        most = max([2 * norm, *map(self.size, sources)])
+        total = dataclasses.replace(total, field=min(total.field, most), size=min(total.size, most))
+        values = _by_state({"field": np.sqrt(base.diagnostics["mass"])} | base.diagnostics)
+        return Assessment(self.setting, norm, values, sources, total, self._periodic, base.findings)
 
-    def _estimate(self, source: str) -> Estimate:
-        ladder = self.ladders.get(source)
-        if ladder is None and self._has_noise:
-            caveat = (
-                f"The error from the {source} is not measured, since noise is another field on another grid."
+    def _of_source(self, source: str) -> Estimate:
+        refinement, unmeasured = self.refinements.get(source), f"The error from the {source} is not measured"
+        if refinement is None and self._has_noise:
+            return self._estimate(
+                None, math.inf, f"{unmeasured}, since noise is another field on another grid."
             )
-            return Estimate(math.nan, math.inf, caveat=caveat)
-        if ladder is None:
+        if refinement is None:
             findings = self.base.findings_on(source)
-            return Estimate(math.nan, math.inf, caveat=findings[0]) if findings else Estimate(0.0, 0.0)
+            return self._estimate(None, math.inf, findings[0]) if findings else Estimate(0.0, 0.0, size=0.0)
         caveat = ""
-        if not ladder.rungs:
-            caveat = f"The error from the {source} is not measured. {ladder.obstacle}"
-        elif not ladder.is_settled(self._negligible()):
-            reason = (
-                f"the best run still warns: {ladder.findings[0]}"
-                if ladder.findings
-                else "the best runs still differ."
-            )
-            caveat = f"The error from the {source} has not settled, as {reason} {ladder.obstacle}"
-        return Estimate(ladder.size, ladder.uncertainty, _sizes(ladder.error), caveat.strip())
+        if not refinement.stages:
+            caveat = f"{unmeasured}. {refinement.obstacle}"
+        elif not self._is_settled(refinement):
+            warnings = [f"the best run still warns: {text}" for text in refinement.findings]
+            reason = [*warnings, "the best runs still differ."][0]
+            caveat = f"The error from the {source} has not settled, as {reason} {refinement.obstacle}"
+        return self._estimate(refinement.error, refinement.uncertainty, caveat.strip())
+
+    def _estimate(self, error: Difference | None, uncertainty: float, caveat: str) -> Estimate:
+        if error is None:
+            return Estimate(math.nan, uncertainty, caveat=caveat)
+        norms, size = self._variants.norms(error, self.setting), self._variants.size(error, self.setting)
+        sizes = {name: abs(each) for name, each in _by_state({"field": norms} | error.diagnostics).items()}
+        return Estimate(float(norms.max()), uncertainty, sizes, caveat, size)
 
 
-def _sizes(error: Difference | None) -> dict[str, float]:
-    return {} if error is None else {name: abs(value) for name, value in error.diagnostics.items()}
+def _by_state(columns: dict[str, np.ndarray]) -> dict[str, float]:
+    """A single state's numbers go by their plain names, and its field has a place of its own."""
+    count = len(columns["field"])
+    if count == 1:
+        return {name: float(values[0]) for name, values in columns.items() if name != "field"}
+    return {f"{name}[{n}]": float(values[n]) for n in range(count) for name, values in columns.items()}

@@ -7,15 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ...driver import interruption
 from ...grid import pieces
-from ...parallel.block import Block, Distributed
 from ...parallel.collective import together, total
-from ...parallel.decomposition import Decomposition
-from ...parallel.resample import resample_distributed
 from ...physics import dirac
-from ...problems import Simulation
-from .runner import Stopped, silenced
+from .solutions import Solution, on_grid_of
 
 # Takes an open mesh, and returns the spinor there at the end of the run.
 Exact = Callable[[Sequence[np.ndarray]], np.ndarray]
@@ -31,38 +26,14 @@ class Errors(NamedTuple):
     relative_current: float
 
 
-class Solution(NamedTuple):
-    """The end of a run. Each rank of `comm` holds one block of it."""
-
-    simulation: Simulation
-    psi: Distributed
-    round_trips: int
-    warnings: tuple[str, ...] = ()
-
-
-def solve(simulation: Simulation, comm: MPI.Intracomm, seconds: float = math.inf) -> Solution:
-    """Run without any output. A 1D run needs a communicator of one rank."""
-    silent = silenced(simulation)
-    result = silent.run(comm=comm, quiet=True, max_walltime=seconds)
-    if not result.finished:
-        raise Stopped("A signal stopped the study." if interruption.last_signal() else "The budget ran out.")
-    block = Block(simulation.grid, tuple(part.start for part in result.slices), result.psi.shape[1:])
-    return Solution(simulation, Distributed(result.psi, block), result.round_trips, result.warnings)
-
-
-def errors_against(truth: Solution | Distributed | Exact, solution: Solution, comm: MPI.Intracomm) -> Errors:
+def errors_against(truth: Solution | Exact, solution: Solution, comm: MPI.Intracomm) -> Errors:
     """A `truth` on another grid is interpolated spectrally. Collective."""
-    simulation, (psi, block) = solution.simulation, solution.psi
-    epsilon, grid = simulation.equation.epsilon, simulation.grid
-    truth = truth.psi if isinstance(truth, Solution) else truth
-    if isinstance(truth, Distributed):
-        decomposition = Decomposition(grid, comm, simulation.parallel)
-        expected = resample_distributed(truth, decomposition).values
-        decomposition.close()
+    (psi, block), epsilon, grid = solution.psi, solution.problem.equation.epsilon, solution.problem.grid
+    if isinstance(truth, Solution):
+        expected = on_grid_of(solution, truth.psi, comm)
     else:
         with together(comm):
             expected = truth(block.mesh())
-
     sums = np.zeros(4)
     for piece in pieces(block.shape, _POINTS_AT_ONCE):
         found, wanted = psi[(..., *piece)], expected[(..., *piece)]

@@ -1,44 +1,68 @@
-"""What `converge` found, as text and as a table."""
+"""What `converge` found, and how it reads as text and as a table."""
 
-import csv
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ...analysis.advice import in_words
-from .assessment import Assessment, Estimate
-from .runner import describe
+from ...problems import Simulation
+from ..tables import aligned, write_csv
+from .assessment import Assessment
+from .settings import Setting
 
 _KEYS = {"step": "Shorten time.step", "grid": "Raise grid.points", "box": "Widen grid.box"}
 _ROUND_OFF = 1e-10
+# Of several states the screen shows these rows, and the file all.
+_MAIN_ROWS = ("field[", "frequency[", "mass[", "energy[")
 
 
-def summary(found: Any) -> str:
-    """Of a `Convergence`."""
-    lines = []
-    if found.errors is not None:
-        time = found.case.time
-        lines += [f"Errors at t = {time.end:g} of {time.method} with {describe(found.errors.setting)}", ""]
-        lines += [*_table(found.errors), "", *_verdict(found.errors, found.case.absorber is not None)]
-    if found.tolerance is None:
-        return "\n".join([*lines, *filter(None, [found.obstacle])])
-    lines += [""] * bool(lines)
-    if found.is_met:
-        lines.append(
-            f"The tolerance {found.tolerance:g} is met, with an error of at most {found.error:.1e}, by"
-        )
-        lines.append(f"  {describe(found.setting)}")
-    else:
-        lines.append(f"The tolerance {found.tolerance:g} is NOT met. {found.obstacle}")
-        if found.setting is not None and math.isfinite(found.error):
-            lines.append(
-                f"The last case measured has an error of about {found.error:.1e}: {describe(found.setting)}."
-            )
-    if found.errors is None or found.setting != found.errors.setting:
-        lines += [f"It warns: {text}" for text in found.warnings]
-    aside = "To compare methods, from a guess that misses pulses, jumps and fast waves:"
-    return "\n".join([*lines, "", aside, in_words(found.case, found.tolerance)])
+@dataclass(frozen=True, repr=False)
+class Convergence:
+    """What `converge` found.
+
+    errors: those of the case as given; None if it could not be solved.
+    is_met: whether `simulation` meets the tolerance.
+    simulation, error: the refined problem and the bound on its error; if it is not met, the closest one.
+    obstacle: why the study ended before its goal.
+    was_stopped: whether that was the budget or a signal.
+    warnings: those that `simulation` still gives.
+    """
+
+    case: Any
+    tolerance: float | None
+    errors: Assessment | None = None
+    is_met: bool = False
+    setting: Setting | None = None
+    error: float = math.nan
+    obstacle: str = ""
+    was_stopped: bool = False
+    warnings: tuple[str, ...] = ()
+    simulation: Any = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        parts, is_run = [], isinstance(self.case, Simulation)
+        if self.errors is not None:
+            what = f"at t = {self.case.time.end:g} of {self.case.time.method}" if is_run else "of the states"
+            verdict = "\n".join(_verdict(self.errors, is_run, is_run and self.case.absorber is not None))
+            parts += [f"Errors {what} with {self.errors.setting}", _table(self.errors), verdict]
+        parts.append(self.obstacle if self.tolerance is None else "\n".join(self._outcome()))
+        if self.tolerance is not None and is_run:
+            aside = "To compare methods, from a guess that misses pulses, jumps and fast waves:"
+            parts.append(f"{aside}\n{in_words(self.case, self.tolerance)}")
+        return "\n\n".join(filter(None, parts))
+
+    def _outcome(self) -> Iterator[str]:
+        if self.is_met:
+            yield f"The tolerance {self.tolerance:g} is met, with an error of at most {self.error:.1e}, by"
+            yield f"  {self.setting}"
+        else:
+            yield f"The tolerance {self.tolerance:g} is NOT met. {self.obstacle}"
+            if math.isfinite(self.error):
+                yield f"The last case measured has an error of about {self.error:.1e}: {self.setting}."
+        if self.errors is None or self.setting != self.errors.setting:
+            yield from (f"It warns: {text}" for text in self.warnings)
 
 
 def _rows(errors: Assessment) -> Iterator[tuple[str, float, list[float]]]:
@@ -48,32 +72,29 @@ def _rows(errors: Assessment) -> Iterator[tuple[str, float, list[float]]]:
         yield name, value, [each.diagnostics.get(name, math.nan if each.field else 0.0) for each in estimates]
 
 
-def _table(errors: Assessment) -> list[str]:
-    def cell(size: float, estimate: Estimate) -> str:
-        return "-" if math.isnan(size) else f"{size:.1e}{' ?' * bool(estimate.caveat)}"
-
-    estimates = [*errors.sources.values(), errors.total]
+def _table(errors: Assessment) -> str:
+    marks = [" ?" * bool(each.caveat) for each in (*errors.sources.values(), errors.total)]
     lines = [["", "value", *errors.sources, "total"]]
     for name, value, sizes in _rows(errors):
-        if name == "field" or abs(value) > 1e-13 or sizes[-1] > 1e-13:
-            label = "field (l2)" if name == "field" else name
-            lines.append([label, f"{value: .7g}", *map(cell, sizes, estimates)])
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return ["   ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        is_shown = name.startswith(_MAIN_ROWS) if "[" in name else abs(value) > 1e-13 or sizes[-1] > 1e-13
+        if name == "field" or is_shown:
+            cells = ["-" if math.isnan(x) else f"{x:.1e}{mark}" for x, mark in zip(sizes, marks, strict=True)]
+            lines.append(["field (l2)" if name == "field" else name, f"{value: .7g}", *cells])
+    return aligned(lines)
 
 
-def _verdict(errors: Assessment, has_absorber: bool) -> Iterator[str]:
+def _verdict(errors: Assessment, is_run: bool, has_absorber: bool) -> Iterator[str]:
     total, source = errors.total, errors.dominant
-    if source is not None and total.field >= 0:
-        is_unit = not errors.norm or math.isclose(errors.norm, 1, rel_tol=1e-3)
-        share = "" if is_unit else f", or {total.field / errors.norm:.1e} of its norm"
+    if source is not None and total.size >= 0:
+        what = "The field's error" if is_run else "The largest error of a state, a frequency or a mass"
+        is_unit = not is_run or not errors.norm or math.isclose(errors.norm, 1, rel_tol=1e-3)
+        size = f"{total.size:.1e}" + ("" if is_unit else f", or {total.size / errors.norm:.1e} of its norm")
         if total.caveat:
-            yield f"The field's error is not known. What was measured comes to {total.field:.1e}{share}."
-        elif total.field <= _ROUND_OFF * errors.norm:
-            yield f"The field's error is {total.field:.1e}, which is round-off."
+            yield f"{what} is not known. What was measured comes to {size}."
+        elif total.size <= _ROUND_OFF * errors.norm:
+            yield f"{what} is {total.size:.1e}, which is round-off."
         else:
-            advice = f"The {source} dominates. {_KEYS[source]} first."
-            yield f"The field's error is {total.field:.1e}{share}. {advice}"
+            yield f"{what} is {size}. The {source} dominates. {_KEYS[source]} first."
     yield from (f"? {each.caveat}" for each in errors.sources.values() if each.caveat)
     if errors.periodic:
         yield f"The case is periodic along {', '.join(errors.periodic)}, so the box is no error there."
@@ -82,10 +103,6 @@ def _verdict(errors: Assessment, has_absorber: bool) -> Iterator[str]:
     yield from (f"The case warns: {text}" for text in errors.warnings)
 
 
-def write_csv(errors: Assessment, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(["quantity", "value", *errors.sources, "total", "is_settled"])
-        writer.writerows(
-            [name, value, *sizes, not errors.total.caveat] for name, value, sizes in _rows(errors)
-        )
+def write_errors(errors: Assessment, path: Path) -> None:
+    rows = ([name, value, *sizes, not errors.total.caveat] for name, value, sizes in _rows(errors))
+    write_csv(path, [["quantity", "value", *errors.sources, "total", "is_settled"], *rows])

@@ -1,167 +1,200 @@
-"""A convergence study as text, as CSV and as a log-log plot."""
+"""A table of errors and orders, as text, as CSV and as a log-log plot."""
 
-import csv
 import math
+import os
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
+from ...driver.reporter import duration
 from ...plots.style import LINE_COLOURS, picture
+from ...problems import Simulation
 from ...steppers import METHODS
-from .table_plan import Cell, Study
+from ..tables import aligned, write_csv
+from .solutions import Limits
+from .table_cells import Cell, measure, seconds_for
+from .table_plan import TablePlan
 
 QUANTITIES = {"field": "l2", "density": "l1", "current": "l1"}
+# What may vary, with its axis in the array of cells.
+_AXES = {"epsilon": 1, "mesh": 2, "step": 3}
+_SYMBOLS = {"epsilon": "ε", "mesh": "h", "step": "τ", "time": "t"}
 # An error that is not this many times the reference's own is marked as doubtful.
 _MARGIN = 10
 
 
-class _Parameter(NamedTuple):
-    name: str
-    symbol: str
-    values: list[float]
-    # In the array of cells.
-    axis: int
+class ErrorTable:
+    """Its columns and the plot's abscissa follow the step if that varies, else the mesh size, else ε."""
 
+    def __init__(self, plan: TablePlan, cells: Sequence[Cell]) -> None:
+        self._plan, self.cells, self._runs = plan, cells, [run for _, run in plan.runs()]
+        self._values = {
+            "epsilon": np.array([run.equation.epsilon for run in self._runs]),
+            "mesh": np.array([max(run.grid.spacing) for run in self._runs]),
+            "step": np.array([run.time.step for run in self._runs]),
+            "time": np.array([run.time.end for run in self._runs]),
+        }
+        self._varied = [name for name, axis in _AXES.items() if plan.shape[axis] > 1]
+        self._across = (self._varied or ["step"])[-1]
+        positions = np.moveaxis(np.arange(len(cells)).reshape(plan.shape), _AXES[self._across], -1)
+        # The cells' numbers, by row and column.
+        self._layout = positions.reshape(-1, positions.shape[-1])
 
-class Report:
-    """Columns and the plot's abscissa follow the step if it varies, else the mesh size, else ε."""
+    @property
+    def was_stopped(self) -> bool:
+        return any(cell.was_stopped for cell in self.cells)
 
-    def __init__(self, study: Study, cells: Sequence[Cell]) -> None:
-        self._study, self._cells = study, cells
-        self._parameters = [
-            _Parameter("epsilon", "ε", [case.simulation.equation.epsilon for case in study.cases], 1),
-            _Parameter("mesh", "h", [max(grid.spacing) for grid in study.grids], 2),
-            _Parameter("step", "τ", list(study.steps), 3),
-        ]
-        self._varied = [parameter for parameter in self._parameters if len(parameter.values) > 1]
-        self._across = (self._varied or self._parameters)[-1]
+    def errors(self, quantity: str = "field") -> np.ndarray:
+        return np.array([getattr(cell.errors, quantity) for cell in self.cells])
 
-    def errors(self, quantity: str) -> np.ndarray:
-        return np.reshape([getattr(cell.errors, quantity) for cell in self._cells], self._study.shape)
-
-    def _orders(self, quantity: str, parameter: _Parameter) -> np.ndarray:
+    def orders(self, quantity: str = "field", parameter: str | None = None) -> np.ndarray:
         """p in error ∝ parameterᵖ, from each cell and the one before it; NaN where there is none."""
+        name = parameter or self._across
         with np.errstate(all="ignore"):
-            logarithms = np.log(np.moveaxis(self.errors(quantity), parameter.axis, -1))
-            orders = np.diff(logarithms, prepend=np.nan) / np.diff(np.log(parameter.values), prepend=np.nan)
-        return np.moveaxis(np.where(np.isfinite(orders), orders, np.nan), -1, parameter.axis)
+            errors, values = (
+                np.diff(np.log(each).reshape(self._plan.shape), axis=_AXES[name], prepend=np.nan).ravel()
+                for each in (self.errors(quantity), self._values[name])
+            )
+            return np.where(np.isfinite(errors / values), errors / values, np.nan)
+
+    def _label(self, cells: np.ndarray) -> str:
+        """The values that these cells share, and the rest of the table does not."""
+        return ", ".join(
+            f"{_SYMBOLS[name]} = {values[cells[0]]:.4g}"
+            for name, values in self._values.items()
+            if np.ptp(values) and not np.ptp(values[cells])
+        )
+
+    def _headings(self) -> list[str]:
+        """A step or a mesh that follows ε differs within its column, which then bears the user's words."""
+        name, typed = self._across, self._plan.steps if self._across == "step" else self._plan.points
+        if np.ptp(self._values[name][self._layout], axis=0).any():
+            return [f"τ = {each}" if name == "step" else f"{each} points" for each in typed]
+        first = f"{_SYMBOLS[name]} = {self._values[name][0]:.4g}"
+        return [self._label(column) or first for column in self._layout.T]
 
     def _rows(self) -> Iterator[tuple[str, np.ndarray]]:
-        """Each row's label, and the positions of its cells."""
-        positions = np.arange(len(self._cells)).reshape(self._study.shape)
-        for row in np.moveaxis(positions, self._across.axis, -1).reshape(-1, len(self._across.values)):
-            index = np.unravel_index(row[0], positions.shape)
-            others = [f"{p.symbol} = {p.values[index[p.axis]]:.4g}" for p in self._varied[:-1]]
-            yield ", ".join([self._study.methods[index[0]], *others]), row
+        for row in self._layout:
+            yield ", ".join(filter(None, [self._runs[row[0]].time.method, self._label(row)])), row
 
-    def orders_in_step(self) -> str:
-        return ", ".join(f"{order:.2f}" for order in self._orders("field", self._across).ravel()[1:])
+    def _title(self) -> str:
+        fixed = {_SYMBOLS[name]: values[0] for name, values in self._values.items() if not np.ptp(values)}
+        start = f"Errors at t = {fixed.pop('t'):g}" if "t" in fixed else "Errors at each run's end"
+        return ", ".join([start, *(f"{symbol} = {value:.4g}" for symbol, value in fixed.items())])
 
-    def text(self) -> str:
-        end = self._cells[0].simulation.time.end
-        fixed = [f"{p.symbol} = {p.values[0]:.4g}" for p in self._parameters if p not in self._varied]
-        sections = [", ".join([f"Errors at t = {end:g}", *fixed])]
-        sections += [self._table(quantity) for quantity in QUANTITIES]
-        return "\n\n".join([*sections, "\n".join(self._notes())])
-
-    def _table(self, quantity: str) -> str:
-        errors, orders = self.errors(quantity).ravel(), self._orders(quantity, self._across).ravel()
-        headings = [f"{self._across.symbol} = {value:.4g}" for value in self._across.values]
-        lines = [[f"{quantity} ({QUANTITIES[quantity]})", *headings]]
+    def _lines(self, quantity: str) -> Iterator[list[str]]:
+        errors, orders = self.errors(quantity), self.orders(quantity)
+        yield [f"{quantity} ({QUANTITIES[quantity]})", *self._headings()]
         for label, row in self._rows():
-            lines.append([label, *(_entry(self._cells[index], errors[index]) for index in row)])
+            yield [label, *(_entry(self.cells[index], errors[index]) for index in row)]
             if len(row) > 1:
-                lines.append(["  order", *("" if math.isnan(p) else f"{p:.2f}" for p in orders[row])])
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("   ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+                yield ["  order", *("" if math.isnan(order) else f"{order:.2f}" for order in orders[row])]
 
-    def _notes(self) -> list[str]:
-        served: dict[tuple[float, str], dict[str, None]] = {}
-        for run, _, reference, uncertainty, *_ in self._cells:
+    def __repr__(self) -> str:
+        tables = (aligned(list(self._lines(quantity))) for quantity in QUANTITIES)
+        return "\n\n".join([self._title(), *tables, "\n".join(self._notes())])
+
+    def _notes(self) -> Iterator[str]:
+        served: dict[str, dict[str, None]] = {}
+        for run, ((reference, uncertainty, _), *_) in zip(self._runs, self.cells, strict=True):
             reference += f" (own error about {uncertainty:.0e})" if uncertainty else ""
-            served.setdefault((run.equation.epsilon, reference), {})[run.time.method] = None
-        notes = [
-            f"Reference for {', '.join(methods)} at ε = {epsilon:.4g}: {reference}."
-            for (epsilon, reference), methods in served.items()
-        ]
-        if any(map(_is_doubtful, self._cells)):
-            notes.append(f"? Less than {_MARGIN} times the reference's own error. See --reference-step.")
-        findings = dict.fromkeys(text for cell in self._cells for text in cell.warnings)
-        notes += [f"A reference warns: {text}" for text in findings]
-        notes += dict.fromkeys(cell.failure for cell in self._cells if cell.was_stopped)
-        failed = [cell for cell in self._cells if cell.failure and not cell.was_stopped]
-        notes += [f"Failed: {describe(cell)}. {cell.failure}" for cell in failed]
-        if any(" with step " in cell.reference for cell in self._cells):
-            shared = "grid and box" if self._study.keeps_mesh else "box"
-            notes.append(f"The reference has the same {shared}. For the whole error, give none of the lists.")
-        return notes
+            served.setdefault(f"ε = {run.equation.epsilon:.4g}: {reference}", {})[run.time.method] = None
+        yield from (f"Reference for {', '.join(methods)} at {text}." for text, methods in served.items())
+        if any(map(_is_doubtful, self.cells)):
+            yield f"? Less than {_MARGIN} times the reference's own error. See --reference-step."
+        yield from dict.fromkeys(
+            f"A reference warns: {x}" for cell in self.cells for x in cell.reference.warnings
+        )
+        yield from dict.fromkeys(cell.failure for cell in self.cells if cell.was_stopped)
+        for run, cell in zip(self._runs, self.cells, strict=True):
+            if cell.failure and not cell.was_stopped:
+                yield f"Failed: {_describe(run)}. {cell.failure}"
+        if any(" with step " in cell.reference.description for cell in self.cells):
+            shared = "grid and box" if self._plan.cases[0].keeps_grid else "box"
+            yield f"The reference has the same {shared}. For the whole error, give none of the lists."
 
-    def write_csv(self, path: Path) -> None:
-        columns = {}
+    def columns(self) -> dict[str, Any]:
+        """Those of convergence.csv, with an entry for each run."""
+        columns: dict[str, Any] = {
+            "method": [run.time.method for run in self._runs],
+            "epsilon": self._values["epsilon"],
+            "points": ["x".join(map(str, run.grid.points)) for run in self._runs],
+            **{name: self._values[name] for name in ("mesh", "step")},
+        }
         for quantity in QUANTITIES:
-            columns[f"{quantity}_error"] = self.errors(quantity).ravel()
-            for parameter in self._varied:
-                columns[f"{quantity}_order_in_{parameter.name}"] = self._orders(quantity, parameter).ravel()
-        rows = [
-            {
-                "method": cell.simulation.time.method,
-                "epsilon": cell.simulation.equation.epsilon,
-                "points": "x".join(map(str, cell.simulation.grid.points)),
-                "mesh": max(cell.simulation.grid.spacing),
-                "step": cell.simulation.time.step,
-                **{name: float(values[index]) for name, values in columns.items()},
-                "relative_current_error": cell.errors.relative_current,
-                "reference_error": cell.uncertainty,
-                "seconds": round(cell.seconds, 3),
-                "failure": cell.failure,
-            }
-            for index, cell in enumerate(self._cells)
-        ]
-        with path.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
-            writer.writeheader()
-            writer.writerows(rows)
+            columns[f"{quantity}_error"] = self.errors(quantity)
+            columns |= {f"{quantity}_order_in_{name}": self.orders(quantity, name) for name in self._varied}
+        return columns | {
+            "relative_current_error": self.errors("relative_current"),
+            "reference_error": [cell.reference.uncertainty for cell in self.cells],
+            "seconds": [round(cell.seconds, 3) for cell in self.cells],
+            "failure": [cell.failure for cell in self.cells],
+            "time": self._values["time"],
+        }
 
-    def plot(self, path: Path) -> None:
-        values = np.array(self._across.values)
-        with picture(path, 2.7) as figure:
+    def write_csv(self, path: str | os.PathLike) -> None:
+        columns = self.columns()
+        write_csv(Path(path), [columns, *zip(*(np.array(x).tolist() for x in columns.values()), strict=True)])
+
+    def write_plot(self, path: str | os.PathLike) -> None:
+        values = self._values[self._across]
+        with picture(Path(path), 2.7) as figure:
             for axes, (quantity, norm) in zip(figure.subplots(1, 3), QUANTITIES.items(), strict=True):
-                errors = self.errors(quantity).ravel()
+                errors = self.errors(quantity)
                 errors[~(errors > 0)] = np.nan
                 for number, (label, row) in enumerate(self._rows()):
                     marker = "osD^v"[number // len(LINE_COLOURS) % 5]
-                    axes.plot(values, errors[row], marker=marker, label=label)
+                    axes.plot(values[row], errors[row], marker=marker, label=label)
                 if np.isfinite(errors).any():
                     axes.set(xscale="log", yscale="log")
-                    self._draw_slopes(axes, quantity)
+                    self._draw_slopes(axes, errors)
                 axes.minorticks_off()
-                ticks = values[:: math.ceil(len(values) / 4)]
+                ticks = np.unique(values)[:: -math.ceil(len(np.unique(values)) / 4)]
                 axes.set_xticks(ticks, [f"{value:.3g}" for value in ticks])
-                axes.set(xlabel=self._across.symbol, title=f"{quantity} error, $l^{norm[1]}$")
+                axes.set(xlabel=_SYMBOLS[self._across], title=f"{quantity} error, $l^{norm[1]}$")
             axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
 
-    def _draw_slopes(self, axes: Any, quantity: str) -> None:
+    def _draw_slopes(self, axes: Any, errors: np.ndarray) -> None:
         """A dashed line for each order in time that the methods declare, below their own lines."""
-        if self._across.name != "step":
-            return
-        steps = np.array([min(self._across.values), max(self._across.values)])
-        declared = np.array([METHODS[method].order for method in self._study.methods])
-        for order, dashes in zip(np.unique(declared), ("--", ":"), strict=False):
-            constants = self.errors(quantity)[declared == order] / np.power(self._across.values, order)
-            if (constants > 0).any():
-                line = constants[constants > 0].min() / 3 * steps**order
-                axes.plot(steps, line, dashes, color="0.5", linewidth=0.8, label=f"order {order}")
+        steps, declared = (
+            self._values["step"],
+            np.array([METHODS[run.time.method].order for run in self._runs]),
+        )
+        ends = np.array([steps.min(), steps.max()])
+        for order, dashes in zip(np.unique(declared), ("--", ":", "-."), strict=False):
+            constants = (errors / steps**order)[declared == order]
+            if self._across == "step" and (constants > 0).any():
+                line = np.nanmin(constants) / 3 * ends**order
+                axes.plot(ends, line, dashes, color="0.5", linewidth=0.8, label=f"order {order}")
 
 
-def describe(cell: Cell) -> str:
-    run = cell.simulation
+def measure_table(plan: TablePlan, comm: MPI.Intracomm, limits: Limits, *, quiet: bool) -> ErrorTable:
+    """Collective."""
+
+    def announce(run: Simulation, cell: Cell) -> None:
+        if not quiet:
+            outcome = "failed" if cell.failure else "done"
+            print(f"{_describe(run)}: {outcome} in {cell.seconds:.1f} s", file=sys.stderr)
+
+    seconds = 0.0 if quiet else seconds_for(plan, comm)
+    if seconds and comm.rank == 0:
+        print(
+            f"{math.prod(plan.shape)} runs and their references take roughly {duration(seconds)}.",
+            file=sys.stderr,
+        )
+    return ErrorTable(plan, measure(plan, comm, limits, announce))
+
+
+def _describe(run: Simulation) -> str:
     return f"{run.time.method}, ε = {run.equation.epsilon:.4g}, {run.grid} points, τ = {run.time.step:.4g}"
 
 
 def _is_doubtful(cell: Cell) -> bool:
-    return cell.errors.field < _MARGIN * cell.uncertainty
+    return cell.errors.field < _MARGIN * cell.reference.uncertainty
 
 
 def _entry(cell: Cell, error: float) -> str:

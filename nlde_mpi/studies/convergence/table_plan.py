@@ -1,254 +1,151 @@
-"""Convergence studies: one case run with several methods, values of ε, meshes and steps."""
+"""The runs of an error table: one case with several methods, values of ε, grids and steps."""
 
-import contextlib
-import itertools
-import math
-import time
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import numpy as np
-from mpi4py import MPI
-
-from ...errors import InputError, RunError
+from ... import validation as check
+from ...case.constants import Constants
+from ...errors import InputError
+from ...formulas.formula import Formula
 from ...grid import Grid
-from ...parallel.block import Distributed
-from ...parallel.collective import raised_everywhere, rest_until_all_arrive, together
-from ...physics.functions import Function, Mesh
+from ...physics.functions import Function, complex_function
 from ...problems import Simulation
 from ...steppers import METHODS
-from .norms import Errors, Exact, errors_against, solve
-from .runner import Stopped, trial_pace, work
-from .settings import pinned
+from ...wording import option
+from .variants import pinned
 
-Job = TypeVar("Job")
-Outcome = TypeVar("Outcome")
-# How much shorter than the shortest step a method's own reference steps: 1/64 or 1/256 of its error.
-_REFINEMENT = {2: 8, 4: 4}
+HALVINGS = 3
 
 
 class Case(NamedTuple):
-    """The case at one ε, and its exact solution if the user gave one: a function per component."""
+    """The case at one ε, with all that may depend on ε.
+
+    exact: its solution, if the user gave one: a function per component.
+    reference_step, reference_grid: those of the finer run, if the user chose them.
+    """
 
     simulation: Simulation
-    exact: Sequence[Function] = ()
-
-
-class Reference(NamedTuple):
-    """What errors are measured against. `uncertainty` estimates its own l2 error in time."""
-
-    solution: Distributed | Exact | None
-    description: str
-    uncertainty: float = 0.0
-    warnings: tuple[str, ...] = ()
-
-
-class Cell(NamedTuple):
-    """One run. If it failed, `failure` says why and its errors are NaN. The warnings are its reference's."""
-
-    simulation: Simulation
-    errors: Errors
-    reference: str
-    uncertainty: float
-    seconds: float
-    failure: str = ""
-    warnings: tuple[str, ...] = ()
-    was_stopped: bool = False
-
-
-@dataclass
-class _Time:
-    """What is left of the budget; nothing after a stop."""
-
-    deadline: float
-    reason: str = ""
+    grids: Sequence[Grid]
+    steps: Sequence[float]
+    exact: Sequence[Function]
+    reference_step: float | None
+    reference_grid: Grid | None
 
     @property
-    def seconds(self) -> float:
-        return 0.0 if self.reason else self.deadline - time.monotonic()
+    def keeps_grid(self) -> bool:
+        return len(self.grids) == 1 and self.reference_grid is None
 
-    def stop(self, stop: Stopped) -> None:
-        self.reason = self.reason or str(stop)
+    def run(self, method: str, grid: Grid, step: float) -> Simulation:
+        own = self.simulation
+        inner_steps = own.time.inner_steps if method == own.time.method else None
+        time = replace(own.time, method=method, step=step, inner_steps=inner_steps)
+        return replace(own if grid == own.grid else pinned(own), time=time, grid=grid)
 
 
 @dataclass(frozen=True)
-class Study:
-    """Every combination of `methods`, `cases`, `grids` and `steps`.
+class TablePlan:
+    """Every combination of a method, a case, and one of that case's grids and steps.
 
-    The reference is the case's exact solution, else the initial state's, else a finer run, whose step and
-    grid `reference_step` and `reference_grid` may fix.
+    points, steps: as the user typed them, for headings.
     """
 
     methods: Sequence[str]
     cases: Sequence[Case]
-    grids: Sequence[Grid]
-    steps: Sequence[float]
-    reference_step: float | None = None
-    reference_grid: Grid | None = None
-    budget: float = math.inf
+    points: Sequence[Any]
+    steps: Sequence[Any]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return len(self.methods), len(self.cases), len(self.grids), len(self.steps)
+        return len(self.methods), len(self.cases), len(self.cases[0].grids), len(self.cases[0].steps)
 
-    def seconds(self, comm: MPI.Intracomm) -> float:
-        """Roughly what `measure` takes on one rank in 1D, and on `comm` otherwise."""
-        seconds = 0.0
-        own = MPI.COMM_SELF if self.grids[0].dimension == 1 else comm
+    def runs(self) -> Iterator[tuple[int, Simulation]]:
+        """In the C order of `shape`, each with the number of its case."""
         for method in self.methods:
-            runs = [
-                variant(case.simulation, method, step, grid)
-                for case, grid, step in itertools.product(self.cases, self.grids, self.steps)
-            ]
-            with contextlib.suppress(RunError):
-                # The references cost about as much as six more of the dearest runs.
-                amount = sum(map(work, runs)) + 6 * len(self.cases) * max(map(work, runs))
-                seconds += amount * trial_pace(min(runs, key=lambda run: run.time.step), own)
-        return comm.bcast(seconds)
-
-    def measure(self, comm: MPI.Intracomm, on_cell: Callable[[Cell], None] = lambda cell: None) -> list[Cell]:
-        """The cells in the C order of `shape`, on every rank. `on_cell` is called where a cell was run."""
-        with together(comm):
-            runs = [
-                (number, variant(case.simulation, method, step, grid))
-                for method, (number, case), grid, step in itertools.product(
-                    self.methods, enumerate(self.cases), self.grids, self.steps
+            for number, case in enumerate(self.cases):
+                yield from (
+                    (number, case.run(method, grid, step)) for grid in case.grids for step in case.steps
                 )
-            ]
-            for method in self.methods:
-                METHODS[method].require_libraries()
-        left = _Time(time.monotonic() + self.budget)
-        keys = [(number, self._reference_method(run)) for number, run in runs]
-        distinct = list(dict.fromkeys(keys))
-        is_1d = self.grids[0].dimension == 1
-        each = partial(_shared_out if is_1d else _in_turn, comm)
 
-        def cell(references: dict, index: int, own: MPI.Intracomm) -> Cell:
-            result = _measure(runs[index][1], references[keys[index]], own, left)
-            if own.rank == 0 and not result.was_stopped:
-                on_cell(result)
-            # What goes to other ranks holds no formula or callable.
-            return result._replace(simulation=None)  # type: ignore[arg-type]
 
-        cells: dict[int, Cell] = {}
-        # A distributed reference is large, so only one is held at a time.
-        for batch in [distinct] if is_1d else [[key] for key in distinct]:
-            references = {key: found for key in batch if (found := self._exact_reference(key[0]))}
-            computed = [key for key in batch if key not in references]
-            references.update(zip(computed, each(partial(self._reference, left), computed), strict=True))
-            indices = [index for index, key in enumerate(keys) if key in references]
-            indices.sort(key=lambda index: work(runs[index][1]), reverse=self.budget == math.inf)
-            cells.update(zip(indices, each(partial(cell, references), indices), strict=True))
-        return [cells[index]._replace(simulation=run) for index, (_, run) in enumerate(runs)]
+def plan_table(
+    simulation: Any,
+    *,
+    steps: Sequence[Any] = (),
+    points: Sequence[Any] = (),
+    epsilons: Sequence[Any] = (),
+    methods: Sequence[str] = (),
+    exact: Sequence[Any] = (),
+    reference_step: Any = None,
+    reference_points: Any = None,
+) -> TablePlan:
+    """The arguments are the flags of `nlde converge`. Text may use the case's parameters and epsilon."""
+    if not isinstance(simulation, Simulation):
+        raise InputError("A table of errors compares runs in time. For stationary states, give no lists.")
+    if exact and (reference_step or reference_points):
+        raise InputError(f"With {_name('exact')} no reference is computed: leave out its step and points.")
+    values = _distinct(epsilons, lambda each: _positive("epsilons", each, simulation))
+    variants = [simulation.varied({"equation.epsilon": value}) for value in values] or [simulation]
+    steps = list(_distinct(steps, lambda each: tuple(_positive("steps", each, v) for v in variants)).values())
+    points = list(_distinct(points, lambda each: _grid("points", each, variants[0].grid)).values())
+    halvings = range(1 if points or values else HALVINGS + 1)
 
-    @property
-    def keeps_mesh(self) -> bool:
-        return len(self.grids) == 1 and self.reference_grid is None
-
-    def _reference_method(self, run: Simulation) -> str:
-        """On a single mesh the reference shares the run's derivative, so that the step alone is judged."""
-        if not METHODS[run.time.method].is_spectral and self.keeps_mesh:
-            return run.time.method
-        return "tsfp4" if run.absorber is None else "tsfp"
-
-    def _exact_reference(self, number: int) -> Reference | None:
-        simulation, formulas = self.cases[number]
-        if formulas:
-            return Reference(partial(_evaluate, formulas, simulation.time.end), "the given exact solution")
-        if self.reference_step is None and self.reference_grid is None and _has_exact(simulation):
-            return Reference(_state_solution(simulation), "the initial state's exact solution")
-        return None
-
-    def _reference(self, left: _Time, key: tuple[int, str], comm: MPI.Intracomm) -> Reference:
-        number, method = key
-        simulation = self.cases[number].simulation
-        grid = self.reference_grid or max(self.grids, key=lambda grid: grid.size)
-        if self.reference_grid is None and not self.keeps_mesh:
-            grid = Grid(grid.box, [2 * count for count in grid.points])
-        step = self.reference_step or self._default_reference_step(method, simulation)
-        description = f"{method} with step {step:.4g} on {grid} points"
-        try:
-            fine, coarse = (
-                solve(variant(simulation, method, n * step, grid), comm, left.seconds) for n in (1, 2)
-            )
-        except Stopped as stop:
-            left.stop(stop)
-            return Reference(None, f"{description}, which was not finished")
-        except RunError as error:
-            message = f"The reference, {description}, failed: give a smaller --reference-step. {error}"
-            raise raised_everywhere(RunError(message)) from None
-        uncertainty = errors_against(fine.psi, coarse, comm).field / (2 ** METHODS[method].order - 1)
-        return Reference(fine.psi, description, uncertainty, fine.warnings)
-
-    def _default_reference_step(self, method: str, simulation: Simulation) -> float:
-        order, step = METHODS[method].order, min(*self.steps, simulation.time.end)
-        if any(METHODS[name].order >= order for name in self.methods):
-            step /= _REFINEMENT[order]
-        return min(
-            step,
-            simulation.equation.fast_period / (16 * math.pi),
-            simulation.equation.epsilon / 8,
-            simulation.time.end / 8,
+    def case(own: Simulation) -> Case:
+        check.positive("time.end", own.time.end)
+        return Case(
+            own,
+            [_grid("points", each, own.grid) for each in points] or [own.grid],
+            [_positive("steps", each, own) for each in steps] or [own.time.step / 2**n for n in halvings],
+            _exact(exact, own),
+            None if reference_step is None else _positive("reference_step", reference_step, own),
+            None if reference_points is None else _grid("reference_points", reference_points, own.grid),
         )
 
-
-def variant(simulation: Simulation, method: str, step: float, grid: Grid) -> Simulation:
-    inner_steps = simulation.time.inner_steps if method == simulation.time.method else None
-    timing = replace(simulation.time, method=method, step=step, inner_steps=inner_steps)
-    return replace(simulation if grid == simulation.grid else pinned(simulation), time=timing, grid=grid)
+    names = _distinct(methods, lambda each: check.choice(_name("methods"), each, METHODS))
+    return TablePlan(list(names) or [simulation.time.method], list(map(case, variants)), points, steps)
 
 
-def _evaluate(formulas: Sequence[Function], end: float, mesh: Mesh) -> np.ndarray:
-    shape = [axis.size for axis in mesh]
-    return np.array([np.broadcast_to(formula.on(mesh)(end), shape) for formula in formulas], complex)
+def _name(argument: str) -> str:
+    return option(f"--{argument.replace('_', '-')}", argument)
 
 
-def _state_solution(simulation: Simulation) -> Exact:
-    return partial(simulation.initial.exact, simulation.equation, simulation.grid, time=simulation.time.end)
+def _distinct(given: Sequence[Any], read: Any) -> dict[Any, Any]:
+    """Each value once, with its spelling."""
+    return {read(each): each for each in given}
 
 
-def _has_exact(simulation: Simulation) -> bool:
-    try:
-        _state_solution(simulation)(np.ix_(*([start] for start, _ in simulation.grid.box)))
-    except InputError:
-        return False
-    return simulation.absorber is None
+def _constants(simulation: Simulation) -> Constants:
+    return Constants((simulation.source or {}).get("parameters", {}), simulation.equation.epsilon)
 
 
-def _measure(run: Simulation, reference: Reference, comm: MPI.Intracomm, left: _Time) -> Cell:
-    started = time.perf_counter()
-    errors, failure = Errors(*[math.nan] * len(Errors._fields)), ""
-    try:
-        if reference.solution is None or left.reason:
-            raise Stopped(left.reason or "Its reference was not finished.")
-        errors = errors_against(reference.solution, solve(run, comm, left.seconds), comm)
-    except Stopped as stop:
-        left.stop(stop)
-        return Cell(run, errors, reference.description, 0.0, 0.0, f"Not run. {stop}", was_stopped=True)
-    except RunError as error:
-        failure = str(error)
-    seconds = time.perf_counter() - started
-    return Cell(
-        run, errors, reference.description, reference.uncertainty, seconds, failure, reference.warnings
-    )
+def _positive(argument: str, value: Any, simulation: Simulation) -> float:
+    if isinstance(value, str):
+        value = Formula(_name(argument), value, _constants(simulation), variables=()).value
+    return check.positive(_name(argument), value)
 
 
-def _in_turn(
-    comm: MPI.Intracomm, work: Callable[[Job, MPI.Intracomm], Outcome], jobs: Sequence[Job]
-) -> Iterator[Outcome]:
-    return (work(job, comm) for job in jobs)
+def _grid(argument: str, value: Any, original: Grid) -> Grid:
+    text = "x".join(map(str, value)) if check.is_list(value) else str(value)
+    if not re.fullmatch(r"[0-9]{1,9}([x×][0-9]{1,9})*", text):
+        raise InputError(
+            f"{_name(argument)} takes whole numbers such as 64 or 64x48, not {check.show(value)}."
+        )
+    points = tuple(map(int, re.split("[x×]", text)))
+    if len(points) == 1:
+        points = tuple(round(count * points[0] / original.points[0]) for count in original.points)
+    check.one_per_axis(_name(argument), points, original.dimension)
+    return Grid(original.box, points)
 
 
-def _shared_out(
-    comm: MPI.Intracomm, work: Callable[[Job, MPI.Intracomm], Outcome], jobs: Sequence[Job]
-) -> Iterator[Outcome]:
-    """Deal the jobs to the ranks, each of which works alone, and give all outcomes to all."""
-    with together(comm):
-        try:
-            outcomes = [work(job, MPI.COMM_SELF) for job in jobs[comm.rank :: comm.size]]
-        finally:
-            rest_until_all_arrive(comm)
-    by_rank = comm.allgather(outcomes)
-    return (by_rank[index % comm.size][index // comm.size] for index in range(len(jobs)))
+def _exact(given: Sequence[Any], simulation: Simulation) -> list[Function]:
+    name, constants = _name("exact"), _constants(simulation)
+    if given and len(given) != simulation.components:
+        raise InputError(
+            f"{name} needs one formula per component: {simulation.components}, not {len(given)}."
+        )
+    sources = (Formula(name, each, constants) if isinstance(each, str) else each for each in given)
+    functions = [complex_function(name, source) for source in sources]
+    for function in functions:
+        function.check(simulation.grid)
+    return functions

@@ -1,1 +1,1 @@
-"""One case run for every combination of some values. `table` reads a sweep, and starts no MPI."""
+"""One problem solved for every combination of some values. `table` reads a sweep, and starts no MPI."""

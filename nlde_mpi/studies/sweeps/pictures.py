@@ -12,11 +12,14 @@ import numpy as np
 from ... import validation as check
 from ...errors import InputError
 from ...formulas.formula import Formula
+from ...plots.axes import new_axes
 from ...plots.style import LINE_COLOURS, load_matplotlib, picture
 from ...wording import option
-from .table import Row, Sweep, label_of
+from ..tables import label_of
+from .rows import Row
 
 _COLUMN_WIDTH = 3.4
+_MOST_IN_A_LEGEND = 12
 _SYMBOLS = {
     "equation.epsilon": r"$\varepsilon$",
     "equation.lambda1": r"$\lambda_1$",
@@ -30,7 +33,7 @@ _SYMBOLS = {
 
 
 def plot_sweep(
-    sweep: Sweep, folder: Path, quantity: str | None, suffix: str = "png", **options: Any
+    sweep: Any, folder: Path, quantity: str | None, suffix: str = "png", **options: Any
 ) -> Iterator[Path]:
     """By default a picture for the mass in each region, or else one for the energy."""
     matplotlib = load_matplotlib()
@@ -48,7 +51,7 @@ def plot_sweep(
         yield path
 
 
-def _diagnostic(sweep: Sweep, name: str | None) -> str:
+def _diagnostic(sweep: Any, name: str | None) -> str:
     if not sweep.diagnostic_names:
         raise InputError(f"No run of the sweep in {sweep.directory} has finished.")
     return check.choice(
@@ -76,7 +79,7 @@ def _number(value: Any) -> float | None:
 
 def draw_sweep(
     panel: Any,
-    sweep: Sweep,
+    sweep: Any,
     quantity: str | None,
     *,
     against: str | None = None,
@@ -84,7 +87,7 @@ def draw_sweep(
     xlabel: str | None = None,
     ylabel: str | None = None,
 ) -> Any:
-    """A line for each combination of the other keys. Runs that warned are hollow."""
+    """A line for each state and each combination of the other keys. Runs that warned are hollow."""
     name = _diagnostic(sweep, quantity)
     longest = max(sweep.varied, key=lambda key: len(sweep.varied[key]))
     key = check.choice(option("--against", "against"), against or longest, sweep.varied)
@@ -95,12 +98,15 @@ def draw_sweep(
     )
 
     lines: dict[str, list[Row]] = {}
+    panel = panel or new_axes()
+    has_states = any(row.diagnostics.get("state") for row in sweep.rows)
     for row in sorted(sweep.rows, key=lambda row: places[label_of(row.values[key])]):
         others = [
             f"{_symbol(other)} = {_plain(label_of(value))}"
             for other, value in row.values.items()
             if other != key
         ]
+        others += [f"state {row.diagnostics.get('state', 0)}"] * has_states
         lines.setdefault(", ".join(others), []).append(row)
     for number, (label, rows) in enumerate(lines.items()):
         x = np.array([places[label_of(row.values[key])] for row in rows])
@@ -117,7 +123,7 @@ def draw_sweep(
         panel.plot([], [], "o", color="0.3", markerfacecolor="white", label="with a warning")
     if any(name not in row.diagnostics for row in sweep.rows):
         panel.plot([], [], "x", color="0.3", label="no result")
-    if panel.get_legend_handles_labels()[0]:
+    if 0 < len(panel.get_legend_handles_labels()[0]) <= _MOST_IN_A_LEGEND:
         panel.legend()
 
     if not is_numeric:

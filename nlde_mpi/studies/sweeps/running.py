@@ -1,37 +1,44 @@
-"""Share a sweep's runs out among the ranks."""
+"""Solves the points of a sweep, in groups of ranks that work side by side."""
 
 import contextlib
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mpi4py import MPI
 
-from ... import validation as check
-from ...case import load_case, read_case
-from ...case.overrides import Overrides, entries
-from ...driver import interruption
+from ...case.overrides import Overrides
+from ...driver.interruption import SignalInterrupt
+from ...driver.observer import Observer
 from ...driver.reporter import duration
-from ...driver.resources import memory_per_rank, node_memory
-from ...errors import InputError, NldeError, RunError
+from ...driver.stopping import seconds_from
+from ...errors import InputError, RunError, StoppedAtStart, StopRequested
 from ...parallel import collective
-from ...problems import Simulation
-from ...problems.simulation import seconds_from
+from ...parallel.pauses import reading_together
+from ...parallel.relay import on_first_rank_alone, relaying_signals, rest_until_all_arrive
 from ...runtime import signals
 from ...runtime.compiled import timing_compiles
 from ...runtime.log import log
 from ...runtime.stopwatch import Stopwatch
-from ...storage.folder import Folder
-from ...wording import option
-from ..convergence.runner import work
-from . import plan
-from .table import FAILURE, Sweep, label_of, open_sweep
+from ...storage import layout
+from ...storage.folder import Folder, require_kind
+from ..cost import work
+from ..named_files import NamedFiles
+from ..tables import label_of
+from . import sharing
+from .folder import SweepFolder
+from .points import Points
+from .rows import FAILURE, Row, rows_of
+from .table import TABLE, Sweep
+
+# Checking so many points takes seconds, which is worth a word.
+_MANY_POINTS = 3000
 
 
 def sweep(
-    case: str | os.PathLike,
+    case: Any,
     vary: Mapping[str, Any],
     directory: str | os.PathLike,
     overrides: Overrides = (),
@@ -41,149 +48,179 @@ def sweep(
     max_walltime: str | float | None = None,
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
+    stationary: bool = False,
 ) -> Sweep:
-    """Run a case file for every combination in `vary`, such as {"parameters.height": [0.5, 1]}. Collective.
+    """Solve a problem for every combination in `vary`, such as {"parameters.height": [0.5, 1]}. Collective.
 
+    case: a case file's path, a `Simulation` or a `StationaryProblem`.
+    stationary: of a file that has both [time] and [stationary], take the states.
     Called again, it goes on where it stopped. A signal ends it with KeyboardInterrupt, after checkpoints.
     """
     comm = collective.world() if comm is None else comm
-    folder = Path(directory)
     with collective.abort_if_alone(comm), signals.catching(), contextlib.ExitStack() as held:
         deadline = time.monotonic() + collective.on_root(comm, lambda: seconds_from(max_walltime))
         with collective.together(comm):
-            varied = plan.checked(vary)
-            fixed = {".".join(parts): value for parts, value in entries(overrides)}
-            points = [plan.values_of(point) for point in plan.combinations(varied)]
+            points = Points(case, vary, overrides, stationary)
+        # The ranks have read the file one after another.
+        points.case = comm.bcast(points.case)
+        with relaying_signals(comm):
+            running = _Running(points, Path(directory), comm, deadline, speaks=not quiet)
+            found = running.complete(held, ranks_per_run, overwrite=overwrite)
+        if found is None or signals.received():
+            raise SweepInterrupt(
+                f"A signal stopped the sweep in {directory}. The same call goes on with it.", found
+            )
+        return found
 
-            def load(index: int) -> Simulation:
-                return load_case(case, fixed | points[index])
 
-        sizes, ends = _surveyed(load, len(points), comm)
+class SweepInterrupt(SignalInterrupt):
+    """A signal has stopped a sweep. `sweep` is what it has come to; None if it had not begun."""
+
+    def __init__(self, message: str, sweep: Sweep | None) -> None:
+        super().__init__(message)
+        self.sweep = sweep
+
+
+class _FileChangedError(InputError):
+    """This ends the sweep, where another error would only fail a run."""
+
+
+class _Running:
+    def __init__(
+        self, points: Points, directory: Path, comm: MPI.Intracomm, deadline: float, *, speaks: bool
+    ) -> None:
+        self._points, self._directory, self._comm, self._deadline = points, directory, comm, deadline
+        self._say = log if speaks else lambda text: None
+
+    def complete(
+        self, held: contextlib.ExitStack, ranks_per_run: int | None, *, overwrite: bool
+    ) -> Sweep | None:
+        comm, points, is_root = self._comm, self._points, self._comm.rank == 0
+        collective.on_root(comm, lambda: require_kind(self._directory, "sweep"))
+        self._files = comm.bcast(on_first_rank_alone(comm, lambda: NamedFiles(points.paths())))
+        sizes, self._ends = self._survey()
+        if self._has_signal():
+            return None
         with collective.together(comm):
-            group = _group_size(load, sizes, comm.size, ranks_per_run)
+            group = sharing.ranks_for_each(
+                points.problem(sizes.index(max(sizes))), len(sizes), comm.size, ranks_per_run
+            )
 
-        def prepare() -> list[Path]:
-            own = held.enter_context(contextlib.closing(Folder(folder)))
-            if own.holds_run():
-                raise InputError(f"{folder} holds a single run. Give the sweep a folder of its own.")
-            return plan.record(folder, read_case(case, overrides), varied, ends, overwrite=overwrite)
+        def prepare() -> tuple[SweepFolder, list[list[Row]]]:
+            held.enter_context(contextlib.closing(Folder(self._directory)))
+            folder = SweepFolder(self._directory, points, self._files.digests, overwrite=overwrite)
+            return folder, folder.rows(self._ends)
 
-        folders = collective.on_root(comm, prepare)
-        groups = min(comm.size // group, len(points))
-        if comm.rank == 0 and not quiet:
-            log(f"{len(points)} runs, {groups} at a time, on {group} rank{'s' * (group > 1)} each.")
-            held.enter_context(timing_compiles(Stopwatch(), log))
-        colour = comm.rank // group
-        own = MPI.Intracomm(comm.Split(colour))
-        number = 0
-        for index in _shares(sizes, groups)[colour] if colour < groups else ():
-            is_over = time.monotonic() > deadline or os.path.lexists(folder / ".stop")
-            number, is_over = collective.largest(own, [signals.received(), is_over])
-            if number or is_over:
+        # Only rank 0 has and needs these.
+        folder, rows = cast(Any, on_first_rank_alone(comm, prepare) or (None, []))
+        if self._has_signal():
+            return None
+        if comm.size > 1 or self._directory.joinpath(TABLE).exists():
+            signals.leave_unanswered_if(None)  # There may be a run to save, or a table to bring up to date.
+        self._runs = collective.on_root(comm, lambda: (folder.begin(self._ends), folder.runs)[1])
+        shares = sharing.shares(sizes, min(comm.size // group, len(sizes)))
+        if is_root:
+            self._say(f"{len(sizes)} runs, {len(shares)} at a time, on {group} rank{'s' * (group > 1)} each.")
+            held.enter_context(timing_compiles(Stopwatch(), self._say))
+        news = comm.gather(self._solve_shares(shares, group)) or []
+
+        def tabulate() -> Sweep:
+            latest = dict(enumerate(rows)) | {index: own for part in news for index, own in part.items()}
+            found = Sweep(
+                self._directory, points.varied, tuple(row for own in latest.values() for row in own)
+            )
+            found.write_table()
+            if found.finished and found.diagnostic_names:
+                folder.drop_replaced()
+            if not found.finished and (change := self._files.change()):
+                raise _changed(change)
+            return found
+
+        return collective.on_root(comm, tabulate)
+
+    def _has_signal(self) -> bool:
+        return bool(collective.largest(self._comm, signals.received()))
+
+    def _survey(self) -> tuple[list[float], list[float]]:
+        """Each point's work and end; 0 if it is refused. If all are, so is the sweep."""
+        comm, count, refusals = self._comm, len(self._points.values), []
+        found = [[0.0] * count, [0.0] * count]
+        if count > _MANY_POINTS and comm.rank == 0:
+            self._say(f"Checking {count:,} combinations.")
+        for index in range(comm.rank, count, comm.size):
+            if signals.received():
                 break
-            began = time.monotonic()
-            outcome = _run(load, index, folders[index], deadline, own)
-            number = int(collective.largest(own, interruption.last_signal()))
-            if own.rank == 0 and not quiet:
-                values = ", ".join(f"{key} = {label_of(value)}" for key, value in points[index].items())
-                log(f"{values}: {outcome} after {duration(time.monotonic() - began)}")
-            if number or outcome == "stopped":
+            try:
+                found[0][index], found[1][index] = work(self._points.problem(index)), self._points.end(index)
+            except StopRequested:
+                break
+            except InputError as error:
+                refusals.append(str(error))
+        rest_until_all_arrive(comm)
+        sizes, ends = collective.total(comm, found).tolist()
+        if not any(sizes) and not self._has_signal():
+            raise collective.raised_everywhere(InputError(comm.bcast(refusals[:1])[0]))
+        return sizes, ends
+
+    def _solve_shares(self, shares: list[list[int]], group: int) -> dict[int, list[Row]]:
+        """The new rows, on the first rank of each group."""
+        colour, rows = self._comm.rank // group, {}
+        own = MPI.Intracomm(self._comm.Split(colour))
+        for index in shares[colour] if colour < len(shares) else ():
+            began, values = time.monotonic(), self._points.values[index]
+            is_over = began > self._deadline or os.path.lexists(self._directory / layout.STOP)
+            if collective.largest(own, signals.received() or is_over or bool(self._files.change())):
+                break
+            outcome = self._solve(index, own)
+            if own.rank == 0:
+                rows[index] = rows_of(self._runs[index], values, self._ends[index])
+                where = ", ".join(f"{key} = {label_of(value)}" for key, value in values.items())
+                warning = " with a WARNING" * (rows[index][-1].status == "warned")
+                self._say(f"{where}: {outcome}{warning} after {duration(time.monotonic() - began)}")
+            if outcome == "stopped":
                 break
         own.Free()
-        collective.rest_until_all_arrive(comm)
-        number = int(collective.largest(comm, max(number, signals.received())))
-        found = collective.on_root(comm, lambda: tabulated(folder))
-    if number:
-        raise interruption.Interrupted(
-            f"A signal stopped the sweep in {folder}. The same call goes on with it."
-        )
-    return found
+        rest_until_all_arrive(self._comm)
+        return rows
 
+    def _solve(self, index: int, comm: MPI.Intracomm) -> str:
+        folder, files = self._runs[index], self._files
 
-def tabulated(folder: Path) -> Sweep:
-    found = open_sweep(folder)
-    found.write_table()
-    return found
+        class SameFiles(Observer):
+            """Looks once the run has read its files, and before it writes anything."""
 
+            def begin(self) -> None:
+                if change := comm.bcast(comm.rank == 0 and files.change()):
+                    raise collective.raised_everywhere(_changed(change))
 
-def _surveyed(
-    load: Callable[[int], Simulation], count: int, comm: MPI.Intracomm
-) -> tuple[list[float], list[float]]:
-    """Each point's work and end; 0 if it is refused. If all are, so is the sweep."""
-    found: dict[int, tuple[float, float] | str] = {}
-    for index in range(comm.rank, count, comm.size):
+            def observe(self) -> None: ...
+
         try:
-            simulation = load(index)
-            found[index] = 1 + work(simulation), simulation.time.end
-        except InputError as error:
-            found[index] = str(error)
-    everyone = {index: each for part in comm.allgather(found) for index, each in part.items()}
-    if all(isinstance(each, str) for each in everyone.values()):
-        raise collective.raised_everywhere(InputError(everyone[0]))
-    pairs = [(0.0, 0.0) if isinstance(each := everyone[index], str) else each for index in range(count)]
-    return [size for size, _ in pairs], [end for _, end in pairs]
+            with reading_together(comm):
+                problem = self._points.problem(index)
+            if comm.rank == 0:
+                with contextlib.suppress(OSError):
+                    (folder / FAILURE).unlink()
+            options: Any = {"max_walltime": self._deadline - time.monotonic(), "share_diagnostics": False}
+            result = problem.solve(
+                folder, resume=True, comm=comm, quiet=True, observers=[SameFiles], **options
+            )
+        except (_FileChangedError, StoppedAtStart, StopRequested):
+            return "stopped"
+        except (InputError, RunError) as error:
+            if comm.size > 1 and not error.on_every_rank:
+                raise
+            if comm.rank == 0:
+                try:
+                    folder.mkdir(exist_ok=True)
+                    (folder / FAILURE).write_text(f"{error}\n", encoding="utf-8")
+                except OSError:
+                    log(f"{folder}: {error}")
+            return "FAILED"
+        return "finished" if result.finished else "stopped"
 
 
-def _group_size(load: Callable[[int], Simulation], sizes: list[float], ranks: int, wanted: int | None) -> int:
-    """Runs side by side need no communication, so each gets few ranks, memory permitting."""
-    if wanted is not None:
-        name = option("--ranks-per-run", "ranks_per_run")
-        return int(check.within(name, check.whole(name, wanted), 1, ranks))
-    largest = load(sizes.index(max(sizes)))
-    if largest.grid.dimension == 1:
-        return 1
-    fitting = []
-    for group in range(1, ranks + 1):
-        with contextlib.suppress(InputError):
-            fitting.append((group, memory_per_rank(largest, group)))
-    neighbours = min(ranks, os.cpu_count() or 1)
-    roomy = [group for group, memory in fitting if memory * neighbours <= 0.9 * node_memory()]
-    spare = [group for group in roomy if group <= ranks // len(sizes)]
-    return max(spare) if spare else min(roomy, default=ranks)
-
-
-def _shares(sizes: list[float], groups: int) -> list[list[int]]:
-    """The dearest first, each to the group that has least."""
-    shares: list[list[int]] = [[] for _ in range(groups)]
-    loads = [0.0] * groups
-    for index in sorted(range(len(sizes)), key=lambda index: -sizes[index]):
-        least = loads.index(min(loads))
-        shares[least].append(index)
-        loads[least] += sizes[index]
-    return [sorted(share) for share in shares]
-
-
-def _run(
-    load: Callable[[int], Simulation], index: int, folder: Path, deadline: float, comm: MPI.Intracomm
-) -> str:
-    if comm.rank == 0:
-        with contextlib.suppress(OSError):
-            (folder / FAILURE).unlink()
-    try:
-        with collective.together(comm):
-            simulation = load(index)
-        left = deadline - time.monotonic()
-        result = simulation.run(
-            folder, resume=True, max_walltime=left, comm=comm, quiet=True, share_diagnostics=False
-        )
-    except (InputError, RunError) as error:
-        if comm.size > 1 and not error.on_every_rank:
-            raise
-        if comm.rank == 0:
-            _note_failure(folder, error)
-        return "FAILED"
-    if not result.finished:
-        return "stopped"
-    return (
-        "finished with a WARNING"
-        if any(getattr(text, "topic", "") != "run" for text in result.warnings)
-        else "finished"
+def _changed(change: str) -> _FileChangedError:
+    return _FileChangedError(
+        f"{change} The table holds only runs of the file as it was. Restore it, and the sweep can go on."
     )
-
-
-def _note_failure(folder: Path, error: NldeError) -> None:
-    try:
-        folder.mkdir(exist_ok=True)
-        (folder / FAILURE).write_text(f"{error}\n", encoding="utf-8")
-    except OSError:
-        log(f"{folder}: {error}")

@@ -1,0 +1,93 @@
+"""A run in time at any step, grid and box."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from mpi4py import MPI
+
+from ... import validation as check
+from ...grid import Grid
+from ...physics.absorber import Absorber
+from ...problems import Simulation
+from ...steppers import METHODS
+from ...steppers.base import Options
+from ...steppers.multirevolution import Mrc
+from .settings import Setting
+from .solutions import Difference, Limits, Solution, on_grid_of, trial_pace
+from .variants import Variants
+
+
+class RunVariants(Variants):
+    """Runs are compared at their end."""
+
+    sources = ("step", "grid", "box")
+    round_off = 1e-11
+
+    def __init__(self, case: Simulation, comm: MPI.Intracomm, limits: Limits, say: Callable) -> None:
+        check.positive("time.end", case.time.end)
+        super().__init__(case, Setting(case.time.step, case.grid, case.time.inner_steps), comm, limits, say)
+        self._method = METHODS[case.time.method]
+
+    def prepare(self) -> None:
+        self._pace = trial_pace(self.case, self.comm)
+
+    def order(self, source: str) -> int | None:
+        return {"step": self._method.order, "grid": None if self._method.is_spectral else 2}.get(source)
+
+    def open_axes(self) -> list[int]:
+        widths = self.case.absorber.widths(self.case.grid) if self.case.absorber else ()
+        return sorted({*super().open_axes(), *(axis for axis, width in enumerate(widths) if width)})
+
+    def problem(self, setting: Setting) -> Simulation:
+        time = replace(self.case.time, step=setting.step, inner_steps=setting.inner_steps)
+        if setting.grid == self.own.grid:
+            return replace(self.case, time=time)
+        return replace(self._pinned, time=time, grid=setting.grid, absorber=self._absorber(setting.grid))
+
+    def _absorber(self, grid: Grid) -> Absorber | None:
+        """Half of what a box gains goes to its layers, which so become gentler and yet absorb more."""
+        own, original = self.case.absorber, self.own.grid
+        if own is None:
+            return None
+        widths = own.widths(original)
+        if grid.box != original.box:
+            usual = Absorber().widths(original)
+            own = Absorber([max(pair) if pair[0] else 0 for pair in zip(widths, usual, strict=True)])
+            gains = (new - old for new, old in zip(grid.lengths, original.lengths, strict=True))
+            widths = tuple(
+                round(width + gain / 4, 9) if width else 0 for width, gain in zip(widths, gains, strict=True)
+            )
+        equation = self.case.equation
+        strengths = [
+            own.rates(original, equation.epsilon, n, equation.rest_mass)[0] for n in range(grid.dimension)
+        ]
+        return replace(own, width=widths, strength=float(max(strengths)) or None)
+
+    def shorter(self, setting: Setting, factor: float) -> Setting:
+        """Inner steps are refined too where the method would keep their number."""
+        method, equation = self._method, self.case.equation
+        step = min(setting.step, self.case.time.end) / factor
+        if not issubclass(method, Mrc) or not equation.rest_mass:
+            return setting._replace(step=step)
+        before = method.inner_steps(equation, Options(inner_steps=setting.inner_steps), setting.step)
+        wanted = before * math.sqrt(setting.step / step)
+        default = method.inner_steps(equation, Options(), step)
+        if setting.inner_steps is None and default >= wanted:
+            return setting._replace(step=step)
+        # Under strong terms the default is about 1/√step.
+        return Setting(step, setting.grid, math.ceil(max(wanted, default, 1 / math.sqrt(step))))
+
+    def difference(self, solution: Solution, better: Solution) -> Difference:
+        """Absorbing layers are left out."""
+        run = solution.problem
+        psi = solution.psi.values - on_grid_of(solution, better.psi, self.comm)
+        diagnostics = {name: value - better.diagnostics[name] for name, value in solution.diagnostics.items()}
+        if run.absorber is not None:
+            axes = zip(solution.psi.block.mesh(), run.grid.box, run.absorber.widths(run.grid), strict=True)
+            for points, (low, high), width in axes:
+                psi *= (low + width <= points) & (points <= high - width)
+            if better.problem.grid.box != run.grid.box:
+                # They count what the layers have left, and those lie elsewhere.
+                diagnostics = {}
+        return Difference(psi, diagnostics)
