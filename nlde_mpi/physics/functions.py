@@ -1,7 +1,8 @@
 """One type for what users may give as a function of t and x: a number, a formula or a callable."""
 
-import inspect
+import copy
 import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,11 +12,29 @@ from mpi4py import MPI
 from .. import validation as check
 from ..errors import InputError
 from ..findings import Finding
-from ..formulas.formula import VARIABLES, Formula
+from ..formulas.formula import Formula
 from ..grid import AXIS_NAMES, Grid
+from . import callables
 from .arrays import ArrayFile
 
 Mesh = Sequence[np.ndarray]
+
+
+class Recipe(ABC):
+    """A real function that a table of keys describes. It varies over the whole box, and is periodic in it."""
+
+    @property
+    @abstractmethod
+    def variables(self) -> set[str]:
+        """Those that its formulas use."""
+
+    @abstractmethod
+    def check(self, name: str, grid: Grid) -> None:
+        """Raise InputError if it does not suit the grid."""
+
+    @abstractmethod
+    def on(self, mesh: Mesh, grid: Grid) -> Callable[[float], np.ndarray]:
+        """As `Function.on`, in the box of `grid`."""
 
 
 class Function:
@@ -27,24 +46,28 @@ class Function:
 
     def __init__(self, name: str, source: Any, *, is_real: bool) -> None:
         self.source: Any
+        self._grid: Grid | None = None
         if isinstance(source, Function):
-            source = source.source
+            source, self._grid = source.source, source._grid
         if isinstance(source, numbers.Complex) and not isinstance(source, bool):
             parts = check.real(name, source.real), check.real(name, source.imag)
             source = repr(complex(*parts) if parts[1] else parts[0])
         if isinstance(source, str):
             source = Formula(name, source)
+        elif callable(source):
+            source = callables.with_keywords(source)
+        elif not (isinstance(source, Formula) or (is_real and isinstance(source, ArrayFile | Recipe))):
+            raise InputError(f"{name} must be a number or a formula, not {check.show(source)}.")
         self.name, self.source, self.is_real = name, source, is_real
         self.variables: set[str] = set()
         self._by_name = True
         if isinstance(source, Formula):
             self.variables = source.variables
+        elif isinstance(source, Recipe):
+            self.variables = source.variables | set(self._grid.axis_names if self._grid else "")
         elif callable(source):
-            required = _required_parameters(source)
-            self._by_name = required is not None and set(required) <= set(VARIABLES)
-            self.variables = set(required or ()) if self._by_name else {"t"}
-        elif not (is_real and self.is_array):
-            raise InputError(f"{name} must be a number or a formula, not {check.show(source)}.")
+            named = callables.named_variables(source)
+            self.variables, self._by_name = {"t"} if named is None else named, named is not None
         if is_real and isinstance(self.constant, complex):
             raise InputError(f"{name} must be real, but is complex everywhere: {self.constant}.")
 
@@ -65,6 +88,12 @@ class Function:
         """Whether it has values only on a grid, so that `on` cannot be used."""
         return isinstance(self.source, ArrayFile)
 
+    def placed(self, grid: Grid) -> "Function":
+        """The function in the box of `grid`, which a recipe must know before it has values."""
+        placed = copy.copy(self)
+        placed._grid = grid
+        return Function(self.name, placed, is_real=self.is_real)
+
     def pinned(self, grid: Grid) -> Any:
         """The same function as on `grid`, whatever grid it is then used on."""
         return self.source.pinned(grid) if self.is_array else self
@@ -77,13 +106,11 @@ class Function:
         missing = sorted(self.variables - {"t", *grid.axis_names})
         if missing:
             raise InputError(f"{self.name} uses {missing[0]}, but the grid is {grid.dimension}D.")
-        if callable(self.source) and not self._by_name:
-            required = _required_parameters(self.source)
-            if required is not None and len(required) != grid.dimension + 1:
-                raise InputError(
-                    f"{self.name} must name its parameters from t, {', '.join(grid.axis_names)}."
-                )
-        if self.is_array:
+        if callable(self.source):
+            callables.check_parameters(self.name, self.source, grid)
+        elif isinstance(self.source, Recipe):
+            self.source.check(self.name, grid)
+        elif self.is_array:
             self.source.check(grid)
 
     def on(self, mesh: Mesh) -> Callable[[float], np.ndarray]:
@@ -92,6 +119,10 @@ class Function:
         if isinstance(self.source, Formula):
             at_time = self.source.at_points(coordinates)
             return lambda time: self._checked(at_time(time), mesh, time)
+        if isinstance(self.source, Recipe):
+            if self._grid is None:
+                raise InputError(f"{self.name} depends on the box, so it has no values outside a problem.")
+            return self.source.on(mesh, self._grid)
 
         def call(time: float) -> np.ndarray:
             given = {"t": time, **{axis: values.copy() for axis, values in coordinates.items()}}
@@ -169,21 +200,6 @@ class Function:
             place = [f"t = {time:g}"] if self.depends_on_time else []
             place += [f"{AXIS_NAMES[axis]} = {mesh[axis].flat[n]:g}" for axis, n in enumerate(index)]
             raise InputError(f"{self.name} {fault} at {', '.join(place)}.")
-
-
-def _required_parameters(function: Callable) -> list[str] | None:
-    """None where a signature does not tell."""
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except ValueError:
-        return None
-    if any(each.kind in (each.VAR_POSITIONAL, each.POSITIONAL_ONLY) for each in parameters):
-        return None
-    return [
-        each.name
-        for each in parameters
-        if each.kind != each.VAR_KEYWORD and (each.default is each.empty or each.name == "t")
-    ]
 
 
 def real_function(name: str, source: Any) -> Function:
