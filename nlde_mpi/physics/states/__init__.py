@@ -2,6 +2,7 @@
 
 from .base import InitialState, Spinor, Sum
 from .field_file import FieldFile
+from .misprojection import misprojected
 from .noise import Noise
 from .packet import WavePacket
 from .plane_wave import PlaneWave
@@ -21,4 +22,5 @@ __all__ = [
     "Spinor",
     "Sum",
     "WavePacket",
+    "misprojected",
 ]

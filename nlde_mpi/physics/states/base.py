@@ -3,7 +3,7 @@
 import cmath
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -17,16 +17,17 @@ from ...grid import Grid, pieces
 from ...parallel.collective import raised_everywhere, together
 from ...parallel.field import Field
 from ..equation import Equation
-from ..functions import Mesh, complex_function
+from ..functions import Function, Mesh, complex_function
 
 _POINTS_PER_PIECE = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
 class InitialState(ABC):
-    """An initial field. States add with `+`.
+    """An initial field. States add with `+`, and `state * formula` sets a multiplier.
 
     amplitude, phase: the state is multiplied by amplitude·exp(i·phase).
+    multiplier: and by this formula or callable; one for all components, or a list with one for each.
     mass: if given, the state is then scaled to this ∫|ψ|².
     """
 
@@ -36,11 +37,24 @@ class InitialState(ABC):
     amplitude: float = 1.0
     phase: float = 0.0
     mass: float | None = None
+    multiplier: Any = None
 
     def __post_init__(self) -> None:
         check.settle(
-            self, self.section, amplitude=check.real, phase=check.real, mass=check.optional(check.positive)
+            self,
+            self.section,
+            amplitude=check.real,
+            phase=check.real,
+            mass=check.optional(check.positive),
+            multiplier=check.optional(check.list_of(_multiplier)),
         )
+
+    def __mul__(self, multiplier: Any) -> "InitialState":
+        if self.multiplier is None and self.mass is None:
+            return replace(self, multiplier=multiplier)
+        return Sum([self], multiplier=multiplier)
+
+    __rmul__ = __mul__
 
     def __add__(self, other: "InitialState") -> "Sum":
         return (
@@ -71,8 +85,20 @@ class InitialState(ABC):
     def factor(self) -> complex:
         return self.amplitude * cmath.exp(1j * self.phase)
 
-    def check(self, equation: Equation, grid: Grid) -> None:  # noqa: B027
+    @property
+    def is_unscaled(self) -> bool:
+        """Whether amplitude, phase, multiplier and mass all leave it as it is."""
+        return self.factor == 1 and self.multiplier is None and self.mass is None
+
+    def check(self, equation: Equation, grid: Grid) -> None:
         """Raise InputError if the state does not suit the problem. Allocates no field."""
+        if self.multiplier is not None and len(self.multiplier) not in (1, equation.components):
+            raise InputError(
+                f"{self.section}.multiplier needs one entry for all components or one for each of the "
+                f"{equation.components}, not {len(self.multiplier)}."
+            )
+        for function in self.multiplier or ():
+            function.check(grid)
 
     def pinned(self, grid: Grid, components: int) -> "InitialState":
         """The same state as on `grid`, whatever grid it is then used on."""
@@ -84,15 +110,30 @@ class InitialState(ABC):
 
     def exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
         """The solution that starts from this state, shaped (components, …), where one is known."""
+        if self.multiplier is not None:
+            raise InputError(f"No exact solution is known for a [{self.section}] with a multiplier.")
+        if getattr(equation, "source", None) is not None:
+            raise InputError("No exact solution is known with equation.source.")
+        return self._exact(equation, grid, mesh, time)
+
+    def _exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
         raise InputError(f"No exact solution is known for this [{self.section}].")
 
     def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray | None:
         """The components on any mesh, before amplitude, phase, mass and projection. None: no formula."""
+        values = self._at_points(equation, grid, mesh)
+        if values is None or self.multiplier is None:
+            return values
+        return values * _components(self.multiplier, mesh)
+
+    def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray | None:
         return None
 
     def fill(self, field: Field, equation: Equation) -> None:
         """Overwrite the field with this state. Collective."""
         self._fill(field, equation)
+        if self.multiplier is not None:
+            _multiply(field, self.multiplier)
         factor = self.factor
         if self.mass is not None:
             present = field.mass() * abs(factor) ** 2
@@ -105,17 +146,43 @@ class InitialState(ABC):
 
     @abstractmethod
     def _fill(self, field: Field, equation: Equation) -> None:
-        """Overwrite `field.psi`, before amplitude, phase and mass."""
+        """Overwrite `field.psi`, before amplitude, phase, multiplier and mass."""
+
+
+def _multiplier(name: str, value: Any) -> Function:
+    function = complex_function(name, value)
+    if function.is_array:
+        raise InputError(f"{name} must be a number, a formula or a callable, not an array.")
+    return function
+
+
+def _components(functions: Sequence[Function], mesh: Mesh) -> np.ndarray:
+    return np.array(np.broadcast_arrays(*mesh, *(each.on(mesh)(0.0) for each in functions))[len(mesh) :])
+
+
+def _pieces_of(field: Field) -> Iterator[tuple[np.ndarray, Mesh]]:
+    """Views of this rank's block with their meshes, so small that temporaries do not count."""
+    psi, axes = field.psi, field.block.per_axis(field.grid.coordinates)
+    return (
+        (psi[(slice(None), *piece)], np.ix_(*(axis[part] for axis, part in zip(axes, piece, strict=True))))
+        for piece in pieces(field.block.shape, _POINTS_PER_PIECE)
+    )
 
 
 def fill_pointwise(field: Field, values: Callable[[Mesh], Iterable[np.ndarray]]) -> None:
-    """Set the components to `values(mesh)`, piece by piece so that temporaries stay small."""
-    psi, axes = field.psi, field.block.per_axis(field.grid.coordinates)
+    """Set the components to `values(mesh)`. Collective."""
+    parts = _pieces_of(field)
     with together(field.comm):
-        for piece in pieces(field.block.shape, _POINTS_PER_PIECE):
-            mesh = np.ix_(*(axis[part] for axis, part in zip(axes, piece, strict=True)))
+        for psi, mesh in parts:
             for component, value in zip(psi, values(mesh), strict=True):
-                component[piece] = value
+                component[...] = value
+
+
+def _multiply(field: Field, functions: Sequence[Function]) -> None:
+    parts = _pieces_of(field)
+    with together(field.comm):
+        for psi, mesh in parts:
+            psi *= np.array(np.broadcast_arrays(*(each.sample(field.grid, mesh, 0.0) for each in functions)))
 
 
 @dataclass(frozen=True)
@@ -135,6 +202,7 @@ class Spinor(InitialState):
         return len(self.psi)
 
     def check(self, equation: Equation, grid: Grid) -> None:
+        super().check(equation, grid)
         if equation.components != len(self.psi):
             raise InputError(
                 f"initial.psi has {len(self.psi)} entries, but equation.components is {equation.components}."
@@ -142,8 +210,8 @@ class Spinor(InitialState):
         for function in self.psi:
             function.check(grid)
 
-    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
-        return np.array(np.broadcast_arrays(*mesh, *(f.on(mesh)(0.0) for f in self.psi))[len(mesh) :])
+    def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+        return _components(self.psi, mesh)
 
     def _fill(self, field: Field, equation: Equation) -> None:
         fill_pointwise(field, lambda mesh: (function.sample(field.grid, mesh, 0.0) for function in self.psi))
@@ -161,7 +229,7 @@ class Sum(InitialState):
             raise InputError("A sum of initial states needs one or more states as its terms.")
 
     def _as_terms(self) -> Sequence[InitialState]:
-        return self.terms if self.factor == 1 and self.mass is None else [self]
+        return self.terms if self.is_unscaled else [self]
 
     @property
     def leaves(self) -> Sequence[InitialState]:
@@ -172,6 +240,7 @@ class Sum(InitialState):
         return next((term.components for term in self.terms if term.components), None)
 
     def check(self, equation: Equation, grid: Grid) -> None:
+        super().check(equation, grid)
         for term in self.terms:
             term.check(equation, grid)
 

@@ -53,6 +53,7 @@ class FieldFile(InitialState):
         )
 
     def check(self, equation: Equation, grid: Grid) -> None:
+        super().check(equation, grid)
         check_per_axis(self, grid, "box", "shift")
         self._stored(equation.components).settled_keys(grid)
 

@@ -8,13 +8,14 @@ from typing import ClassVar
 import numpy as np
 
 from ... import validation as check
+from ...errors import InputError
 from ...grid import Grid
-from ...parallel.block import STORED_AXES, Window
+from ...parallel.decomposition import Decomposition
 from ...parallel.field import Field
-from ..dirac import matrices
 from ..equation import Equation
 from ..functions import Mesh
 from .base import InitialState, fill_pointwise
+from .projection import LocalTerms, project
 from .spinors import (
     ENERGY_SIGNS,
     Vector,
@@ -22,7 +23,6 @@ from .spinors import (
     check_fit,
     check_resolved,
     displacements,
-    dot,
     or_zero,
     spin_direction,
     upper_sign,
@@ -39,6 +39,7 @@ class WavePacket(InitialState):
     energy: "positive" or "negative" projects every mode on that branch of the free operator and restores
         the mode's norm, so that mass and momentum stay those of the Gaussian. "none" fills only the
         upper components; such a packet splits in two.
+    projection: "free", or "local" to add to that operator the means of A, S and P over the packet.
     """
 
     key: ClassVar[str] = "packet"
@@ -47,6 +48,7 @@ class WavePacket(InitialState):
     momentum: Vector = None
     spin: Vector = None
     energy: str = "positive"
+    projection: str = "free"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,45 +60,44 @@ class WavePacket(InitialState):
             momentum=vector,
             spin=spin_direction,
             energy=check.one_of(*ENERGY_SIGNS, "none"),
+            projection=check.one_of("free", "local"),
         )
 
     def check(self, equation: Equation, grid: Grid) -> None:
+        super().check(equation, grid)
+        if self.energy == "none" and self.projection == "local":
+            raise InputError(
+                f'{self.section}.projection = "local" needs an energy to project on, not "none".'
+            )
         check_fit(
             self, equation, grid, "center", "momentum", *(["width"] if np.size(self.width) != 1 else [])
         )
         check_resolved(self, grid)
 
-    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+    def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
         sign = ENERGY_SIGNS.get(self.energy)
         spinor = at_rest(equation, self.spin, sign * upper_sign(equation) if sign else 1)
+        return np.multiply.outer(spinor, math.prod(self._factors(grid, mesh)))
+
+    def _factors(self, grid: Grid, mesh: Mesh) -> list[np.ndarray]:
+        """The Gaussian is their product, one for each axis."""
         rates = np.broadcast_to(0.5 / np.square(self.width), grid.dimension)
         offsets = displacements(grid, mesh, or_zero(self.center, grid))
         along_axes = zip(offsets, or_zero(self.momentum, grid), rates, strict=True)
-        return np.multiply.outer(spinor, math.prod(np.exp((1j * k - a * r) * r) for r, k, a in along_axes))
+        return [np.exp((1j * k - a * r) * r) for r, k, a in along_axes]
 
     def _fill(self, field: Field, equation: Equation) -> None:
-        fill_pointwise(field, lambda mesh: self.at_points(equation, field.grid, mesh))
+        fill_pointwise(field, lambda mesh: self._at_points(equation, field.grid, mesh))
         self.project(field, equation)
 
     def project(self, field: Field, equation: Equation) -> None:
+        """Turn the spinor at rest in every mode into that of the packet's branch. Collective."""
         if (sign := ENERGY_SIGNS.get(self.energy)) is not None:
-            modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
-            field.in_fourier(_project, modes, equation, sign)
+            is_local = self.projection == "local"
+            terms = self.local_terms(equation, field.decomposition) if is_local else LocalTerms.free(equation)
+            project(field, equation, terms, sign)
 
-
-def _project(
-    tile: np.ndarray, window: Window, scale: float, modes: Sequence[np.ndarray], equation: Equation, sign: int
-) -> None:
-    """Apply (δ + |m| ± εk·α)/√(2δ(δ + |m|)): the projector (δ ± Γ)/2δ, normalised, on spinors at rest."""
-    psi = np.moveaxis(tile[..., : window.width], 2, 0)
-    starts = window.outer, window.middle, window.inner
-    mesh = np.ix_(
-        *(axis[start:][:count] for axis, start, count in zip(modes, starts, psi.shape[1:], strict=True))
-    )
-    momenta = [equation.epsilon * mesh[axis] for axis in STORED_AXES[window.dimension]]
-    gap = max(abs(equation.rest_mass), 1e-100)
-    delta = np.sqrt(gap**2 + dot(momenta, momenta))
-    turned = [np.tensordot(alpha, psi, 1) for alpha in matrices(len(psi))[0][: window.dimension]]
-    psi[...] = ((delta + gap) * psi + sign * dot(momenta, turned)) * (
-        scale / np.sqrt(2 * delta * (delta + gap))
-    )
+    def local_terms(self, equation: Equation, decomposition: Decomposition) -> LocalTerms:
+        """The means over the Gaussian's density. Collective."""
+        factors = self._factors(decomposition.grid, decomposition.physical.mesh())
+        return LocalTerms.mean(equation, decomposition, [np.abs(factor.ravel()) ** 2 for factor in factors])

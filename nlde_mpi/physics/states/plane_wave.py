@@ -51,6 +51,7 @@ class PlaneWave(InitialState):
         )
 
     def check(self, equation: Equation, grid: Grid) -> None:
+        super().check(equation, grid)
         check_fit(self, equation, grid, "momentum")
         check_resolved(self, grid)
         for axis, (k, length) in enumerate(zip(or_zero(self.momentum, grid), grid.lengths, strict=True)):
@@ -61,7 +62,7 @@ class PlaneWave(InitialState):
                     f'The nearest value that is: "{round(periods)} * 2*pi / {length:.15g}".'
                 )
 
-    def exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
+    def _exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
         if any(function.constant is None for function in equation.functions):
             raise InputError(
                 "A plane wave is an exact solution only if V and A are constant, and all other terms."
@@ -75,7 +76,7 @@ class PlaneWave(InitialState):
         factor = self.factor if self.mass is None else self.factor / abs(self.factor) * self._size(grid)
         return self._wave(factor * np.exp(-1j * (frequency + potential) * time) * spinor, grid, mesh)
 
-    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+    def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
         return self._wave(self._eigenpair(equation, grid)[0], grid, mesh)
 
     def _fill(self, field: Field, equation: Equation) -> None:

@@ -64,6 +64,7 @@ class SolitaryWave(InitialState):
         )
 
     def check(self, equation: Equation, grid: Grid) -> None:
+        super().check(equation, grid)
         check_fit(self, equation, grid, "velocity", "center")
         model, mass = self._model(equation, grid), _rest_mass(equation)
         if mass <= 0:
@@ -85,7 +86,7 @@ class SolitaryWave(InitialState):
                 f"not {speed:g}."
             )
 
-    def exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
+    def _exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
         """Exact up to the size of the wave's tail at half a box length from its centre."""
         potential = equation.V.constant
         others = equation.without("V", "S").functions
@@ -101,7 +102,7 @@ class SolitaryWave(InitialState):
             raise InputError("A solitary wave is no exact solution once amplitude or mass has scaled it.")
         return self.factor * np.exp(-1j * potential * time) * self._wave(equation, grid, mesh, time)
 
-    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
+    def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
         return self._wave(equation, grid, mesh, 0.0)
 
     def _fill(self, field: Field, equation: Equation) -> None:
