@@ -20,6 +20,7 @@ from ....grid import runs
 from ....parallel.pauses import with_pauses
 from ....validation import show
 from ..entry import require_small
+from .cells import COMMENT, are_numbers, cells_of, is_number, is_row, normalised, paired, uncommented
 
 MOST_TEXT_BYTES = 2**26
 _LINES_SAMPLED = 200
@@ -27,8 +28,6 @@ _LINES_SAMPLED = 200
 _CHARACTERS_AT_ONCE = 2**20
 # In the order in which they are tried. None stands for any run of blanks.
 _SEPARATORS = (";", "\t", "|", ",", None)
-# A spreadsheet's #N/A or #DIV/0! is a faulty cell.
-_COMMENT = r"(?:#(?!N/[AV]|[A-Z/0]{3,}[!?])|%|!|//)"
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9.]+,[0-9.]+")
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\x1a": "", "\ufeff": ""}
@@ -86,9 +85,9 @@ def _table(text: str) -> Table:
     lines = text.split("\n")
     count = len(lines)
     picks = sorted({*range(0, count, max(1, count // _LINES_SAMPLED)), *range(min(count, 50))})
-    sample = [line for line in (_uncommented(lines[pick]) for pick in picks) if re.search("[0-9]", line)]
+    sample = [line for line in (uncommented(lines[pick]) for pick in picks) if re.search("[0-9]", line)]
     separator = max(_SEPARATORS, key=lambda each: _fit(sample, each))
-    widths = [len(cells) for line in sample if _are_numbers(cells := _cells(line, separator))]
+    widths = [len(cells) for line in sample if are_numbers(cells := cells_of(line, separator))]
     if 2 * len(widths) < len(sample) and (numeric := _without_text_columns(text)):
         return _table(numeric)
     if not widths:
@@ -97,15 +96,15 @@ def _table(text: str) -> Table:
         )
     width = statistics.median_high(widths)
 
-    first = next(n for n, line in enumerate(lines) if _is_row(_cells(line, separator), width))
+    first = next(n for n, line in enumerate(lines) if is_row(cells_of(line, separator), width))
     headings = [_heading(line, separator) for line in lines[:first]]
     above = next((n for n in reversed(range(first)) if _heading(lines[n], separator)), None)
     if above is not None and _is_damaged_row(lines[above], separator, width):
         raise _fault(lines, above, separator, width)
-    while not re.search("[0-9]|nan|inf", _uncommented(lines[-1]), re.IGNORECASE):
+    while not re.search("[0-9]|nan|inf", uncommented(lines[-1]), re.IGNORECASE):
         lines.pop()
 
-    has_points = any("." in line and "." in _uncommented(line) for line in lines[first:])
+    has_points = any("." in line and "." in uncommented(line) for line in lines[first:])
     parts = with_pauses(runs(len(lines), _CHARACTERS_AT_ONCE * count // len(text)))
     blocks = [_numbers(lines, range(first, len(lines))[part], separator, width, has_points) for part in parts]
     return Table(np.concatenate(blocks), [cells for cells in headings if cells])
@@ -115,83 +114,35 @@ def _numbers(
     lines: list[str], rows: range, separator: str | None, width: int, has_points: bool
 ) -> np.ndarray:
     """Those of the lines `rows`. has_points: whether the table has decimal points anywhere."""
-    body = _uncommented("\n".join(lines[rows.start : rows.stop]))
-    if separator != "," and has_points and "," in body and (mixed := _DECIMAL_COMMA.search(_paired(body))):
+    body = uncommented("\n".join(lines[rows.start : rows.stop]))
+    if separator != "," and has_points and "," in body and (mixed := _DECIMAL_COMMA.search(paired(body))):
         raise InputError(
             f"Line {rows.start + body.count(chr(10), 0, mixed.start()) + 1} has {show(mixed[0])}, and the "
             "table has points too, so its decimal mark is in doubt. Write all numbers alike, with no "
             "thousands' marks."
         )
-    body = _normalised(body, separator)
+    body = normalised(body, separator)
     if not body.strip():
         return np.empty((0, width))
     with suppress(ValueError):
         numbers = np.loadtxt(io.StringIO(body), complex if "j" in body else float, None, separator, ndmin=2)
         if numbers.shape[1] == width:
             return numbers
-    faulty = (n for n in rows if (cells := _cells(lines[n], separator)) and not _is_row(cells, width))
+    faulty = (n for n in rows if (cells := cells_of(lines[n], separator)) and not is_row(cells, width))
     raise _fault(lines, next(faulty, rows.start), separator, width)
-
-
-def _uncommented(text: str) -> str:
-    return re.sub(rf"(?m)(?:^[ \t\"]*|[ \t]){_COMMENT}.*", "", text)
-
-
-def _paired(text: str) -> str:
-    """(a, b), as Fortran and C++ print a complex number, becomes a+bj."""
-    if "(" not in text:
-        return text
-    return re.sub(r"\( *([-+.0-9eEdD]+) *, *\+?([-+.0-9eEdD]+) *\)", r"\1+\2j", text)
-
-
-def _normalised(text: str, separator: str | None) -> str:
-    """In the spelling that NumPy reads."""
-    text = _paired(text).lower().replace("*^", "e")
-    if separator != ",":
-        text = text.replace(",", ".")
-    elif '"' in text:
-        text = re.sub(r'" *([-+]?[0-9]+),([0-9][-+0-9e]*) *"', r"\1.\2", text)
-    text = text.translate(str.maketrans("d", "e", "\"'"))
-    if "i" in text or "j" in text:
-        text = re.sub(r"(?<=[0-9.])\*? ?(?:im|i|j)\b", "j", text)
-        text = re.sub(r"(?<=[0-9.]) ([-+]) (?=[-+.0-9e]+j)", r"\1", text).replace("+-", "-")
-        text = re.sub(r"\(([^()]*j)\)", r"\1", text)
-    edge = f"[ \t{re.escape(separator or '')}]+"
-    return re.sub(f"(?m)^{edge}|{edge}$", "", text)
-
-
-def _cells(line: str, separator: str | None) -> list[str]:
-    line = _normalised(_uncommented(line), separator)
-    return line.split(separator) if line else []
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        complex(cell)
-    except ValueError:
-        return False
-    return cell.strip() != "j" and not {"_", "("} & set(cell)
-
-
-def _are_numbers(cells: list[str]) -> bool:
-    return bool(cells) and all(map(_is_number, cells))
-
-
-def _is_row(cells: list[str], width: int) -> bool:
-    return len(cells) == width and _are_numbers(cells)
 
 
 def _fit(sample: list[str], separator: str | None) -> tuple[int, int]:
     """How many of the lines are rows of several numbers, and how many are numbers at all."""
-    rows = [cells for line in sample if _are_numbers(cells := _cells(line, separator))]
+    rows = [cells for line in sample if are_numbers(cells := cells_of(line, separator))]
     several = sum(len(cells) > 1 for cells in rows)
     return several * (2 * several > len(rows)), len(rows)
 
 
 def _is_damaged_row(line: str, separator: str | None, width: int) -> bool:
     """Of the line above the first row. It may be a header, sizes, or the coordinates of a matrix."""
-    cells, labels = _cells(line, separator), _heading(line, separator)
-    numbers = [complex(cell).real for cell in cells if _is_number(cell)]
+    cells, labels = cells_of(line, separator), _heading(line, separator)
+    numbers = [complex(cell).real for cell in cells if is_number(cell)]
     if (
         abs(len(cells) - width) > 1
         or 2 * len(numbers) < width
@@ -212,7 +163,7 @@ def _without_text_columns(text: str) -> str:
         middle = list(csv.reader(lines[len(lines) // 2 :][:_LINES_SAMPLED], delimiter=separator))
         width = max(map(len, middle), default=0)
         counts = [
-            sum(_are_numbers(_cells("".join(row[n : n + 1]), ";")) for row in middle) for n in range(width)
+            sum(are_numbers(cells_of("".join(row[n : n + 1]), ";")) for row in middle) for n in range(width)
         ]
         kept = [n for n, count in enumerate(counts) if 2 * count > len(middle)]
         if 1 < len(kept) < width:
@@ -224,7 +175,7 @@ def _without_text_columns(text: str) -> str:
 
 
 def _heading(line: str, separator: str | None) -> list[str]:
-    line = re.sub(rf"^\s*{_COMMENT}+", "", line).replace('"', "")
+    line = re.sub(rf"^\s*{COMMENT}+", "", line).replace('"', "")
     # Units in brackets are no columns.
     line = re.sub(r"(?i)(?<=\S) +[(\[](?![^)\]]*(?:psi|ψ))[^)\]]*[)\]]", "", line)
     separator = next((each for each in (separator, ";", "\t") if each and each in line), None)
@@ -236,8 +187,8 @@ def _heading(line: str, separator: str | None) -> list[str]:
 
 
 def _fault(lines: list[str], number: int, separator: str | None, width: int) -> InputError:
-    cells = _cells(lines[number], separator)
+    cells = cells_of(lines[number], separator)
     fault = f"has {len(cells)} numbers, where the other rows have {width}"
-    if not _are_numbers(cells):
+    if not are_numbers(cells):
         fault = "has a cell that is empty or no number"
     return InputError(f"Line {number + 1}, {show(lines[number])}, {fault}.")
