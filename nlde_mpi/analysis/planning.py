@@ -2,10 +2,13 @@
 
 import math
 
+from mpi4py import MPI
+
 from ..algorithms.clock import Clock
 from ..driver import resources
 from ..driver.resources import in_units
 from ..parallel import process_grid
+from ..physics.inputs import accounts
 from ..problems import Problem, Simulation
 from .advice import in_words
 from .rehearsal import rehearse, survey
@@ -31,6 +34,7 @@ def plan(problem: Problem, ranks: int) -> list[str]:
         "decomposition": process_grid.describe(shape) + " (1D uses one rank)" * (math.prod(shape) < ranks),
         "memory": f"about {in_units(on_one_node)} per rank{across_nodes}",
     }
+    taken = accounts(equation, problem.initial, grid, MPI.COMM_SELF, with_range=True)
     findings, advice = [], []
     if isinstance(problem, Simulation):
         rehearsal = rehearse(problem)
@@ -48,6 +52,7 @@ def plan(problem: Problem, ranks: int) -> list[str]:
     advice.append("Only a comparison shows the true error: see `nlde converge`.")
     return [
         *(f"  {name:<14} {text}" for name, text in facts.items()),
+        *(f"input: {text}" for text in taken),
         *(f"warning: {text}" for text in findings),
         *(f"advice: {text}" for text in advice),
     ]

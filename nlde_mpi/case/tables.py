@@ -12,6 +12,7 @@ from ..driver.description import FINGERPRINT
 from ..errors import InputError
 from ..formulas.formula import VARIABLES, Formula
 from ..physics.arrays import ArrayFile
+from ..physics.disorder import Disorder
 from ..physics.states import KINDS, InitialState, Spinor, Sum
 from ..physics.terms import TERMS, Cubic
 from ..problems import KINDS as PROBLEMS
@@ -25,7 +26,7 @@ TABLES: dict[str, Any] = {
     for name, classes in kind.tables().items()
     if name != "initial"
 }
-_FUNCTION_KEYS = (*(key for key, kind in TERMS.items() if not issubclass(kind, Cubic)), "psi")
+_FUNCTION_KEYS = [key for key, kind in TERMS.items() if not issubclass(kind, Cubic)]
 
 
 def keys_of(kind: Any) -> list[str]:
@@ -148,7 +149,8 @@ class Builder:
         if isinstance(value, list):
             return [self.functions(f"{key}[{index}]", entry) for index, entry in enumerate(value)]
         if isinstance(value, dict):
-            return self.instance(ArrayFile, key, {k: entry for k, entry in value.items() if k != FINGERPRINT})
+            table = {name: entry for name, entry in value.items() if name != FINGERPRINT}
+            return self.instance(_kind_of_function(key, table), key, table)
         term = TERMS.get(key.removeprefix("equation."))
         variables = term.variables if term else VARIABLES
         return Formula(key, value, self.constants, variables) if isinstance(value, str) else value
@@ -160,7 +162,7 @@ class Builder:
         return {name: read(f"{key}.{name}", entry) for name, entry in value.items()}
 
     def initial(self, name: str, table: Any) -> InitialState:
-        """The sum of psi and of every state listed. amplitude, phase and mass apply to that sum."""
+        """The sum of psi and of every state listed. The keys that all states have apply to that sum."""
         _require_table(name, table)
         _require_known(name, table, [*keys_of(Spinor), *KINDS, "term"])
         own = {key: value for key, value in table.items() if key in keys_of(Spinor)}
@@ -177,8 +179,20 @@ class Builder:
             return self.instance(Spinor, name, own)
         if "psi" in own:
             terms.insert(0, self.instance(Spinor, name, {"psi": own.pop("psi")}))
-        total = Sum(terms, **{key: self.numbers(f"{name}.{key}", value) for key, value in own.items()})
-        return terms[0] if len(terms) == 1 and total.factor == 1 and total.mass is None else total
+        read = {key: self.functions if key == "multiplier" else self.numbers for key in own}
+        total = Sum(terms, **{key: read[key](f"{name}.{key}", value) for key, value in own.items()})
+        return terms[0] if len(terms) == 1 and total.is_unscaled else total
+
+
+def _kind_of_function(key: str, table: dict[str, Any]) -> Any:
+    """The class whose keys the table has."""
+    kinds = [kind for kind in (ArrayFile, Disorder) if table.keys() & keys_of(kind)]
+    if not kinds:
+        raise InputError(
+            f"{key} must have a path for an array file, or a strength and a correlation_length for a random "
+            f"potential. It has {', '.join(map(check.show, table)) or 'no keys'}."
+        )
+    return kinds[0]
 
 
 def _takes_text(field: dataclasses.Field) -> bool:

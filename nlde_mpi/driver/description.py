@@ -12,8 +12,10 @@ from ..errors import InputError
 from ..formulas.formula import Formula
 from ..grid import Grid
 from ..physics.arrays import ArrayFile
+from ..physics.arrays.in_memory import Held, InMemory
 from ..physics.energy_density import EnergyDensity
 from ..physics.functions import Function
+from ..physics.inputs import stored_arrays
 from ..physics.states import InitialState, Sum
 from .setup import Setup
 
@@ -50,6 +52,12 @@ def describe(problem: Setup, comm: MPI.Comm = MPI.COMM_SELF) -> dict[str, Any]:
     tables = _tables(problem)
     for function, entry in _files_and_callables(problem, tables):
         entry[FINGERPRINT] = fingerprint(function, problem.grid, comm)
+    # An initial file is known by its name, and may be gone at a resume. An array has only its values.
+    arrays = (each for each in stored_arrays(problem.equation, problem.initial) if isinstance(each, InMemory))
+    if held := [
+        each.fingerprint(problem.grid, comm) for each in arrays if each.purpose.key.startswith("initial")
+    ]:
+        tables["initial"][FINGERPRINT] = held
     return tables
 
 
@@ -91,6 +99,8 @@ def _plain(value: Any) -> Any:
         return value.canonical
     if isinstance(value, Function):
         return {PYTHON_OBJECT: "callable"} if callable(value.source) else _plain(value.source)
+    if isinstance(value, Held):
+        return {PYTHON_OBJECT: "array"}
     if isinstance(value, EnergyDensity) and value.formula:
         return value.formula.canonical
     if dataclasses.is_dataclass(value):
@@ -115,9 +125,9 @@ def _initial(state: InitialState) -> dict[str, Any]:
 
 
 def fingerprint(function: Function, grid: Grid, comm: MPI.Comm) -> Any:
-    """Enough of a file or a callable to notice that it has changed."""
-    if isinstance(function.source, ArrayFile):
-        return function.source.digest(comm)
+    """Enough of an array, a callable or disorder to notice that it has changed. Collective."""
+    if function.is_array:
+        return function.source.stored.fingerprint(grid, comm)
     picks = [(np.array([0.13, 0.37, 0.46, 0.53, 0.71]) * count).astype(int) for count in grid.points]
     mesh = np.ix_(*(grid.coordinates(axis)[pick] for axis, pick in enumerate(picks)))
     samples = []

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,10 @@ class Disorder(Recipe):
     seed: a whole number that picks u.
     """
 
-    strength: Any
+    strength: Any = field(metadata=check.FUNCTIONS)
     correlation_length: float | Sequence[float]
     seed: int = 0
-    mean: Any = 0.0
+    mean: Any = field(default=0.0, metadata=check.FUNCTIONS)
 
     def __post_init__(self) -> None:
         check.settle(

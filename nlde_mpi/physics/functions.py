@@ -1,4 +1,4 @@
-"""One type for what users may give as a function of t and x: a number, a formula or a callable."""
+"""One type for the functions of t and x that users give: numbers, formulas, callables, arrays, disorder."""
 
 import copy
 import numbers
@@ -15,7 +15,7 @@ from ..findings import Finding
 from ..formulas.formula import Formula
 from ..grid import AXIS_NAMES, Grid
 from . import callables
-from .arrays import ArrayFile
+from .arrays import Array, ArrayData, is_data
 
 Mesh = Sequence[np.ndarray]
 
@@ -46,9 +46,9 @@ class Function:
 
     def __init__(self, name: str, source: Any, *, is_real: bool) -> None:
         self.source: Any
-        self._grid: Grid | None = None
+        self._placed_on: Grid | None = None
         if isinstance(source, Function):
-            source, self._grid = source.source, source._grid
+            source, self._placed_on = source.source, source._placed_on
         if isinstance(source, numbers.Complex) and not isinstance(source, bool):
             parts = check.real(name, source.real), check.real(name, source.imag)
             source = repr(complex(*parts) if parts[1] else parts[0])
@@ -56,15 +56,22 @@ class Function:
             source = Formula(name, source)
         elif callable(source):
             source = callables.with_keywords(source)
-        elif not (isinstance(source, Formula) or (is_real and isinstance(source, ArrayFile | Recipe))):
-            raise InputError(f"{name} must be a number or a formula, not {check.show(source)}.")
+        elif isinstance(source, Array) or is_data(source):
+            source = (source if isinstance(source, Array) else ArrayData(source)).for_key(
+                name, is_real=is_real
+            )
+        elif not (isinstance(source, Formula) or (is_real and isinstance(source, Recipe))):
+            raise InputError(
+                f"{name} must be a number or a formula, not {check.show(source)}. It may also be a file"
+                f"{' or disorder' * is_real}, and in Python a callable, a NumPy array or an xarray object."
+            )
         self.name, self.source, self.is_real = name, source, is_real
         self.variables: set[str] = set()
         self._by_name = True
         if isinstance(source, Formula):
             self.variables = source.variables
         elif isinstance(source, Recipe):
-            self.variables = source.variables | set(self._grid.axis_names if self._grid else "")
+            self.variables = source.variables | set(self._placed_on.axis_names if self._placed_on else "")
         elif callable(source):
             named = callables.named_variables(source)
             self.variables, self._by_name = {"t"} if named is None else named, named is not None
@@ -86,12 +93,12 @@ class Function:
     @property
     def is_array(self) -> bool:
         """Whether it has values only on a grid, so that `on` cannot be used."""
-        return isinstance(self.source, ArrayFile)
+        return isinstance(self.source, Array)
 
     def placed(self, grid: Grid) -> "Function":
         """The function in the box of `grid`, which a recipe must know before it has values."""
         placed = copy.copy(self)
-        placed._grid = grid
+        placed._placed_on = grid
         return Function(self.name, placed, is_real=self.is_real)
 
     def pinned(self, grid: Grid) -> Any:
@@ -119,10 +126,12 @@ class Function:
         if isinstance(self.source, Formula):
             at_time = self.source.at_points(coordinates)
             return lambda time: self._checked(at_time(time), mesh, time)
+        if self.is_array:
+            raise InputError(f"{self.name} cannot be an array, which has values only at its own points.")
         if isinstance(self.source, Recipe):
-            if self._grid is None:
+            if self._placed_on is None:
                 raise InputError(f"{self.name} depends on the box, so it has no values outside a problem.")
-            return self.source.on(mesh, self._grid)
+            return self.source.on(mesh, self._placed_on)
 
         def call(time: float) -> np.ndarray:
             given = {"t": time, **{axis: values.copy() for axis, values in coordinates.items()}}

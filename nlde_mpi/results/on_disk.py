@@ -18,6 +18,10 @@ class Frame(StoredFrame):
         """A dataset whose fields stay on disk until they are used."""
         return views.dataset(self, self.components, self.has_psi, self.time)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """An open file cannot go to another process, which opens it by its name."""
+        return vars(self) | {"_held": None}
+
     def __repr__(self) -> str:
         content = views.field_row(self.shape, self.components, "psi" if self.has_psi else "densities")
         return views.describe(

@@ -42,19 +42,11 @@ def dataset(source: Any, components: int, has_psi: bool, time: float | np.ndarra
 
 
 def _lazily(array: Any) -> Any:
-    from xarray.backends import BackendArray
-    from xarray.core import indexing
+    if isinstance(array, np.ndarray):
+        return array
+    from .lazy_arrays import lazily_indexed  # It imports xarray.
 
-    class OnDisk(BackendArray):
-        shape, dtype = array.shape, array.dtype
-
-        def __getitem__(self, key: Any) -> Any:
-            basic = indexing.IndexingSupport.BASIC
-            return indexing.explicit_indexing_adapter(
-                key, self.shape, basic, lambda index: np.asarray(array[index])
-            )
-
-    return array if isinstance(array, np.ndarray) else indexing.LazilyIndexedArray(OnDisk())
+    return lazily_indexed(array)
 
 
 def with_diagnostics(dataset: Any, diagnostics: Mapping[str, np.ndarray]) -> Any:

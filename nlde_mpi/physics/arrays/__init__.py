@@ -1,6 +1,7 @@
-"""Arrays that users keep in files, as initial fields and potentials."""
+"""Arrays that users keep in files or in memory, as initial fields and potentials."""
 
-from .layout import Keys
-from .stored import FILE_CHECKS, ArrayFile, StoredArray
+from .in_memory import is_data
+from .keys import FILE_CHECKS
+from .potential import Array, ArrayData, ArrayFile
 
-__all__ = ["FILE_CHECKS", "ArrayFile", "Keys", "StoredArray"]
+__all__ = ["FILE_CHECKS", "Array", "ArrayData", "ArrayFile", "is_data"]

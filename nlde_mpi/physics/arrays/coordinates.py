@@ -10,6 +10,9 @@ from ...grid import AXIS_NAMES
 from .entry import Entry
 from .names import axis_of
 
+# Twice its relative spacing.
+_SINGLE_PRECISION = 2.4e-7
+
 
 class Coordinate(NamedTuple):
     """position: which of the array's axes in space it runs along, if the file tells.
@@ -59,6 +62,12 @@ def coordinates_of(entries: Mapping[str, Entry], array: str, dimension: int) -> 
         for axis, name in names.items()
         if axis in AXIS_NAMES[:dimension]
     }
+    # A meshgrid may have a further axis, for the time.
+    positions = sorted({each.position for each in found.values() if each.position is not None})
+    if len(positions) == dimension:
+        return {
+            axis: each._replace(position=positions.index(each.position or 0)) for axis, each in found.items()
+        }
     # Vectors that broadcast against each other are an open mesh. Columns all alike are not.
     shapes = [entries[each.name].shape for each in found.values()]
     along = [int(np.argmax(shape)) for shape in shapes if len(shape) == dimension]
@@ -92,17 +101,28 @@ class Extent(NamedTuple):
     is_reversed: bool = False
 
 
+def has_equal_steps(points: np.ndarray) -> bool:
+    """As far as the digits with which they were stored can tell."""
+    places = np.array(points, float)
+    step = abs(places[-1] - places[0]) / (len(places) - 1)
+    if not (step > 0 and np.isfinite(places).all()):
+        return False
+    rounding = max(1e-3 * step, _SINGLE_PRECISION * np.abs(places).max(), _last_digit(places))
+    return bool(_scatter(places) <= min(0.1 * step, rounding))
+
+
+def _scatter(places: np.ndarray) -> float:
+    return np.abs(places - np.linspace(places[0], places[-1], len(places))).max()
+
+
 def extent(coordinate: Coordinate, box: tuple[float, ...], spacing: float, endpoint: bool | None) -> Extent:
-    """Ends that differ from the run's by the rounding of the coordinates alone are taken to be the run's."""
+    """Of equal steps. Ends that differ from the run's by rounding alone are taken to be the run's."""
     places = np.array(coordinate.points, float)
     is_reversed = bool(places[-1] < places[0])
     places = places[::-1] if is_reversed else places
     span = places[-1] - places[0]
     step = span / (len(places) - 1)
-    scatter = np.abs(places - np.linspace(places[0], places[-1], len(places))).max()
-    single = 2.4e-7 * np.abs(places).max()
-    if not (step > 0 and scatter <= min(0.1 * step, max(1e-3 * step, single, _last_digit(places)))):
-        raise InputError(f"The coordinates '{coordinate.name}' must rise or fall in equal steps.")
+    scatter, single = _scatter(places), _SINGLE_PRECISION * np.abs(places).max()
     slack = 3 * scatter + (single if coordinate.points.dtype.itemsize < 8 else 1e-7 * single)
     length = box[1] - box[0]
     if endpoint is None:

@@ -1,7 +1,8 @@
 """One array of a file, whatever the format, and arrays put together from several."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,15 +26,35 @@ class Scale(NamedTuple):
     name: str = ""
     points: np.ndarray | None = None
 
+    @property
+    def size(self) -> int:
+        return 0 if self.points is None else len(self.points)
+
+    @classmethod
+    def of(cls, name: str, coordinates: "Entry | None") -> "Scale":
+        """With points if `coordinates` is a readable vector of real numbers."""
+        if coordinates is not None and len(coordinates.shape) == 1 and coordinates.dtype.kind in "iuf":
+            with suppress(InputError):
+                return cls(name, coordinates.read((slice(None),)))
+        return cls(name)
+
 
 @dataclass(frozen=True)
 class Entry:
-    """read takes one slice per axis. scales is empty, or has one item per axis."""
+    """read takes one slice per axis. scales is empty, or has one item per axis.
+
+    notes: what was chosen or passed over on the way to it.
+    doubts: guesses that may well be wrong, each with the key that settles it.
+    is_spread: whether the ranks hold it in blocks, so that all must read together.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype
     read: Callable[[Box], np.ndarray]
     scales: tuple[Scale, ...] = ()
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    is_spread: bool = False
 
     @classmethod
     def of(cls, array: Any, scales: Sequence[Scale] = ()) -> "Entry":
@@ -60,6 +81,12 @@ class Entry:
 
         return replace(self, read=read)
 
+    def noting(self, *notes: str) -> "Entry":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def doubting(self, *doubts: str) -> "Entry":
+        return replace(self, doubts=(*self.doubts, *doubts))
+
     def require_readable(self) -> None:
         self.read((slice(1),) * len(self.shape))
 
@@ -68,26 +95,33 @@ class Entry:
         return self.dtype.kind in "biufc"
 
     def transposed(self) -> "Entry":
-        return Entry(self.shape[::-1], self.dtype, lambda box: self.read(box[::-1]).T, self.scales[::-1])
+        return replace(
+            self, shape=self.shape[::-1], read=lambda box: self.read(box[::-1]).T, scales=self.scales[::-1]
+        )
 
     def squeezed(self) -> "Entry":
-        kept = [axis for axis, count in enumerate(self.shape) if count != 1]
+        return self.at({axis: 0 for axis, count in enumerate(self.shape) if count == 1})
+
+    def at(self, indices: Mapping[int, int]) -> "Entry":
+        """Without some axes, on each of which one index is taken."""
+        kept = [axis for axis in range(len(self.shape)) if axis not in indices]
+        fixed = {axis: slice(index, index + 1) for axis, index in indices.items()}
 
         def read(box: Box) -> np.ndarray:
-            by_axis = dict(zip(kept, box, strict=True))
-            values = self.read(tuple(by_axis.get(axis, slice(None)) for axis in range(len(self.shape))))
+            by_axis = fixed | dict(zip(kept, box, strict=True))
+            values = self.read(tuple(by_axis[axis] for axis in range(len(self.shape))))
             return values.reshape([values.shape[axis] for axis in kept])
 
         scales = tuple(self.scales[axis] for axis in kept) if self.scales else ()
-        return Entry(tuple(self.shape[axis] for axis in kept), self.dtype, read, scales)
+        return replace(self, shape=tuple(self.shape[axis] for axis in kept), read=read, scales=scales)
 
 
 def _read_in_pieces(array: Any, box: Box) -> np.ndarray:
     ranges = [range(count)[part] for count, part in zip(array.shape, box, strict=True)]
     if math.prod(len(part) * part.step for part in ranges) <= VALUES_AT_ONCE:
-        return array[box]
+        return np.asarray(array[box])
     # A piece is made of whole chunks, since HDF5 unpacks a chunk again for each piece that touches it.
-    chunks = getattr(array, "chunks", None) or [1] * len(ranges)
+    chunks = [int(np.max(chunk)) for chunk in getattr(array, "chunks", None) or [1] * len(ranges)]
     units = [max(1, chunk // part.step) for chunk, part in zip(chunks, ranges, strict=True)]
     counts = [-(-len(part) // unit) for part, unit in zip(ranges, units, strict=True)]
     span = math.prod(unit * part.step for part, unit in zip(ranges, units, strict=True))
@@ -123,6 +157,7 @@ def stacked(entries: Sequence[Entry]) -> Entry:
         np.result_type(*(entry.dtype for entry in entries)),
         lambda box: np.array([entry.read(box[1:]) for entry in entries[box[0]]]),
         (Scale("component"), *(entries[0].scales or [Scale()] * len(entries[0].shape))),
+        tuple(dict.fromkeys(note for entry in entries for note in entry.notes)),
     )
 
 

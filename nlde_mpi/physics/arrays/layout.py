@@ -1,41 +1,59 @@
 """Which axis of a stored array is which, and where its points lie."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ... import validation as check
 from ...errors import InputError
 from ...grid import Grid
-from .coordinates import Coordinate, Extent, extent
+from .coordinates import Coordinate, Extent, extent, has_equal_steps
 from .entry import Box, Entry
+from .keys import Keys
 from .names import axis_of
+from .suspicions import endpoint_doubts, order_doubts
+from .uneven import evened
+
+_MEANINGS = {"c": "component", "r": "real and imaginary part"}
 
 
-class Keys(NamedTuple):
-    """What the user has settled."""
-
-    box: Sequence[Sequence[float]] | None
-    axes: str | None
-    endpoint: bool | None
+class ShapeError(InputError):
+    """The array has axes that a field or a potential on the grid cannot have."""
 
 
 @dataclass(frozen=True)
 class Layout:
     """axes: a letter per stored axis: x, y, z, c for the components and r for real and imaginary part.
-    hints: what the file leaves open, where its shape makes a mistake likely.
+    coordinates: by letter, of the axes that have any.
     unplaced: the axes of which nothing says whether they have an end point.
+    is_interpolated: whether the stored points had unequal steps.
     """
 
     entry: Entry
     axes: str
+    coordinates: Mapping[str, Coordinate]
     extents: tuple[Extent, ...]
     grid: Grid
-    hints: tuple[str, ...]
     unplaced: tuple[int, ...]
+    is_interpolated: bool
+
+    def geometry(self) -> Iterator[str]:
+        """In words: its axes, and where its points lie."""
+        labels = [scale.name for scale in self.entry.scales] or [""] * len(self.axes)
+        meanings = (
+            _MEANINGS.get(letter, letter) + f" ('{label}')" * (label not in ("", letter, "component"))
+            for letter, label in zip(self.axes, labels, strict=True)
+        )
+        yield f"{'×'.join(map(str, self.entry.shape))} values along {', '.join(meanings)}"
+        for letter, own, spacing in zip(self.grid.axis_names, self.extents, self.grid.spacing, strict=True):
+            ends = [own.start, own.end if own.endpoint else own.end - spacing][
+                :: -1 if own.is_reversed else 1
+            ]
+            origin = f"'{self.coordinates[letter].name}'" if letter in self.coordinates else "no coordinates"
+            yield f"{letter} from {ends[0]:.6g} to {ends[1]:.6g}" + f" ({origin})" * (origin != f"'{letter}'")
 
     def read(self, component: int, box: Box) -> np.ndarray:
         """A box of one component on `grid`, with its axes as (x, y, z)."""
@@ -43,6 +61,8 @@ class Layout:
         wanted = {"c": slice(component, component + 1), "r": slice(None)}
         ranges = [range(count)[part] for count, part in zip(self.grid.points, box, strict=True)]
         if not all(ranges):
+            # If the ranks hold the array in blocks, the others need this one to take part.
+            self.entry.require_readable()
             return np.zeros([len(part) for part in ranges])
         for name, part, own in zip(names, ranges, self.extents, strict=True):
             last = self.entry.shape[self.axes.index(name)] - 1
@@ -61,16 +81,57 @@ def lay_out(
     stored: Entry, coordinates: Mapping[str, Coordinate], grid: Grid, components: int | None, keys: Keys
 ) -> Layout:
     """components: None for a potential."""
-    entry, names = stored.squeezed(), grid.axis_names
     if keys.box is not None:
         check.one_per_axis("Its box", tuple(keys.box), grid.dimension)
+    entry, names = stored.squeezed(), grid.axis_names
+    rivals, found = _likeliest_orders(stored, coordinates, names, components, keys)
+    axes = rivals[0]
+    for letter, scale, count in zip(axes, entry.scales, entry.shape, strict=False):
+        if letter in names and scale.points is not None and len(scale.points) == count:
+            found[letter] = Coordinate(scale.name or letter, scale.points)
+    counts = [entry.shape[axes.index(name)] for name in names]
+    if keys.axes is None and len(rivals) == math.factorial(len(names)) > 1:
+        entry = entry.doubting(*order_doubts(axes, counts, grid, keys))
+    if keys.axes is None and len(rivals) > 1 and len(set(counts)) < len(counts):
+        entry = entry.noting("nothing tells its axes apart: if it came from meshgrid, set 'axes'")
+    unplaced = tuple(axis for axis, name in enumerate(names) if name not in found and keys.endpoint is None)
+    if unplaced:
+        entry = entry.doubting(*endpoint_doubts([(counts[n], grid.points[n]) for n in unplaced], keys))
+
+    uneven = [name for name in names if name in found and not has_equal_steps(found[name].points)]
+    if keys.box is not None and found:
+        steps = ", whose steps are unequal" if uneven else ""
+        entry, uneven = entry.noting(f"placed by 'box' and not by its coordinates{steps}"), []
+    for name in uneven:
+        entry, found[name] = evened(entry, axes.index(name), found[name], grid, names.index(name))
+    extents = tuple(
+        _extent(found.get(name), grid, axis, keys._replace(endpoint=None) if name in uneven else keys)
+        for axis, name in enumerate(names)
+    )
+    points = [entry.shape[axes.index(name)] - own.endpoint for name, own in zip(names, extents, strict=True)]
+    return Layout(
+        entry, axes, found, extents, Grid([own[:2] for own in extents], points), unplaced, bool(uneven)
+    )
+
+
+def _likeliest_orders(
+    stored: Entry, coordinates: Mapping[str, Coordinate], names: str, components: int | None, keys: Keys
+) -> tuple[list[str], dict[str, Coordinate]]:
+    """The orders of axes that nothing tells apart, the usual one first, and the coordinates that fit them."""
+    entry = stored.squeezed()
     orders = [
         axes for axes in _orders(entry, names, components, keys.axes) if _suits(entry, axes, components)
     ]
+    if keys.axes is None:
+        # An axis that the file calls y is not that of the components, whatever its length.
+        in_space = [n for n, scale in enumerate(entry.scales) if axis_of(scale.name)]
+        orders = [axes for axes in orders if all(axes[n] in names for n in in_space)]
     if not orders:
         wanted = ", ".join([*([str(components)] if components else []), *(f"N{name}" for name in names)])
+        named = ", ".join(scale.name for scale in stored.scales if scale.name)
+        shape = f"{stored.shape} along {named}" if named else stored.shape
         as_given = f" With axes = '{keys.axes}' it does not." if keys.axes else ""
-        raise InputError(f"It must hold an array of shape ({wanted}), not {stored.shape}.{as_given}")
+        raise ShapeError(f"It must hold an array of shape ({wanted}), not {shape}.{as_given}")
 
     labels = _labels(entry, names)
     if labels.keys() >= set(names):
@@ -96,28 +157,7 @@ def lay_out(
     rivals = [other for other in fitting if _form(other) == _form(axes)]
     if _spatial(axes) != names and len(rivals) > 1:
         raise InputError(f'Its axes may be {" or ".join(rivals)}. Say which, as in axes = "{axes}".')
-
-    found = dict(coordinates)
-    for letter, scale in zip(axes, entry.scales, strict=False):
-        if (
-            letter in names
-            and scale.points is not None
-            and len(scale.points) == entry.shape[axes.index(letter)]
-        ):
-            found[letter] = Coordinate(scale.name or letter, scale.points)
-    counts = [entry.shape[axes.index(name)] for name in names]
-    extents = tuple(_extent(found.get(name), grid, axis, keys) for axis, name in enumerate(names))
-    source = Grid(
-        [own[:2] for own in extents], [n - own.endpoint for n, own in zip(counts, extents, strict=True)]
-    )
-
-    hints = []
-    if keys.axes is None and len(rivals) == len(list(itertools.permutations(names))) > 1:
-        hints += _order_hints(axes, counts, grid, keys)
-    unplaced = tuple(axis for axis, name in enumerate(names) if name not in found and keys.endpoint is None)
-    if unplaced:
-        hints += _endpoint_hints([(counts[axis], grid.points[axis]) for axis in unplaced], keys)
-    return Layout(entry, axes, extents, source, tuple(hints), unplaced)
+    return rivals, dict(coordinates)
 
 
 def _orders(entry: Entry, names: str, components: int | None, given: str | None) -> Iterator[str]:
@@ -125,6 +165,10 @@ def _orders(entry: Entry, names: str, components: int | None, given: str | None)
     forms = ["{}"] if components is None else ["c{}", "{}c", "c{}r", "{}cr"]
     if given is None:
         yield from (form.format("".join(order)) for form in forms for order in itertools.permutations(names))
+        # Only labels put the components in between.
+        letters = {n: name for name, n in _labels(entry, names).items()}
+        if len(letters) == len(names) == len(entry.shape) - 1 and {0, len(names)} <= letters.keys():
+            yield "".join(letters.get(n, "c") for n in range(len(entry.shape)))
     elif sorted(_spatial(given)) != list(names) or (components is None and given != _spatial(given)):
         extra = ", and may place c and r" if components else " and nothing else"
         raise InputError(f"axes = '{given}' must name each of {', '.join(names)}{extra}.")
@@ -180,46 +224,3 @@ def _extent(coordinate: Coordinate | None, grid: Grid, axis: int, keys: Keys) ->
     first, last = map(float, coordinate.points[[0, -1]])
     spans_box = abs(abs(last - first) / (end - start) - 1) < 0.1 / len(coordinate.points)
     return Extent(start, end, spans_box if keys.endpoint is None else keys.endpoint, last < first)
-
-
-def _order_hints(axes: str, counts: list[int], grid: Grid, keys: Keys) -> list[str]:
-    def misfit(order: Sequence[int]) -> float:
-        ratios = [np.log((np.take(counts, order) - extra) / grid.points) for extra in (0, 1)]
-        return min(float(np.ptp(each)) for each in ratios)
-
-    usual, *others = itertools.permutations(range(grid.dimension))
-    best = min(others, key=misfit)
-    if misfit(usual) < 1e-9 or misfit(best) > 1e-9:
-        return []
-    letters = iter(grid.axis_names[best.index(n)] for n in usual)
-    swapped = "".join(next(letters) if letter in "xyz" else letter for letter in axes)
-    text = (
-        f"Its {'×'.join(map(str, counts))} points are in the proportions of the grid's {grid} in another "
-        "order, as "
-        f'meshgrid leaves them. Say which axis is which: axes = "{swapped}" if so, or else axes = "{axes}".'
-    )
-    if keys.box is None and set(np.take(counts, best) - grid.points) in ({0}, {1}):
-        raise InputError(text)
-    return [text]
-
-
-ENDPOINT_ADVICE = (
-    "Set endpoint = true if its last point is the box's end, as linspace makes it, or else false."
-)
-
-
-def _endpoint_hints(pairs: list[tuple[int, int]], keys: Keys) -> list[str]:
-    """pairs: the array's and the grid's points."""
-    if keys.box is None and all(own == run + 1 for own, run in pairs):
-        raise InputError(f"It has one point more than the grid, and no coordinates. {ENDPOINT_ADVICE}")
-
-    def is_round(count: int, run: int) -> bool:
-        return count >= 16 and (count % 16 == 0 or count % 50 == 0 or count % run == 0 or run % count == 0)
-
-    if all(is_round(own - 1, run) and own % run and run % own for own, run in pairs):
-        sizes = "×".join(str(own) for own, _ in pairs)
-        return [
-            f"Its {sizes} points are one more than a round number, and it has no "
-            f"coordinates. {ENDPOINT_ADVICE}"
-        ]
-    return []

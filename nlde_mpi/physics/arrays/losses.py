@@ -7,7 +7,8 @@ import numpy as np
 
 from ...findings import Finding, Topic
 from ...grid import Grid
-from .layout import ENDPOINT_ADVICE, Layout
+from .layout import Layout
+from .suspicions import ENDPOINT_ADVICE
 
 _MOST_VALUES = 2**20
 # Shares of ∫|ψ|², or of a potential's variance, that may be lost without a word.

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...validation import suggestion
 from .entry import Entry, joined, stacked
+from .keys import Purpose
+from .times import is_time
 
 _WORDS = "grid|mesh|coords?|coordinates?|axis|pos|position|vec|values|vals|points|[123]d"
 _AXIS = re.compile(rf"(?:(?:{_WORDS})[_ ]?)?([xyz])(?:\1{{1,2}}|s)?(?:[_ ]?(?:{_WORDS}))?")
@@ -60,26 +62,40 @@ def assembled(entries: Mapping[str, Entry], names: Iterable[str], *, by_number: 
     return components
 
 
-def chosen(entries: Mapping[str, Entry], dataset: str | Sequence[str] | None) -> tuple[str, Entry]:
-    """The array that `dataset` names, or else the obvious one, and the name of its first part."""
+def chosen_names(
+    entries: Mapping[str, Entry], dataset: str | Sequence[str] | None, purpose: Purpose
+) -> list[str]:
+    """Those of the arrays that `dataset` names, or else of the obvious ones."""
     if "" in entries:
         if dataset is not None:
-            raise InputError("A .npy file has no datasets. Remove 'dataset'.")
-        return "", entries[""]
-    if dataset is None or isinstance(dataset, str):
-        names = _obvious(entries) if dataset is None else _named(entries, dataset)
-    else:
-        names = [name for each in dataset for name in _named(entries, each)]
+            raise InputError("A single array, as in a .npy file, has no datasets. Remove 'dataset'.")
+        return [""]
+    if dataset is None:
+        return _obvious(entries, purpose)
+    return [
+        name
+        for each in ([dataset] if isinstance(dataset, str) else dataset)
+        for name in _named(entries, each)
+    ]
+
+
+def combined(parts: Mapping[str, Entry], dataset: str | Sequence[str] | None, purpose: Purpose) -> Entry:
+    """One array of these. A list as `dataset` orders the components, and else their numbers do."""
+    names = list(parts)
     if len(names) == 1:
-        return names[0], entries[names[0]]
-    components = assembled(entries, names, by_number=dataset is None or isinstance(dataset, str))
-    return names[0], components[0] if len(components) == 1 else stacked(components)
+        return parts[names[0]]
+    components = assembled(parts, names, by_number=dataset is None or isinstance(dataset, str))
+    if len(components) > 1 and purpose.components is None:
+        raise InputError(f"It must hold one array, not {', '.join(names[:10])}. Name one with 'dataset'.")
+    return components[0] if len(components) == 1 else stacked(components)
 
 
 def _named(entries: Mapping[str, Entry], dataset: str) -> list[str]:
     name = dataset.strip("/")
-    if name in entries:
-        return [name]
+    # Octave's HDF5 layout has a further level.
+    for spelling in (name, name.replace("/value", "")):
+        if spelling in entries:
+            return [spelling]
     stem, number, _ = Part.of(name)
     parts = {each: Part.of(each) for each in entries}
     names = [each for each, part in parts.items() if part.stem == stem and number in (None, part.number)]
@@ -88,16 +104,21 @@ def _named(entries: Mapping[str, Entry], dataset: str) -> list[str]:
     return names
 
 
-def _obvious(entries: Mapping[str, Entry]) -> list[str]:
-    if "psi" in entries:
+def _obvious(entries: Mapping[str, Entry], purpose: Purpose) -> list[str]:
+    """A field is called psi, and a potential as its key is. Else it is the only array besides coordinates."""
+    if purpose.components and "psi" in entries:
         return ["psi"]
-    arrays = sorted(
-        name for name, entry in entries.items() if entry.is_numeric and max(entry.shape, default=0) > 1
-    )
-    others = [name for name in arrays if not axis_of(name)] or arrays[1:][-1:]
-    fields = [name for name in others if Part.of(name).stem.rpartition("/")[2] == "psi"] or others
-    parts = [Part.of(name) for name in fields]
+    arrays = sorted(name for name, entry in entries.items() if entry.is_numeric and entry.squeezed().shape)
+    others = [name for name in arrays if not axis_of(name) and not is_time(name)] or arrays[1:][-1:]
+    if purpose.components:
+        fitting = [name for name in others if Part.of(name).stem.rpartition("/")[2] == "psi"]
+    else:
+        fitting = [name for name in others if name.rpartition("/")[2] in purpose.own_names]
+    parts = [Part.of(name) for name in fitting or others]
     if len({part.stem for part in parts}) == 1 and len(set(parts)) == len(parts):
-        return fields
-    found = ", ".join(others[:10]) or "no array of numbers"
-    raise InputError(f"It holds no 'psi' but {found}. Name an array with 'dataset'.")
+        return fitting or others
+    if not others:
+        raise InputError("It holds no array of numbers.")
+    wanted = ["psi"] if purpose.components else purpose.own_names
+    lack = f"no '{wanted[0]}' but " if wanted and not fitting else ""
+    raise InputError(f"It holds {lack}{', '.join((fitting or others)[:10])}. Name an array with 'dataset'.")

@@ -1,7 +1,7 @@
 """Initial states. `KINDS` maps the case file's [[initial.<key>]] tables to their classes."""
 
 from .base import InitialState, Spinor, Sum
-from .field_file import FieldFile
+from .field_file import FieldData, FieldFile
 from .misprojection import misprojected
 from .noise import Noise
 from .packet import WavePacket
@@ -14,6 +14,7 @@ KINDS: dict[str, type[InitialState]] = {
 
 __all__ = [
     "KINDS",
+    "FieldData",
     "FieldFile",
     "InitialState",
     "Noise",

@@ -1,6 +1,7 @@
 """What all initial states share: a factor, a normalisation, and sums."""
 
 import cmath
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,6 +17,7 @@ from ...findings import Finding
 from ...grid import Grid, pieces
 from ...parallel.collective import raised_everywhere, together
 from ...parallel.field import Field
+from ..arrays import is_data
 from ..equation import Equation
 from ..functions import Function, Mesh, complex_function
 
@@ -32,12 +34,10 @@ class InitialState(ABC):
     """
 
     key: ClassVar[str] = ""
-    # Whether it has values only on a grid.
-    is_array: ClassVar[bool] = False
     amplitude: float = 1.0
     phase: float = 0.0
     mass: float | None = None
-    multiplier: Any = None
+    multiplier: Any = dataclasses.field(default=None, metadata=check.FUNCTIONS)
 
     def __post_init__(self) -> None:
         check.settle(
@@ -57,11 +57,15 @@ class InitialState(ABC):
     __rmul__ = __mul__
 
     def __add__(self, other: "InitialState") -> "Sum":
-        return (
-            Sum([*self._as_terms(), *other._as_terms()])
-            if isinstance(other, InitialState)
-            else NotImplemented
-        )
+        if is_data(other):
+            raise InputError("To add an array or a result to a state, write FieldData(…) around it.")
+        if not isinstance(other, InitialState):
+            return NotImplemented
+        return Sum([*self._as_terms(), *other._as_terms()])
+
+    __radd__ = __add__
+    # So that NumPy does not try `array + state` with each of its numbers.
+    __array_ufunc__: ClassVar[None] = None
 
     def _as_terms(self) -> Sequence["InitialState"]:
         return [self]
@@ -80,6 +84,11 @@ class InitialState(ABC):
     def components(self) -> int | None:
         """The component count, if the state fixes it."""
         return None
+
+    @property
+    def is_array(self) -> bool:
+        """Whether it has values only on a grid."""
+        return False
 
     @property
     def factor(self) -> complex:
@@ -119,7 +128,7 @@ class InitialState(ABC):
     def _exact(self, equation: Equation, grid: Grid, mesh: Mesh, time: float) -> np.ndarray:
         raise InputError(f"No exact solution is known for this [{self.section}].")
 
-    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray | None:
+    def at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> Any:
         """The components on any mesh, before amplitude, phase, mass and projection. None: no formula."""
         values = self._at_points(equation, grid, mesh)
         if values is None or self.multiplier is None:
@@ -187,9 +196,9 @@ def _multiply(field: Field, functions: Sequence[Function]) -> None:
 
 @dataclass(frozen=True)
 class Spinor(InitialState):
-    """psi: one number, formula or NumPy callable per component."""
+    """psi: one number, formula, NumPy callable or array per component."""
 
-    psi: Sequence[Any]
+    psi: Sequence[Any] = dataclasses.field(metadata=check.FUNCTIONS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -201,6 +210,10 @@ class Spinor(InitialState):
     def components(self) -> int:
         return len(self.psi)
 
+    @property
+    def is_array(self) -> bool:
+        return any(function.is_array for function in self.psi)
+
     def check(self, equation: Equation, grid: Grid) -> None:
         super().check(equation, grid)
         if equation.components != len(self.psi):
@@ -210,11 +223,23 @@ class Spinor(InitialState):
         for function in self.psi:
             function.check(grid)
 
-    def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray:
-        return _components(self.psi, mesh)
+    def pinned(self, grid: Grid, components: int) -> "Spinor":
+        return replace(self, psi=[function.pinned(grid) for function in self.psi])
+
+    def findings(self, grid: Grid, comm: MPI.Comm, components: int) -> list[Finding]:
+        return [finding for function in self.psi for finding in function.findings(grid, comm)]
+
+    def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray | None:
+        return None if self.is_array else _components(self.psi, mesh)
 
     def _fill(self, field: Field, equation: Equation) -> None:
-        fill_pointwise(field, lambda mesh: (function.sample(field.grid, mesh, 0.0) for function in self.psi))
+        def values(mesh: Mesh) -> Iterator[Any]:
+            return (0 if each.is_array else each.sample(field.grid, mesh, 0.0) for each in self.psi)
+
+        fill_pointwise(field, values)
+        for component, function in zip(field.psi, self.psi, strict=True):
+            if function.is_array:
+                component[...] = function.source.sample(field.decomposition)
 
 
 @dataclass(frozen=True)
@@ -226,7 +251,9 @@ class Sum(InitialState):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self.terms or not all(isinstance(term, InitialState) for term in self.terms):
-            raise InputError("A sum of initial states needs one or more states as its terms.")
+            raise InputError(
+                "A sum of initial states needs states as its terms. Of an array, make FieldData(…)."
+            )
 
     def _as_terms(self) -> Sequence[InitialState]:
         return self.terms if self.is_unscaled else [self]

@@ -1,9 +1,11 @@
 """The ways in which numbers are spelled in the cells of a table."""
 
+import math
 import re
 
 # A spreadsheet's #N/A or #DIV/0! is a faulty cell.
 COMMENT = r"(?:#(?!N/[AV]|[A-Z/0]{3,}[!?])|%|!|//)"
+_FRACTION = re.compile(r"(?<![\w./])([0-9]+)/([0-9]+)(?![\w./])")
 
 
 def uncommented(text: str) -> str:
@@ -29,8 +31,19 @@ def normalised(text: str, separator: str | None) -> str:
         text = re.sub(r"(?<=[0-9.])\*? ?(?:im|i|j)\b", "j", text)
         text = re.sub(r"(?<=[0-9.]) ([-+]) (?=[-+.0-9e]+j)", r"\1", text).replace("+-", "-")
         text = re.sub(r"\(([^()]*j)\)", r"\1", text)
+    text = _without_fortran_habits(text, separator)
+    if "/" in text:
+        text = _FRACTION.sub(lambda match: repr(float(match[1]) / (float(match[2]) or math.nan)), text)
     edge = f"[ \t{re.escape(separator or '')}]+"
     return re.sub(f"(?m)^{edge}|{edge}$", "", text)
+
+
+def _without_fortran_habits(text: str, separator: str | None) -> str:
+    """An exponent of three digits takes the place of its E, and a minus sign that of the blank before it."""
+    text = re.sub(r"(\.[0-9]+)([-+][1-3][0-9]{2})(?![\w.])", r"\1e\2", text)
+    if separator is None:
+        text = re.sub(r"-(?<=e[-+][0-9]{2}-)(?=[0-9]?\.[0-9]+e[-+][0-9]+(?![0-9j]))", " -", text)
+    return text
 
 
 def cells_of(line: str, separator: str | None) -> list[str]:

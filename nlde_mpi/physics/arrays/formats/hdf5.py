@@ -1,19 +1,22 @@
-"""HDF5, which MATLAB 7.3 and NetCDF-4 files are too."""
+"""HDF5, which NetCDF-4 and MATLAB 7.3 files are too, and those of Octave's `save -hdf5`."""
 
 import math
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..entry import MOST_BYTES, Entry, Scale
+from ..entry import MOST_BYTES, Entry, Scale, sparse
+from .attributes import text_of, unpacked
+from .octave import range_of
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # Links may give a group exponentially many names. After so many second names, only new groups are entered.
 _MOST_ALIASES = 1000
 # Deflate packs zeros by 1,000 at best, so an array that is smaller still was mostly never written.
 _BEST_COMPRESSION = 10_000
+_OCTAVE_TYPES = ("matrix", "scalar", "range", "struct", "cell", "string", "bool")
 
 
 def recognises(start: bytes) -> bool:
@@ -27,36 +30,86 @@ def opened(path: Path) -> Iterator[dict[str, Entry]]:
     with path.open("rb") as file:
         is_matlab = file.read(6) == b"MATLAB"
     with h5py.File(path, "r") as file:
-        entries = {}
-        for name, dataset in _datasets(file):
-            kind = _text(dataset.attrs.get("MATLAB_class", ""))
-            if kind != "char" and not _is_bare_dimension(dataset):
-                # MATLAB writes its axes in reverse; this is the shape that its user saw.
-                entries[name] = _entry(dataset).transposed() if is_matlab or kind else _entry(dataset)
-        yield entries
+        yield dict(_arrays(file, is_matlab))
 
 
-def _datasets(file: Any) -> Iterator[tuple[str, Any]]:
+def _arrays(file: Any, is_matlab: bool) -> Iterator[tuple[str, Entry]]:
     """With their paths, the shortest first."""
-    groups, seen, aliases = deque([("", file, {file.id})]), set(), 0
-    while groups:
-        prefix, group, ancestors = groups.popleft()
-        if group.id in seen and (aliases := aliases + len(group)) > _MOST_ALIASES:
-            continue
-        seen.add(group.id)
-        for name in group:
-            try:
-                member = group.get(name)
-            except RuntimeError:  # Soft links that point at each other.
-                continue
-            if hasattr(member, "dims"):
-                yield prefix + name, member
-            elif hasattr(member, "keys") and not name.startswith("#") and member.id not in ancestors:
-                groups.append((f"{prefix}{name}/", member, ancestors | {member.id}))
+    queue, seen, aliases = deque([("", file, frozenset[Any]())]), set(), 0
+    while queue:
+        path, node, ancestors = queue.popleft()
+        if (entry := _array(node, is_matlab)) is not None:
+            yield path, entry
+        elif node.id not in ancestors and (node.id not in seen or aliases <= _MOST_ALIASES):
+            members = list(_members(path, node))
+            aliases += len(members) * (node.id in seen)
+            seen.add(node.id)
+            queue.extend((name, member, ancestors | {node.id}) for name, member in members)
 
 
-def _entry(dataset: Any) -> Entry:
-    entry = Entry.of(dataset, [_scale(axis) for axis in dataset.dims] if dataset.shape else ())
+def _members(path: str, node: Any) -> Iterator[tuple[str, Any]]:
+    """Of a group, or of a cell array, whose cells are counted from 1."""
+    if octave_type := _octave_type(node):
+        node = node["value"]
+    if _is_cell_array(node):
+        yield from _cells(path, [node.file[reference] for reference in node[()].ravel()])
+    elif octave_type == "cell":
+        yield from _cells(
+            path, [node[name] for name in sorted(node, key=lambda name: (len(name), name)) if name != "dims"]
+        )
+    elif hasattr(node, "keys") and not octave_type.startswith("sparse"):
+        for name in node:
+            with suppress(RuntimeError):  # Soft links may point at each other.
+                if (member := node.get(name)) is not None and not name.startswith("#"):
+                    yield f"{path}/{name}".lstrip("/"), member
+
+
+def _cells(path: str, cells: list[Any]) -> Iterator[tuple[str, Any]]:
+    return ((path if len(cells) == 1 else f"{path}/{number}", cell) for number, cell in enumerate(cells, 1))
+
+
+def _is_cell_array(node: Any) -> bool:
+    """Or a field of an array of structs, which MATLAB stores alike."""
+    holds_references = hasattr(node, "dims") and "ref" in (node.dtype.metadata or {})
+    return holds_references and "#refs#" in node.file and not _is_hollow(node)
+
+
+def _octave_type(node: Any) -> str:
+    """Octave writes each variable as a group of its type and its value."""
+    if not hasattr(node, "keys") or len(node) != 2 or set(node) != {"type", "value"}:
+        return ""
+    kind = node["type"]
+    name = text_of(kind[()]) if getattr(kind, "shape", None) == () else ""
+    return name if name.endswith(_OCTAVE_TYPES) else ""
+
+
+def _array(node: Any, is_matlab: bool) -> Entry | None:
+    """None for what is no array of its user's, such as a group or a string."""
+    if octave_type := _octave_type(node):
+        node = node["value"]
+        if octave_type.endswith("range"):
+            return range_of(*node[()].tolist()[:3])
+    attributes = node.attrs
+    if "MATLAB_sparse" in attributes and "data" in node:
+        return _sparse(node)
+    matlab_class = text_of(attributes.get("MATLAB_class", ""))
+    is_text = matlab_class == "char" or "MATLAB_object_decode" in attributes or "string" in octave_type
+    if not hasattr(node, "dims") or is_text or _is_cell_array(node) or _is_bare_dimension(node):
+        return None
+    entry = _entry(node, [_scale(axis) for axis in node.dims] if node.shape else [])
+    # MATLAB and Octave write their axes in reverse; this is the shape that their user saw.
+    return entry.transposed() if is_matlab or matlab_class or octave_type else entry
+
+
+def _sparse(group: Any) -> Entry:
+    from scipy.sparse import csc_matrix
+
+    columns = [_entry(group[name], []).read((slice(None),)) for name in ("data", "ir", "jc")]
+    return sparse(csc_matrix(tuple(columns), (int(group.attrs["MATLAB_sparse"]), len(columns[2]) - 1)))
+
+
+def _entry(dataset: Any, scales: list[Scale]) -> Entry:
+    entry = unpacked(Entry.of(dataset, scales), dataset.attrs)
     if not _is_hollow(dataset):
         return entry
     return entry.refusing(
@@ -77,15 +130,10 @@ def _scale(axis: Any) -> Scale:
         return Scale(axis.label)
     scale = axis[0]
     is_bare = _is_bare_dimension(scale)
-    has_points = scale.ndim == 1 and scale.dtype.kind in "iuf" and not is_bare and not _is_hollow(scale)
-    name = axis.label or (not is_bare and _text(scale.attrs.get("NAME", "")))
-    return Scale(name or scale.name.rpartition("/")[2], scale[()] if has_points else None)
+    name = axis.label or (not is_bare and text_of(scale.attrs.get("NAME", "")))
+    return Scale.of(name or scale.name.rpartition("/")[2], None if is_bare else _entry(scale, []))
 
 
 def _is_bare_dimension(dataset: Any) -> bool:
     """NetCDF stores an empty dataset for an axis without coordinates."""
-    return _text(dataset.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text_of(dataset.attrs.get("NAME", "")).startswith("This is a netCDF dimension")

@@ -28,6 +28,8 @@ _LINES_SAMPLED = 200
 _CHARACTERS_AT_ONCE = 2**20
 # In the order in which they are tried. None stands for any run of blanks.
 _SEPARATORS = (";", "\t", "|", ",", None)
+# Units in brackets are no columns.
+_UNIT = r"(?i)(?<=\S) +[(\[](?![^)\]]*(?:psi|ψ))[^)\]]*[)\]]"
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9.]+,[0-9.]+")
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\x1a": "", "\ufeff": ""}
@@ -35,10 +37,11 @@ _SPELLINGS = str.maketrans(
 
 
 class Table(NamedTuple):
-    """headings: the cells of each line above the numbers."""
+    """headings: the cells of each line above the numbers. notes: what was passed over."""
 
     numbers: np.ndarray
     headings: list[list[str]]
+    notes: tuple[str, ...] = ()
 
 
 # A run checks, reads and examines a file in turn, and a large table takes seconds to parse.
@@ -75,7 +78,10 @@ def _decoded(raw: bytes) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     if re.search("[\x00-\x08\x0e-\x19]", text):
-        raise InputError("It is neither an HDF5 file nor a NumPy, MATLAB or text file.")
+        raise InputError(
+            "It is neither an HDF5 file nor a NetCDF, NumPy, MATLAB or text file. Raw binary data do not "
+            "tell their shape: read them with numpy.fromfile, and save them with numpy.save."
+        )
     parts = (text[part] for part in with_pauses(runs(len(text), _CHARACTERS_AT_ONCE)))
     text = "".join(unicodedata.normalize("NFKC", part).translate(_SPELLINGS) for part in parts)
     return re.sub("\r+\n?", "\n", text) if "\r" in text else text
@@ -89,7 +95,7 @@ def _table(text: str) -> Table:
     separator = max(_SEPARATORS, key=lambda each: _fit(sample, each))
     widths = [len(cells) for line in sample if are_numbers(cells := cells_of(line, separator))]
     if 2 * len(widths) < len(sample) and (numeric := _without_text_columns(text)):
-        return _table(numeric)
+        return _table(numeric)._replace(notes=("columns of text are passed over",))
     if not widths:
         raise InputError(
             "It holds no rows of numbers" + (f", but lines such as {show(sample[-1])}." if sample else ".")
@@ -107,7 +113,9 @@ def _table(text: str) -> Table:
     has_points = any("." in line and "." in uncommented(line) for line in lines[first:])
     parts = with_pauses(runs(len(lines), _CHARACTERS_AT_ONCE * count // len(text)))
     blocks = [_numbers(lines, range(first, len(lines))[part], separator, width, has_points) for part in parts]
-    return Table(np.concatenate(blocks), [cells for cells in headings if cells])
+    units = re.findall(_UNIT, "\n".join(lines[max(0, first - 2) : first]))
+    notes = (f"units are not converted: {', '.join(unit.strip() for unit in units[:8])}",) if units else ()
+    return Table(np.concatenate(blocks), [cells for cells in headings if cells], notes)
 
 
 def _numbers(
@@ -176,8 +184,7 @@ def _without_text_columns(text: str) -> str:
 
 def _heading(line: str, separator: str | None) -> list[str]:
     line = re.sub(rf"^\s*{COMMENT}+", "", line).replace('"', "")
-    # Units in brackets are no columns.
-    line = re.sub(r"(?i)(?<=\S) +[(\[](?![^)\]]*(?:psi|ψ))[^)\]]*[)\]]", "", line)
+    line = re.sub(_UNIT, "", line)
     separator = next((each for each in (separator, ";", "\t") if each and each in line), None)
     cells = line.split(separator) if separator else re.split(r",? +|,(?![0-9])", line.strip())
     cells = [cell.strip() for cell in cells]
