@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from .grid import Grid as Grid
     from .parallel.process_grid import Parallel as Parallel
     from .physics.absorber import Absorber as Absorber
+    from .physics.arrays import ArrayData as ArrayData
     from .physics.arrays import ArrayFile as ArrayFile
+    from .physics.disorder import Disorder as Disorder
     from .physics.equation import Equation as Equation
     from .physics.filter import Filter as Filter
+    from .physics.states import FieldData as FieldData
     from .physics.states import FieldFile as FieldFile
     from .physics.states import Noise as Noise
     from .physics.states import PlaneWave as PlaneWave
@@ -59,10 +62,20 @@ _NAMES_BY_MODULE = {
     "grid": ("Grid",),
     "parallel.process_grid": ("Parallel",),
     "physics.absorber": ("Absorber",),
-    "physics.arrays": ("ArrayFile",),
+    "physics.arrays": ("ArrayData", "ArrayFile"),
+    "physics.disorder": ("Disorder",),
     "physics.equation": ("Equation",),
     "physics.filter": ("Filter",),
-    "physics.states": ("FieldFile", "Noise", "PlaneWave", "SolitaryWave", "Spinor", "Sum", "WavePacket"),
+    "physics.states": (
+        "FieldData",
+        "FieldFile",
+        "Noise",
+        "PlaneWave",
+        "SolitaryWave",
+        "Spinor",
+        "Sum",
+        "WavePacket",
+    ),
     "physics.units": ("Units",),
     "problems": ("Callback", "Output", "Result", "Simulation", "Time"),
     "problems.stationary": ("StationaryProblem",),

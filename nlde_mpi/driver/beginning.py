@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..parallel.collective import on_root, together
+from ..physics.inputs import accounts
 from ..storage.series import Series
 from .algorithm import Algorithm
 from .archive import Checkpoint
@@ -61,8 +62,10 @@ def _resume(algorithm: Algorithm, checkpoint: Checkpoint) -> int:
 
 
 def warn_of_files(session: Session, *, with_initial: bool) -> None:
-    """Of what the user's files leave open, or lose on the grid."""
+    """Say what is taken from the user's arrays, and warn of what they leave open or lose on the grid."""
     problem, comm = session.problem, session.comm
+    for line in accounts(problem.equation, problem.initial if with_initial else None, problem.grid, comm):
+        session.reporter.say(f"input: {line}")
     found = [
         each for function in problem.equation.functions for each in function.findings(problem.grid, comm)
     ]

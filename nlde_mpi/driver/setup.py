@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..grid import Grid
 from ..parallel.process_grid import Parallel
 from ..physics.equation import Equation
-from ..physics.states import InitialState, Spinor
+from ..physics.inputs import as_state, placed
+from ..physics.states import InitialState
 from .output import Output
 
 
@@ -34,14 +35,13 @@ class Setup:
     rebuild: Callable[[dict], Any] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if check.is_list(self.initial):
-            object.__setattr__(self, "initial", Spinor(self.initial))  # type: ignore[arg-type]
+        object.__setattr__(self, "initial", as_state(self.initial))
         for name, classes in self.tables().items():
             if not isinstance(table := getattr(self, name), classes):
                 raise InputError(f"{name} must be of type {classes[0].__name__}, not {check.show(table)}.")
         fewest = 4 if self.grid.dimension == 3 else 2
         components = self.equation.components or (self.initial and self.initial.components) or fewest
-        object.__setattr__(self, "equation", replace(self.equation, components=components))
+        object.__setattr__(self, "equation", placed(replace(self.equation, components=components), self.grid))
         self.equation.check(self.grid)
         self.output.check(self.grid)
 

@@ -31,7 +31,7 @@ def backdrops(frame: Fields, points: Mapping[str, np.ndarray], shape: Sequence[i
         for key in keys:
             source = equation.get(key)
             source = source[0] if isinstance(source, list | tuple) and source else source
-            values, is_moving = _sampled(frame, source, points)
+            values, is_moving = _sampled(frame, key, source, points)
             if values is None or not np.isfinite(values).any():
                 continue
             values = np.ma.masked_invalid(
@@ -46,8 +46,10 @@ def backdrops(frame: Fields, points: Mapping[str, np.ndarray], shape: Sequence[i
     return found
 
 
-def _sampled(frame: Fields, source: Any, points: Mapping[str, np.ndarray]) -> tuple[np.ndarray | None, bool]:
-    """Nothing for a callable that a checkpoint could not hold, or a file that has gone."""
+def _sampled(
+    frame: Fields, key: str, source: Any, points: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray | None, bool]:
+    """Nothing for a Python object that a checkpoint could not hold, or a file that has gone."""
     mesh = np.ix_(*points.values())
     try:
         if isinstance(source, str):
@@ -55,15 +57,18 @@ def _sampled(frame: Fields, source: Any, points: Mapping[str, np.ndarray]) -> tu
             return np.asarray(
                 formula.at_points(dict(zip(points, mesh, strict=True)))(frame.time)
             ), "t" in formula.variables
-        if isinstance(frame, FieldsInMemory) and hasattr(source, "on"):
-            if not hasattr(source.source, "preview"):
-                return source.on(mesh)(frame.time), source.depends_on_time
-            return source.source.preview(frame.simulation.grid, list(points.values())), False
-        if isinstance(source, dict) and "path" in source:
-            from ..physics.arrays import FILE_CHECKS, ArrayFile
+        if isinstance(source, dict) and source.keys() & {"path", "strength"}:
+            from ..physics.inputs import described_function  # It starts MPI.
 
-            file = ArrayFile(**{key: value for key, value in source.items() if key in FILE_CHECKS})
-            return file.preview(Grid(**frame.case["grid"]), list(points.values())), False  # type: ignore[attr-defined]
+            grid = Grid(**frame.case["grid"])  # type: ignore[attr-defined]
+            source = described_function(f"equation.{key}", source, grid)
+        elif isinstance(frame, FieldsInMemory) and hasattr(source, "on"):
+            grid = frame.simulation.grid
+        else:
+            return None, False
+        if source.is_array:
+            return source.source.preview(grid, list(points.values())), False
+        return source.on(mesh)(frame.time), source.depends_on_time
     except InputError:
         pass
     return None, False

@@ -28,6 +28,7 @@ from ..observers.progress import Progress
 from ..observers.rows import Rows
 from ..parallel import collective
 from ..parallel.relay import on_first_rank_alone
+from ..physics.functions import Function
 from ..runtime import signals
 
 MakeObserver = Callable[[Algorithm], Observer]
@@ -125,6 +126,7 @@ def _replaced(table: Any, changes: list[tuple[str, list[str], Any]]) -> Any:
     """Each change is a key, the parts of it that lie below `table`, and a value. All act at once."""
     if whole := [value for _, parts, value in changes if not parts]:
         return whole[-1]
+    table = table.source if isinstance(table, Function) else table
     if dataclasses.is_dataclass(table):
         entries = {each.name: getattr(table, each.name) for each in dataclasses.fields(table) if each.init}
     elif isinstance(table, Mapping):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ class LazyArray(_OnDisk):
     """A field of one frame."""
 
     def __init__(self, frame: "Fields", leading: tuple[int, ...], of: Callable[[Sample], np.ndarray]) -> None:
-        self.shape = (*leading, *frame.shape)
+        self.shape, self.coordinates = (*leading, *frame.shape), frame.coordinates
         self._frame, self._of, self._leading = frame, of, len(leading)
 
     def __getitem__(self, index: Any) -> np.ndarray:
@@ -193,20 +194,20 @@ class Fields(ABC):
     @property
     def psi(self) -> LazyArray:
         self._need_psi("psi")
-        return LazyArray(self, (self.components,), lambda sample: sample.stored)
+        return LazyArray(self, (self.components,), attrgetter("stored"))
 
     @property
     def density(self) -> LazyArray:
-        return LazyArray(self, (), lambda sample: sample.density)
+        return LazyArray(self, (), attrgetter("density"))
 
     @property
     def component_density(self) -> LazyArray:
-        return LazyArray(self, (self.components,), lambda sample: sample.component_density)
+        return LazyArray(self, (self.components,), attrgetter("component_density"))
 
     @property
     def current(self) -> LazyArray:
         self._need_psi("the current")
-        return LazyArray(self, (self.dimension,), lambda sample: sample.current)
+        return LazyArray(self, (self.dimension,), attrgetter("current"))
 
     def _need_psi(self, wanted: str) -> None:
         if not self.has_psi:
