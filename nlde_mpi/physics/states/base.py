@@ -121,7 +121,7 @@ class InitialState(ABC):
         """The solution that starts from this state, shaped (components, …), where one is known."""
         if self.multiplier is not None:
             raise InputError(f"No exact solution is known for a [{self.section}] with a multiplier.")
-        if getattr(equation, "source", None) is not None:
+        if equation.source is not None:
             raise InputError("No exact solution is known with equation.source.")
         return self._exact(equation, grid, mesh, time)
 

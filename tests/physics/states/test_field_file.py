@@ -1,10 +1,11 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from state_support import filled, mesh_of
 
-from nlde_mpi import Equation, FieldFile, Grid, InputError, Output, Simulation, Time, WavePacket
+from nlde_mpi import Equation, FieldFile, Grid, InputError, Output, Simulation, Time, WavePacket, open_run
 
 EQUATION = Equation(1, -1, components=2)
 GRID = Grid([[-9, 10], [-11, 9]], [54, 60])
@@ -63,3 +64,36 @@ def test_too_many_components_are_refused_before_the_run(tmp_path):
     np.save(tmp_path / "psi.npy", np.ones((54, 60, 4)))
     with pytest.raises(InputError, match=r"shape \(2, Nx, Ny\), not \(54, 60, 4\)"):
         FieldFile(tmp_path / "psi.npy").check(EQUATION, GRID)
+
+
+def test_a_time_of_a_run_is_picked_by_its_value_or_its_number(earlier):
+    folder, simulation, psi = earlier
+    assert np.array_equal(filled(FieldFile(folder, time=0.5), EQUATION, GRID), psi)
+    start = filled(simulation.initial, EQUATION, GRID)
+    for keys in {"time": 0}, {"time_index": 0}, {"time": "first"}:
+        np.testing.assert_allclose(filled(FieldFile(folder, **keys), EQUATION, GRID), start, atol=1e-3)
+    with pytest.raises(InputError, match="lists no stationary states"):
+        FieldFile(folder, state=0).check(EQUATION, GRID)
+
+
+@pytest.mark.parametrize("kind", ["family", "levels"])
+def test_a_state_of_a_folder_is_picked_by_its_number_or_its_frequency(kind):
+    folder = Path(__file__).parents[2] / "storage" / "release_0_2" / kind
+    frames = open_run(folder).frames
+    grid, equation = Grid(**frames[0].case["grid"]), Equation(1, components=2)
+    for number, frame in enumerate(frames):
+        for keys in (
+            {"state": number},
+            {"state": number - len(frames)},
+            {"frequency": round(frame.frequency, 4)},
+        ):
+            assert np.array_equal(filled(FieldFile(folder, **keys), equation, grid), frame.psi[...])
+    between = (frames[0].frequency + frames[1].frequency) / 2
+    for path, keys, message in [
+        (folder, {"frequency": between}, r"Nearest: .* \(state = 0\) and .* \(state = 1\)"),
+        (folder, {"state": len(frames)}, f"It has {len(frames)} states"),
+        (folder, {"state": 0, "frequency": 1}, "not both"),
+        (frames[0].path, {"state": 0}, "must be a folder"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            FieldFile(path, **keys).check(equation, grid)

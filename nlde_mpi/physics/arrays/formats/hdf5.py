@@ -16,6 +16,8 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_ALIASES = 1000
 # Deflate packs zeros by 1,000 at best, so an array that is smaller still was mostly never written.
 _BEST_COMPRESSION = 10_000
+# Attributes of objects such as strings, and of empty arrays, whose numbers are not their values.
+_NO_ARRAY = ("MATLAB_object_decode", "MATLAB_empty", "OCTAVE_EMPTY_MATRIX")
 _OCTAVE_TYPES = ("matrix", "scalar", "range", "struct", "cell", "string", "bool")
 
 
@@ -53,11 +55,11 @@ def _members(path: str, node: Any) -> Iterator[tuple[str, Any]]:
         node = node["value"]
     if _is_cell_array(node):
         yield from _cells(path, [node.file[reference] for reference in node[()].ravel()])
-    elif octave_type == "cell":
+    elif octave_type == "cell" and hasattr(node, "keys"):
         yield from _cells(
             path, [node[name] for name in sorted(node, key=lambda name: (len(name), name)) if name != "dims"]
         )
-    elif hasattr(node, "keys") and not octave_type.startswith("sparse"):
+    elif hasattr(node, "keys"):
         for name in node:
             with suppress(RuntimeError):  # Soft links may point at each other.
                 if (member := node.get(name)) is not None and not name.startswith("#"):
@@ -85,15 +87,19 @@ def _octave_type(node: Any) -> str:
 
 def _array(node: Any, is_matlab: bool) -> Entry | None:
     """None for what is no array of its user's, such as a group or a string."""
+    if any(name in node.attrs for name in _NO_ARRAY):
+        return None
     if octave_type := _octave_type(node):
         node = node["value"]
         if octave_type.endswith("range"):
             return range_of(*node[()].tolist()[:3])
+        if octave_type.startswith("sparse"):
+            return _sparse(node, ("data", "ridx", "cidx"), node["nr"][()])
     attributes = node.attrs
     if "MATLAB_sparse" in attributes and "data" in node:
-        return _sparse(node)
+        return _sparse(node, ("data", "ir", "jc"), attributes["MATLAB_sparse"])
     matlab_class = text_of(attributes.get("MATLAB_class", ""))
-    is_text = matlab_class == "char" or "MATLAB_object_decode" in attributes or "string" in octave_type
+    is_text = matlab_class == "char" or "string" in octave_type
     if not hasattr(node, "dims") or is_text or _is_cell_array(node) or _is_bare_dimension(node):
         return None
     entry = _entry(node, [_scale(axis) for axis in node.dims] if node.shape else [])
@@ -101,11 +107,13 @@ def _array(node: Any, is_matlab: bool) -> Entry | None:
     return entry.transposed() if is_matlab or matlab_class or octave_type else entry
 
 
-def _sparse(group: Any) -> Entry:
+def _sparse(group: Any, names: tuple[str, str, str], rows: Any) -> Entry:
+    """names: of the values, of their rows, and of where each column starts."""
     from scipy.sparse import csc_matrix
 
-    columns = [_entry(group[name], []).read((slice(None),)) for name in ("data", "ir", "jc")]
-    return sparse(csc_matrix(tuple(columns), (int(group.attrs["MATLAB_sparse"]), len(columns[2]) - 1)))
+    parts = [_entry(group[name], []) for name in names]
+    values, indices, starts = (each.read((slice(None),) * len(each.shape)).ravel() for each in parts)
+    return sparse(csc_matrix((values, indices, starts), (int(rows), len(starts) - 1)))
 
 
 def _entry(dataset: Any, scales: list[Scale]) -> Entry:
