@@ -21,8 +21,9 @@ class Equation:
     """i ∂ψ/∂t = [−(i/ε) α·∇ + mβ/ε² + V − A·α + Sβ + Pγ + i·gain + λ1 (ψ*βψ) β + λ2 |ψ|²] ψ + ∂G/∂ψ* + f
 
     components: 2 (1D and 2D) or 4; by default the initial state's, else the fewest that the grid allows.
-    V, S, P, and each entry of A and of gain: a number, a formula, an `ArrayFile`, or a NumPy callable whose
-    parameters are named from t, x, y and z. A has one entry per axis, gain one per component or one for all.
+    V, S, P, and each entry of A and of gain: a number, a formula, `Disorder`, an `ArrayFile`, a NumPy or
+    xarray array, or a NumPy callable whose parameters are named from t, x, y and z. A has one entry per axis,
+    gain one per component or one for all.
     rest_mass: m, any real number.
     nonlinear_energy: G as text, in t, x, y, z and the bilinears rho, s, p, jx, jy, jz and n1 to n4.
     source: f, with one complex number, formula or callable per component.

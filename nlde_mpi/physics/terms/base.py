@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ... import validation as check
 from ...formulas.formula import VARIABLES
 from ...grid import Grid
@@ -14,6 +16,8 @@ from ..functions import Function, real_function
 
 # The largest magnitude that a function takes.
 Peak = Callable[[Function], float]
+# No term has more functions than a spinor has components.
+_MOST_ENTRIES = 4
 
 
 class Role(enum.Enum):
@@ -97,6 +101,9 @@ class SeveralFunctions(Term):
 
     @classmethod
     def read(cls, name: str, value: Any) -> Any:
+        # An array of values on a line is one function, and not a list of numbers.
+        if isinstance(value, np.ndarray) and value.ndim and len(value) > _MOST_ENTRIES:
+            value = [value]
         entries = () if value is None else check.each(name, value, cls.read_entry)
         return cls.absent if all(entry.constant == 0 for entry in entries) else entries
 
