@@ -7,9 +7,8 @@ from typing import Any
 
 from .. import validation as check
 from ..errors import InputError
-from ..formulas.formula import FUNCTIONS, VARIABLES, Formula
+from ..formulas.formula import RESERVED, Formula
 
-_RESERVED = {*VARIABLES, *FUNCTIONS, "pi", "i", "epsilon"}
 _LONGEST_CHAIN = 20
 
 
@@ -21,7 +20,7 @@ class Constants(Mapping[str, complex]):
         for name, value in parameters.items():
             # As Python's parser spells the name, so that the micro sign finds the letter mu.
             spelling = unicodedata.normalize("NFKC", name)
-            if not name.isidentifier() or keyword.iskeyword(spelling) or spelling in _RESERVED:
+            if not name.isidentifier() or keyword.iskeyword(spelling) or spelling in RESERVED:
                 raise InputError(
                     f"parameters.{name}: this name is reserved or not a single word. Choose another."
                 )

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from .operations import COMPARISONS, FUNCTIONS, SYNONYMS, Call
+from .operations import COMPARISONS, FUNCTIONS, Call
 
 # Each operation's value f, and then its derivatives by its arguments a and b, unless it is flat.
 _RULES: dict[str, tuple[str, ...]] = {
@@ -44,9 +44,23 @@ _RULES: dict[str, tuple[str, ...]] = {
     "arctanh": ("arctanh({a})", "1 / (1 - {a} * {a})"),
     "erf": ("erf({a})", "2 / sqrt(pi) * exp(-{a} * {a})"),
     "erfc": ("erfc({a})", "-2 / sqrt(pi) * exp(-{a} * {a})"),
+    "expm1": ("expm1({a})", "{f} + 1"),
+    "log1p": ("log1p({a})", "1 / (1 + {a})"),
+    "cbrt": ("cbrt({a})", "1 / (3 * {f} * {f})"),
+    # Near zero the derivative would cancel, so it is a Taylor series there.
+    "sinc": (
+        "where({a} == 0, 1.0, sin({a}) / {a})",
+        "where(abs({a}) < 0.03, {a} * ({a} ** 2 / 30 - {a} ** 4 / 840 - 1 / 3), (cos({a}) - {f}) / {a})",
+    ),
+    "gamma": ("gamma({a})", "{f} * digamma({a})"),
+    # The order a is never a variable.
+    "besselj": ("besselj({a}, {b})", "0.0", "(besselj({a} - 1, {b}) - besselj({a} + 1, {b})) / 2"),
+    "bessely": ("bessely({a}, {b})", "0.0", "(bessely({a} - 1, {b}) - bessely({a} + 1, {b})) / 2"),
+    "besseli": ("besseli({a}, {b})", "0.0", "(besseli({a} - 1, {b}) + besseli({a} + 1, {b})) / 2"),
+    "besselk": ("besselk({a}, {b})", "0.0", "-(besselk({a} - 1, {b}) + besselk({a} + 1, {b})) / 2"),
     "sign": ("sign({a})",),
     "heaviside": ("(1 + sign({a})) / 2",),
-    **{sign: (f"({{a}} {sign} {{b}}) * 1.0",) for sign in COMPARISONS},
+    **{sign: (f"({{a}} {sign} {{b}}) * 1.0",) for sign in (*COMPARISONS, "==", "!=")},
     "not": ("({a} == 0) * 1.0",),
     "and": ("(({a} != 0) & ({b} != 0)) * 1.0",),
     "or": ("(({a} != 0) | ({b} != 0)) * 1.0",),
@@ -75,7 +89,7 @@ class _Definition:
         """The name of a tree's value, and a function that writes its gradient times a given weight."""
         if not isinstance(tree, Call):
             return str(tree), lambda weight: {tree: weight} if tree in self._variables else {}
-        name, arguments = SYNONYMS.get(tree.name, tree.name), tree.arguments
+        name, arguments = tree
         if name in ("and", "or") and len(arguments) > 2:
             arguments = tuple(
                 Call(name, half) if half[1:] else half[0] for half in (arguments[::2], arguments[1::2])

@@ -2,9 +2,8 @@
 
 import ast
 import copy
+import functools
 import itertools
-import re
-import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
@@ -12,8 +11,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import InputError
-from ..validation import show, suggestion
-from .operations import FUNCTIONS, Call, branches, fold
+from ..validation import show
+from . import hints, limits
+from .operations import Call, branches, fold
+from .spelling import as_python
+from .synonyms import ARGUMENTS, DEFINITIONS, argument_counts
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 150
@@ -36,26 +38,17 @@ _OPERATORS: dict[type, str] = {
     ast.LtE: "<=",
     ast.Gt: ">",
     ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.Invert: "not",
 }
-_SIGNS = {
-    "−": "-",
-    "–": "-",
-    "‐": "-",
-    "‑": "-",
-    "×": "*",
-    "·": "*",
-    "⋅": "*",
-    "^": "**",
-    "≤": "<=",
-    "≥": ">=",
-}
-_ALIASES = {"π": "pi", "ε": "epsilon"}
-
-
-def _as_python(text: str) -> str:
-    text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: "^" + unicodedata.normalize("NFKC", power[0]), text)
-    text = " ".join(text.translate(str.maketrans(_SIGNS)).split())
-    return re.sub(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)i\b", r"\1j", text)
+_ALIASES = {"π": "pi", "Pi": "pi", "PI": "pi", "M_PI": "pi", "ε": "epsilon"}
+_RESERVED_FUNCTIONS = (
+    "sin cos tan sinh cosh tanh sech arcsin arccos arctan asin acos atan arcsinh arccosh arctanh exp log ln "
+    "log10 sqrt erf erfc abs sign floor heaviside real imag conj arctan2 atan2 hypot min max where"
+)
+# No parameter can have these names. One may have any other function's, which it then hides.
+RESERVED = frozenset({*VARIABLES, "pi", "i", "epsilon", *_RESERVED_FUNCTIONS.split()})
 
 
 class Formula:
@@ -77,7 +70,7 @@ class Formula:
         self.variables: set[str] = set()
         self._constants = {} if constants is None else constants
         syntax = self._parse()
-        self.tree = self._evaluate(self._convert(syntax, 0), {})
+        self.tree = self._evaluate(fold, self._convert(syntax, 0), {})
         self.canonical = ast.unparse(syntax)
         del self._constants
         if not self.variables and not np.isfinite(self.tree):
@@ -99,13 +92,23 @@ class Formula:
 
     def at_points(self, coordinates: Mapping[str, np.ndarray]) -> Callable[[float], Any]:
         """The formula as a function of t. Its parts without t are computed here, once."""
-        tree = self._evaluate(self.tree, coordinates)
-        return lambda time: self._evaluate(tree, {"t": np.float64(time)})
+        tree = self._evaluate(limits.evaluate, self.tree, coordinates)
 
-    def _evaluate(self, tree: Any, values: Mapping[str, Any]) -> Any:
+        def at_time(time: float) -> Any:
+            faults: list[str] = []
+            now = {"t": np.float64(time)}
+            values = self._evaluate(fold, tree, now, lambda fault, _: faults.append(fault))
+            if faults and np.isnan(values).any():
+                return self._evaluate(limits.evaluate, self.tree, {**coordinates, **now})
+            return values
+
+        return at_time
+
+    def _evaluate(self, how: Callable, tree: Any, values: Mapping[str, Any], on_nan: Any = None) -> Any:
+        """`on_nan` is called if a NaN arises, which is cheaper than searching for one."""
         try:
-            with np.errstate(all="ignore"):
-                return fold(tree, values)
+            with np.errstate(all="ignore", invalid="call" if on_nan else "ignore", call=on_nan):
+                return how(tree, values)
         except TypeError:
             self.refuse("it gives a complex number to an operation that takes real ones")
 
@@ -115,7 +118,7 @@ class Formula:
     def _parse(self) -> ast.expr:
         if len(self.text) > MAX_LENGTH:
             self.refuse(f"it is longer than the limit of {MAX_LENGTH} characters")
-        source = _as_python(self.text)
+        source = as_python(self.text)
         if "#" in source:
             self.refuse("a comment belongs outside the quotes")
         try:
@@ -127,7 +130,10 @@ class Formula:
         except (SyntaxError, ValueError) as error:
             if "too many nested" in str(error):
                 self.refuse(f"it is nested deeper than the limit of {MAX_DEPTH}")
-            self.refuse(_syntax_hint(source))
+            self._refuse_habit(hints.syntax_fault(source))
+
+    def _refuse_habit(self, cause: str) -> NoReturn:
+        self.refuse(hints.foreign_habit(self.text) or cause)
 
     def _convert(self, node: ast.AST, depth: int) -> Any:
         if depth > MAX_DEPTH:
@@ -155,23 +161,31 @@ class Formula:
             ):
                 sides = itertools.pairwise(call("and", left, *rest).arguments)
                 tests = [Call(_OPERATORS[type(op)], pair) for op, pair in zip(orders, sides, strict=True)]
-                # A middle part is evaluated twice, so chains in chains double the work at each level.
-                if sum(1 for test in tests for _ in branches(test)) > _MOST_OPERATIONS:
-                    self.refuse("its chains of comparisons are nested too deeply")
-                return tests[0] if len(tests) == 1 else Call("and", tuple(tests))
+                return self._bounded(tests[0] if len(tests) == 1 else Call("and", tuple(tests)))
+            case ast.IfExp(test=test, body=first, orelse=second):
+                return call("where", test, first, second)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                return call(self._function(name, len(arguments)), *arguments)
+                return self._call(call(self._function(name, len(arguments)), *arguments))
+            case ast.Call(func=ast.Attribute() | ast.Lambda()):
+                pass
+            case ast.Call(func=factor, keywords=[]):
+                self._convert(factor, depth + 1)
+                self._refuse_habit("* is missing before a bracket. Write every product with *")
             case ast.Tuple():
-                self.refuse("it has a stray comma. Write decimals with a point, not a decimal comma")
-            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
-                self.refuse("join conditions with 'and' and 'or'")
-            case ast.Attribute(value=ast.Name(id="np" | "numpy" | "math" as module)):
-                self.refuse(f"leave out '{module}.'")
-            case ast.Call(func=ast.Attribute() as function):
-                self._convert(function, depth + 1)
-        self.refuse(
-            "only numbers, names, + - * / ^ %, < <= > >=, and, or, not and function calls are allowed"
-        )
+                self._refuse_habit(f"it has a stray comma. {hints.DECIMAL_COMMA}")
+        self._refuse_habit(hints.ALLOWED)
+
+    def _call(self, call: Call) -> Any:
+        if (key := (call.name, len(call.arguments))) not in DEFINITIONS:
+            return call
+        arguments = dict(zip(ARGUMENTS, call.arguments, strict=False))
+        return self._bounded(_substituted(_definition(key), arguments))
+
+    def _bounded(self, tree: Call) -> Call:
+        """Where an argument is evaluated twice, nesting doubles the work at each level."""
+        if sum(1 for _ in branches(tree)) > _MOST_OPERATIONS:
+            self.refuse("its comparisons or functions are nested too deeply")
+        return tree
 
     def _name(self, node: ast.Name) -> Any:
         name = node.id if node.id in self._constants else _ALIASES.get(node.id, node.id)
@@ -187,28 +201,29 @@ class Formula:
         if name in CONSTANTS:
             node.id = name
             return np.array(CONSTANTS[name])[()]
-        if name in FUNCTIONS:
-            self.refuse(f"the function {name} needs its argument in brackets")
-        known = [*self._allowed, *CONSTANTS, *self._constants]
-        self.refuse(f"the name '{name}' is unknown. {suggestion(name, known)}")
+        if name in RESERVED and argument_counts(name):
+            self.refuse(hints.missing_brackets(name))
+        self.refuse(hints.unknown_name(name, [*self._allowed, *CONSTANTS, *self._constants]))
 
     def _function(self, name: str, count: int) -> str:
-        if name in (*self._allowed, *CONSTANTS, *self._constants):
-            self.refuse(f"write {name}*(…) for a product")
-        if name not in FUNCTIONS:
-            self.refuse(f"the function '{name}' is unknown. {suggestion(name, FUNCTIONS)}")
-        expected = FUNCTIONS[name][1]
-        if count != expected:
-            hint = ". Write decimals with a point, not a decimal comma" if count > expected else ""
-            self.refuse(f"{name} takes {expected} argument{'s' * (expected > 1)}, not {count}{hint}")
-        return name
+        if name in (*self._allowed, *CONSTANTS, *self._constants, *_ALIASES):
+            hidden = f". The function {name} is hidden by that name" * bool(argument_counts(name))
+            self._refuse_habit(f"write {name}*(…) for a product{hidden}")
+        if not (counts := argument_counts(name)):
+            self._refuse_habit(hints.unknown_function(name))
+        if count not in counts:
+            self.refuse(hints.wrong_count(name, count, self.text))
+        if count > counts[0] and hints.may_have_decimal_comma(self.text):
+            self.refuse(f"a comma between digits is ambiguous. Put a space after it. {hints.DECIMAL_COMMA}")
+        return name.lower()
 
 
-def _syntax_hint(source: str) -> str:
-    if not source:
-        return "it is empty"
-    if re.search(r"\d,\d", source):
-        return "it cannot be read. Write decimals with a point, not a decimal comma"
-    if source.count("(") != source.count(")"):
-        return "its brackets do not match"
-    return "it cannot be read. Write every product with *, as in 2*x"
+@functools.cache
+def _definition(key: tuple[str, int]) -> Call:
+    return Formula(key[0], DEFINITIONS[key], variables=ARGUMENTS).tree
+
+
+def _substituted(tree: Any, arguments: Mapping[str, Any]) -> Any:
+    if isinstance(tree, Call):
+        return Call(tree.name, tuple(_substituted(part, arguments) for part in tree.arguments))
+    return arguments[tree] if isinstance(tree, str) else tree

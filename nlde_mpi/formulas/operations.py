@@ -19,22 +19,36 @@ def _indicator(test: Callable) -> Callable:
 
 
 def _special(name: str) -> Callable:
-    def function(value: Any) -> Any:
+    def function(*values: Any) -> Any:
         import scipy.special  # Slow to import, and rarely needed.
 
-        return getattr(scipy.special, name)(value)
+        return getattr(scipy.special, name)(*values)
 
     return function
 
 
-_NUMPY_NAMES = "sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh arctanh exp log log10 sqrt"
-# Name: (function, number of arguments).
+def _are_equal(first: Any, second: Any) -> Any:
+    """Up to round-off, since the grid point that is meant to be 0 or 0.3 seldom is so exactly."""
+    return np.isclose(first, second, rtol=1e-12, atol=1e-12) * 1.0
+
+
+_NUMPY_NAMES = (
+    "sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh arctanh exp expm1 log log10 log1p "
+    "sqrt cbrt abs real imag conj floor"
+)
+# Name: (SciPy's name, number of arguments).
+IN_SCIPY = {
+    **{"gamma": ("gamma", 1), "digamma": ("psi", 1)},
+    **{f"bessel{kind}": (f"{kind}v", 2) for kind in "jyik"},
+}
+# Name: (function, number of arguments). `synonyms` defines more from these.
 FUNCTIONS: dict[str, tuple[Callable, int]] = {
-    **{name: (getattr(np, name), 1) for name in [*_NUMPY_NAMES.split(), "abs", "real", "imag", "conj"]},
+    **{name: (getattr(np, name), 1) for name in _NUMPY_NAMES.split()},
     **{name: (_special(name), 1) for name in ("erf", "erfc")},
+    **{name: (_special(own), count) for name, (own, count) in IN_SCIPY.items()},
     "sech": (lambda value: 1 / np.cosh(value), 1),
+    "sinc": (lambda value: np.where(value == 0, 1, np.sin(value) / value)[()], 1),
     "sign": (lambda value: np.sign(_real(value)), 1),
-    "floor": (np.floor, 1),
     "heaviside": (lambda value: np.heaviside(value, 0.5), 1),
     "arctan2": (np.arctan2, 2),
     "hypot": (np.hypot, 2),
@@ -42,8 +56,6 @@ FUNCTIONS: dict[str, tuple[Callable, int]] = {
     "max": (lambda a, b: np.maximum(_real(a), _real(b)), 2),
     "where": (lambda test, a, b: np.where(test, a, b)[()], 3),
 }
-SYNONYMS = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2", "ln": "log"}
-FUNCTIONS |= {synonym: FUNCTIONS[name] for synonym, name in SYNONYMS.items()}
 OPERATIONS: dict[str, Callable] = {
     **{name: function for name, (function, _) in FUNCTIONS.items()},
     "+": operator.add,
@@ -61,6 +73,8 @@ OPERATIONS: dict[str, Callable] = {
     "<=": _indicator(np.less_equal),
     ">": _indicator(np.greater),
     ">=": _indicator(np.greater_equal),
+    "==": _are_equal,
+    "!=": lambda first, second: 1 - _are_equal(first, second),
 }
 COMPARISONS = ("<", "<=", ">", ">=")
 

@@ -18,7 +18,7 @@ _NAMES = {
     **{"bitwise_and": "and", "bitwise_or": "or", "invert": "not"},
     **{"absolute": "abs", "minimum": "min", "maximum": "max", "negative": "negative"},
 }
-del _NAMES["min"], _NAMES["max"], _NAMES["heaviside"]  # NumPy's take other arguments.
+del _NAMES["min"], _NAMES["max"], _NAMES["heaviside"], _NAMES["sinc"]  # NumPy's are not these.
 
 
 class _StandIn(NDArrayOperatorsMixin):

@@ -7,41 +7,26 @@ import functools
 import math
 from typing import Any
 
-import numpy as np
-
 from ..formulas.calculus import Derivatives
-from ..physics.dirac import BILINEARS
-from ..physics.energy_density import NUDGE, EnergyDensity
+from ..physics.energy_density import EnergyDensity
 from ..runtime.compiled import inline
+from .formulas import Ten, bilinears_of, compiled, gathering
 from .nonlinearity import Nonlinearity, Turning
 from .pointwise import (
     Matrix,
     Spinor,
-    alpha_density,
     cos_sin,
     densities,
     diagonal,
     minus_i,
     plus,
-    pseudoscalar_density,
-    scalar_at,
     scaled,
-    square,
     weighted,
 )
 
 # Lobatto's five-point rule on [0, 1]: a node, and the weights of the ends, that node and the middle.
 _NODE = (1 - math.sqrt(3 / 7)) / 2
 _WEIGHTS = 1 / 20, 49 / 180, 16 / 45
-_UFUNCS = "sin cos tan sinh cosh tanh arcsin arccos arctan arctan2 arcsinh arccosh arctanh exp log log10 sqrt"
-# What the code of `formulas.calculus` may name.
-_IN_KERNELS = {
-    **{name: getattr(np, name) for name in [*_UFUNCS.split(), "abs", "sign", "pi"]},
-    **{"erf": math.erf, "erfc": math.erfc},
-    "where": inline(lambda test, first, second: first if test else second),
-}
-# One number for each of BILINEARS.
-Ten = tuple[float, ...]
 
 
 def typed_nonlinearity(density: EnergyDensity, components: int) -> Nonlinearity:
@@ -89,15 +74,6 @@ def _flow_of(turning: Turning) -> Any:
     return flow
 
 
-def _gathering(are_numbers: tuple[bool, ...]) -> Any:
-    entries = (
-        f"c[{k}]" if is_number else f"at(c[{k}], window, i, j, n)" for k, is_number in enumerate(are_numbers)
-    )
-    scope = {"at": scalar_at}
-    exec(f"def gather(c, window, i, j, n): return ({''.join(f'{entry}, ' for entry in entries)})", scope)
-    return inline(scope["gather"])
-
-
 @functools.cache
 def _build(
     derivatives: Derivatives,
@@ -106,39 +82,15 @@ def _build(
     is_quadratic: bool,
     components: int,
 ) -> Nonlinearity:
-    value, gradient = map(inline, derivatives.functions(_IN_KERNELS))
+    value, gradient = compiled(derivatives)
     has_four = components == 4
-    has_rho, has_s, has_p, has_x, has_y, has_z, has_1, has_2, has_3, has_4 = (
-        name in used for name in BILINEARS
-    )
-    has_n = has_1 or has_2 or has_3 or has_4
+    has_s, has_p, has_x, has_y, has_z = (name in used for name in ("s", "p", "jx", "jy", "jz"))
+    has_n = bool(used & {"n1", "n2", "n3", "n4"})
     has_four_rates = has_n and has_four
     off_diagonal = has_p + has_x + has_y + has_z
 
-    @inline
-    def bilinears(psi: Spinor) -> Ten:
-        if has_four:
-            jx, jy, jz = alpha_density(psi)
-            p, n = pseudoscalar_density(psi), (square(psi[0]), square(psi[1]), square(psi[2]), square(psi[3]))
-            rho, s = densities(psi)
-        else:
-            across, n = psi[0].conjugate() * psi[3], (square(psi[0]), square(psi[3]), 0.0, 0.0)
-            rho, s, p = n[0] + n[1], n[0] - n[1], 2 * across.imag
-            jx, jy, jz = 2 * across.real, p, 0.0
-        # Unused ones are zero, so that they do not count in `mean_matrix`.
-        n1, n2, n3, n4 = n
-        return (
-            rho + NUDGE if has_rho else 0.0,
-            s + NUDGE if has_s else 0.0,
-            p + NUDGE if has_p else 0.0,
-            jx + NUDGE if has_x else 0.0,
-            jy + NUDGE if has_y else 0.0,
-            jz + NUDGE if has_z else 0.0,
-            n1 + NUDGE if has_1 else 0.0,
-            n2 + NUDGE if has_2 else 0.0,
-            n3 + NUDGE if has_3 else 0.0,
-            n4 + NUDGE if has_4 else 0.0,
-        )
+    # Unused ones are zero, so that they do not count in `mean_matrix`.
+    bilinears = bilinears_of(used, components)
 
     @inline
     def diagonal_of(g: Ten) -> tuple[float, float, float, float]:
@@ -251,4 +203,4 @@ def _build(
     flow = _flow_of(turning) if turning else integrated_flow
     is_diagonal = not (off_diagonal or has_four_rates)
     mean_matrix = quadratic_mean if is_quadratic else any_mean
-    return Nonlinearity(_gathering(are_numbers), flow, matrix, mean_matrix, energy, is_diagonal, turning)
+    return Nonlinearity(gathering(are_numbers), flow, matrix, mean_matrix, energy, is_diagonal, turning)

@@ -53,8 +53,10 @@ class EnergyDensity:
                 return f"c{len(coefficients) - 1}"
             if isinstance(tree, str):
                 return tree
-            if tree.name in ("floor", "%"):
-                formula.refuse(f"{tree.name} of the field has no derivative")
+            if tree.name in ("floor", "%", "digamma"):
+                formula.refuse(f"{tree.name} of the field has no derivative here")
+            if tree.name.startswith("bessel") and _has_field(tree.arguments[0]):
+                formula.refuse(f"the order of {tree.name} comes first, and cannot depend on the field")
             if tree.name == "^" and isinstance(exponent := tree.arguments[1], float):
                 if not (power := power * max(1, abs(exponent))) <= HIGHEST_POWER:
                     formula.refuse(f"a power of the field is above the limit of {HIGHEST_POWER}")

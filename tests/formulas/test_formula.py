@@ -7,7 +7,8 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from nlde_mpi import Equation, Grid, InputError, Simulation, Time
-from nlde_mpi.formulas.formula import FUNCTIONS, MAX_LENGTH, Formula
+from nlde_mpi.formulas.formula import MAX_LENGTH, Formula
+from nlde_mpi.formulas.operations import FUNCTIONS
 from nlde_mpi.physics.functions import complex_function
 
 X = np.array([-1.5, 0.25, 2.0])
@@ -55,8 +56,6 @@ def test_canonical_text_keeps_the_value_of_a_negative_constant():
         ("2x", "product with"),
         ("x(1 + x)", "for a product"),
         ("sinn(x)", "Did you mean 'sin'"),
-        ("np.sin(x)", "leave out 'np.'"),
-        ("(x > 0) & (x < 1)", "'and'"),
         ("x # + 1", "comment"),
         ("i < 1", "complex"),
         ("", "empty"),
@@ -65,8 +64,8 @@ def test_canonical_text_keeps_the_value_of_a_negative_constant():
         ("-" * 3000 + "x", "nested"),
         ("(" * 500 + "x" + ")" * 500, "nested"),
         ("x.real", "only numbers"),
-        ("[x][0]", "only numbers"),
-        ("(lambda: 1)()", "only numbers"),
+        ("[x][0]", "for a product"),
+        ("(lambda: 1)()", "reserved word"),
         ("True", "only numbers"),
     ],
     ids=lambda value: value[:20],
@@ -112,8 +111,8 @@ ATOMS = st.sampled_from(["x", "t", "pi", "i", "0", "2", "1e308", "9", "0.5", "2j
 EXPRESSIONS = st.recursive(
     ATOMS,
     lambda inner: (
-        st.tuples(inner, st.sampled_from([*"+-*/^%<>,", " and ", "**"]), inner).map("".join)
-        | st.builds("{}({})".format, st.sampled_from([*FUNCTIONS, "-", "not "]), inner)
+        st.tuples(inner, st.sampled_from([*"+-*/^%<>,|&", " and ", "**", ".^", "=="]), inner).map("".join)
+        | st.builds("{}({})".format, st.sampled_from([*FUNCTIONS, "coth", "ceil", "-", "not ", "~"]), inner)
     ),
 )
 

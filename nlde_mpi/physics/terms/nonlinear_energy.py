@@ -87,5 +87,8 @@ def _fault(density: EnergyDensity, components: int, values: Sequence[float]) -> 
     if not np.isfinite(forces(0.0)).all() or not forces(weakest).max() <= 0.5 * forces(weaker).max() + 1e-20:
         return "it has no derivative where the field vanishes. It must fall off faster than sqrt(rho)"
     if (forces(weak) > 1.5 * forces(weak, NUDGE**0.5) + 1e-9 * forces(weak, NUDGE**0.5).max()).any():
-        return "its derivative is infinite where a bilinear is zero. A power of abs(s) must be 1 or more"
+        return (
+            "its derivative is infinite, or an unsafe 0/0, where a bilinear is zero. "
+            "A power of abs(s) must be 1 or more, and sin(s)/s is safe as sinc(s)"
+        )
     return None

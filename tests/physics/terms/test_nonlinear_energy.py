@@ -37,16 +37,17 @@ def simulation(energy, psi=("exp(-x^2)", "0"), dimension=1, **terms):
     )
 
 
-@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"floor"}))
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"floor", "digamma"}))
 def test_each_function_has_its_value_and_derivative(name):
     function, count = FUNCTIONS[name]
     offset = 1.2 if name == "arccosh" else 0.2
-    arguments = [f"{offset} + rho", "0.1 + 3 * s", "s * rho"][:count]
+    weight = 0 if name.startswith("bessel") else 1
+    arguments = [f"{offset}{' + rho' * weight}", "0.1 + 3 * s", "s * rho"][:count]
     density = Equation(1, nonlinear_energy=f"s * {name}({', '.join(arguments)})").energy_density
 
     def energy(psi):
         rho, s = abs(psi[0]) ** 2 + abs(psi[1]) ** 2, abs(psi[0]) ** 2 - abs(psi[1]) ** 2
-        return s * function(*[offset + rho, 0.1 + 3 * s, s * rho][:count])
+        return s * function(*[offset + weight * rho, 0.1 + 3 * s, s * rho][:count])
 
     psi, change = np.array([0.5 + 0.2j, -0.3j]), 1e-6 * np.array([0.3 - 1j, 0.8 + 0.4j])
     (value,), (matrix,) = density.evaluate(psi[None])
