@@ -1,0 +1,1 @@
+"""Spectra: of a recorded series over frequency, and of a frame over free energy."""
