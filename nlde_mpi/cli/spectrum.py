@@ -16,18 +16,24 @@ _OF_SERIES, _OF_FRAME = ("start", "end"), ("time", "without")
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("directory", type=Path, metavar="DIR", help="the folder of a run")
     kinds = parser.add_mutually_exclusive_group(required=True)
-    kinds.add_argument("--of", metavar="NAME", help="a column of diagnostics.csv, or overlap_NAME for both its parts")
+    kinds.add_argument(
+        "--of", metavar="NAME", help="a column of diagnostics.csv, or overlap_NAME for both its parts"
+    )
     kinds.add_argument(
         "--distribution", action="store_true", help="the mass of a frame over the free energies, by sign"
     )
     parser.add_argument("--output", "-o", type=Path, metavar="FOLDER", help="where to write (default: DIR)")
-    parser.add_argument("--limits", type=float, nargs=2, metavar=("A", "B"), help="the part that the picture shows")
+    parser.add_argument(
+        "--limits", type=float, nargs=2, metavar=("A", "B"), help="the part that the picture shows"
+    )
     parser.add_argument("--format", choices=("png", "pdf", "svg"), default="png", help="default: png")
     series = parser.add_argument_group("with --of")
     series.add_argument("--start", type=float, metavar="T", help="leave out the rows before this time")
     series.add_argument("--end", type=float, metavar="T", help="leave out the rows after this time")
     frame = parser.add_argument_group("with --distribution")
-    frame.add_argument("--time", type=float, metavar="T", help="the frame nearest to this (default: the last)")
+    frame.add_argument(
+        "--time", type=float, metavar="T", help="the frame nearest to this (default: the last)"
+    )
     frame.add_argument(
         "--without",
         type=Path,

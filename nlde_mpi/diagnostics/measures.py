@@ -1,13 +1,15 @@
 """Integrals of the field, by reduction over the ranks."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..grid import AXIS_NAMES, Grid, mode_numbers
 from ..operators import sums
+from ..parallel.block import Window
 from ..parallel.collective import largest, total
+from ..parallel.field import Kernel
 from ..physics.functions import Function
 from ..physics.potentials import Samples
 from ..steppers.base import Stepper
@@ -26,8 +28,21 @@ def in_high_modes(grid: Grid, axis: int) -> np.ndarray:
     return modes > 0.8 * modes.max()
 
 
+class Reader(Protocol):
+    """Gives more columns, from the tiles that it is shown. Only `read` is not collective."""
+
+    def begin(self, time: float) -> None: ...
+
+    def read(self, tile: np.ndarray, window: Window, scale: float = 1.0) -> None: ...
+
+    def columns(self) -> dict[str, float]: ...
+
+
 class Diagnostics:
-    """Synchronises a stepper and measures its field. Energies use the stepper's own derivative."""
+    """Synchronises a stepper and measures its field. Energies use the stepper's own derivative.
+
+    point_readers, mode_readers: those that share its pass over the points, and that over the modes.
+    """
 
     def __init__(
         self, stepper: Stepper, regions: Mapping[str, Function], angular_momentum: bool, time: float
@@ -42,24 +57,28 @@ class Diagnostics:
         weights = [region_weights(region, grid, time) for region in regions.values()]
         self._regions = Samples(weights, self._field.decomposition, time)
         self._with_angular_momentum = angular_momentum
+        self.point_readers: list[Reader] = []
+        self.mode_readers: list[Reader] = []
 
-    def of_modes(self) -> dict[str, Any]:
+    def of_modes(self, time: float) -> dict[str, Any]:
         """The integrals `sums.IN_FOURIER`. A splitting gives them in the pass that synchronises it."""
         stepper, grid = self._stepper, self._field.grid
         spectral, equation = np.zeros(sum(sums.IN_FOURIER.values())), stepper.equation
         constants = self._modes, stepper.symbols, self._high, equation.epsilon, equation.rest_mass
-        stepper.synchronise_and_read_modes(sums.in_fourier, *constants, spectral)
+        kernel = _shared(sums.in_fourier, self.mode_readers, time, has_scale=True)
+        stepper.synchronise_and_read_modes(kernel, *constants, spectral)
         return sums.named(sums.IN_FOURIER, total(self._field.comm, spectral) * grid.size * grid.cell_volume)
 
     def measure(self, time: float, of_modes: Mapping[str, Any] | None = None) -> dict[str, float]:
         field, equation = self._field, self._stepper.equation
         grid, epsilon = field.grid, equation.epsilon
         # Fourier space first: a spectral stepper leaves the field halfway there.
-        of_modes = of_modes or self.of_modes()
+        of_modes = of_modes or self.of_modes(time)
         potentials = self._stepper.potentials.at(time)
+        kernel = _shared(sums.in_space, self.point_readers, time, has_scale=False)
         # A row per sum, because NumPy adds along rows pairwise, which keeps large grids accurate.
         *by_tile, peaks = np.array(
-            field.read_points(sums.in_space, self._points, self._edge, potentials.scalar, potentials.vector)
+            field.read_points(kernel, self._points, self._edge, potentials.scalar, potentials.vector)
         ).T
         by_tile += [field.read_points(sums.weighted_mass, weights) for weights in self._regions.at(time)]
         integrals = total(field.comm, np.sum(by_tile, axis=1)) * grid.cell_volume
@@ -88,6 +107,8 @@ class Diagnostics:
         row["peak_density"] = largest(field.comm, peaks.max())
         row |= {"high_mode_share": of_modes["high"] * per_mass, "edge_share": of_points["edge"] * per_mass}
         row |= {name: of_points[name] for name in self._region_names}
+        for reader in (*self.point_readers, *self.mode_readers):
+            row |= reader.columns()
         return {name: float(value) for name, value in (row | self._stepper.counters).items()}
 
     def _orbital(self) -> np.ndarray:
@@ -105,6 +126,19 @@ class Diagnostics:
             orbital[following] += moments[following] / grid.points[axis]
             orbital[preceding] -= moments[preceding] / grid.points[axis]
         return total(field.comm, orbital) * grid.cell_volume
+
+
+def _shared(kernel: Kernel, readers: Sequence[Reader], time: float, *, has_scale: bool) -> Kernel:
+    """The kernel, which from now on shows each of its tiles to the readers too."""
+    for reader in readers:
+        reader.begin(time)
+
+    def with_readers(tile: np.ndarray, window: Window, *arguments: Any) -> Any:
+        for reader in readers:
+            reader.read(tile, window, arguments[0] if has_scale else 1.0)
+        return kernel(tile, window, *arguments)
+
+    return with_readers if readers else kernel
 
 
 def _vector(name: str, values: np.ndarray, axes: str) -> dict[str, float]:

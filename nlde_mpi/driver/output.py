@@ -1,15 +1,30 @@
 """The [output] table."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from .. import validation as check
+from ..diagnostics.column_names import NAME, require_free_names
 from ..errors import InputError
 from ..grid import Grid
-from ..physics.functions import real_function
+from ..physics.functions import Function, real_function
+from ..physics.observables import Observable
 from ..storage.snapshot import Thinning
+from .overlap_states import StoredStates, count_of, from_case_file, read_overlap
+
+# More would take minutes to compile.
+_MOST_OBSERVABLES = 50
+
+
+def _read_by_name(read: Callable[[Any, str, Any], Any]) -> Any:
+    return check.read_by(lambda builder, key, table: builder.by_name(partial(read, builder), key, table))
+
+
+def _typed_observable(builder: Any, key: str, value: Any) -> Any:
+    return Observable(key, value, builder.constants) if isinstance(value, str) else value
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,8 @@ class Output:
     regions: conditions by name, such as {"right": "x > 0"}; the mass in each is measured.
     periodic_axes: those, such as "y" or "xz", along which waves are meant to wrap round without a warning.
     guards: False switches off the warnings about grid, box and step, as for timing a scheme.
+    observables: formulas by name, such as {"width": "x^2 * rho"}; the integral of each is measured.
+    overlaps: by name, "initial", a state, or {"states": folder}; the overlap with each is measured.
     """
 
     diagnostics_every: float | None = None
@@ -38,6 +55,8 @@ class Output:
     regions: Mapping[str, Any] = field(default_factory=dict, metadata=check.NAMED_FUNCTIONS)
     periodic_axes: str = ""
     guards: bool = True
+    observables: Mapping[str, Any] = field(default_factory=dict, metadata=_read_by_name(_typed_observable))
+    overlaps: Mapping[str, Any] = field(default_factory=dict, metadata=_read_by_name(from_case_file))
 
     def __post_init__(self) -> None:
         check.settle(
@@ -52,14 +71,32 @@ class Output:
             snapshot_precision=check.one_of("double", "single"),
             snapshot_content=check.one_of("psi", "density"),
             angular_momentum=check.flag,
-            regions=_regions,
+            regions=_table_of(real_function, 'right = "x > 0"'),
             periodic_axes=_axes,
             guards=check.flag,
+            observables=_table_of(_observable, 'width = "x^2 * rho"'),
+            overlaps=_table_of(read_overlap, 'back = "initial"'),
         )
+        if len(self.observables) > _MOST_OBSERVABLES:
+            raise InputError(f"output.observables has more than the limit of {_MOST_OBSERVABLES} entries.")
+        folders = [name for name, each in self.overlaps.items() if isinstance(each, StoredStates)]
+        require_free_names(self.observables, self.regions, self.overlaps, folders)
 
-    def check(self, grid: Grid) -> None:
+    def check(self, grid: Grid, components: int) -> None:
         for region in self.regions.values():
             region.check(grid)
+        for observable in self.observables.values():
+            observable.check(grid, components)
+
+    @property
+    def functions(self) -> list[Function]:
+        """All that are sampled on the grid."""
+        return [*self.regions.values(), *(f for each in self.observables.values() for f in each.functions)]
+
+    @property
+    def kept_fields(self) -> int:
+        """The states of the overlaps, which stay in memory."""
+        return sum(map(count_of, self.overlaps.values()))
 
     @property
     def thinning(self) -> Thinning:
@@ -76,10 +113,21 @@ def _axes(name: str, axes: Any) -> str:
     return "".join(axis for axis in "xyz" if axis in axes.lower())
 
 
-def _regions(name: str, regions: Any) -> dict[str, Any]:
-    if not isinstance(regions, Mapping):
-        raise InputError(f'{name} must be a table such as {{right = "x > 0"}}, not {check.show(regions)}.')
-    for key in regions:
-        if not isinstance(key, str) or not re.fullmatch(r"[\w-]{1,60}", key):
+def _table_of(read: Callable[[str, Any], Any], example: str) -> Callable[[str, Any], dict[str, Any]]:
+    """A check for a table whose keys are the user's own names."""
+
+    def checked(name: str, table: Any) -> dict[str, Any]:
+        if not isinstance(table, Mapping):
+            raise InputError(f"{name} must be a table such as {{{example}}}, not {check.show(table)}.")
+        for key in (key for key in table if not isinstance(key, str) or not NAME.fullmatch(key)):
             raise InputError(f"{name}: a name is up to 60 letters, digits, - and _, not {check.show(key)}.")
-    return {key: real_function(f"{name}.{key}", source) for key, source in regions.items()}
+        return {key: read(f"{name}.{key}", entry) for key, entry in table.items()}
+
+    return checked
+
+
+def _observable(name: str, value: Any) -> Observable:
+    if not isinstance(value, str | Observable):
+        hint = " A function of the frame can be a callback, whose values are recorded." * callable(value)
+        raise InputError(f'{name} must be a formula such as "x^2 * rho", not {check.show(value)}.{hint}')
+    return Observable(name, value) if isinstance(value, str) else value

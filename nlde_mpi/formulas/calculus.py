@@ -76,10 +76,9 @@ class _Definition:
         self._names = {f"v[{index}]": name for index, name in enumerate(variables)}
         self._names |= {f"c[{index}]": name for index, name in enumerate(coefficients)}
 
-    def text(self, name: str, results: Iterable[str]) -> str:
-        returned = f"return {', '.join(results)}\n"
+    def text(self, name: str, result: str) -> str:
         lines = [f"{part} = {code}" for code, part in self._names.items()]
-        return "\n    ".join([f"def {name}(v, c):", *lines, returned])
+        return "\n    ".join([f"def {name}(v, c):", *lines, f"return {result}\n"])
 
     def _line(self, code: str) -> str:
         """The name of the line that computes `code`, which equal parts of a formula share."""
@@ -138,22 +137,30 @@ def _power_rule(exponent: float) -> tuple[str, str]:
     return power(exponent), f"{exponent!r} * {power(exponent - 1)}"
 
 
-class Derivatives(NamedTuple):
-    """source defines value(v, c) and gradient(v, c), for tuples of the variables and of the coefficients."""
+class Code(NamedTuple):
+    """The source of some functions of (v, c), which are tuples of the variables and of the coefficients."""
 
     source: str
+    names: tuple[str, ...]
 
-    def functions(self, names: dict[str, Any] = _FOR_ARRAYS) -> tuple[Callable, Callable]:
-        scope = dict(names)
+    def functions(self, known: dict[str, Any] = _FOR_ARRAYS) -> list[Callable]:
+        scope = dict(known)
         exec(self.source, scope)
-        return scope["value"], scope["gradient"]
+        return [scope[name] for name in self.names]
+
+
+def values_code(trees: Iterable[Any], variables: tuple[str, ...], coefficients: tuple[str, ...]) -> Code:
+    """One function that gives a tuple of the trees' values. Their leaves are these names, and floats."""
+    definition = _Definition(variables, coefficients)
+    values = "".join(f"{definition.differentiated(tree)[0]}, " for tree in trees)
+    return Code(definition.text("values", values), ("values",))
 
 
 @functools.cache
-def differentiate(tree: Any, variables: tuple[str, ...], coefficients: tuple[str, ...]) -> Derivatives:
-    """The tree's leaves are these names, and floats as exponents."""
+def differentiate(tree: Any, variables: tuple[str, ...], coefficients: tuple[str, ...]) -> Code:
+    """Two functions: the tree's value and its gradient. Its leaves are these names, and floats."""
     definition = _Definition(variables, coefficients)
     value, gradient = definition.differentiated(tree)
-    source = definition.text("value", [value])
-    slopes = gradient("1.0")
-    return Derivatives(source + definition.text("gradient", [slopes.get(name, "0.0") for name in variables]))
+    source, slopes = definition.text("value", value), gradient("1.0")
+    source += definition.text("gradient", ", ".join(slopes.get(name, "0.0") for name in variables))
+    return Code(source, ("value", "gradient"))

@@ -191,7 +191,7 @@ class Formula:
         name = node.id if node.id in self._constants else _ALIASES.get(node.id, node.id)
         if name in self._allowed:
             if name in self._constants:
-                self.refuse(f"{name} is both a parameter and a bilinear of the field. Rename the parameter")
+                self.refuse(f"{name} is both a parameter and a bilinear or wavenumber. Rename the parameter")
             self.variables.add(name)
             return name
         if name in self._constants:

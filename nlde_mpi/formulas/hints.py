@@ -54,6 +54,12 @@ def may_have_decimal_comma(source: str) -> bool:
     return bool(re.search(r"(?<![\w.])\d+,\d+(?![\d.])", source))
 
 
+def conventions(text: str) -> list[str]:
+    """What the user should be told of the formulas in this text, since programs differ on it."""
+    has_sinc = re.search(r"(?i)(?<![\w.])sinc *[(\[{]", text)
+    return ["sinc(x) is sin(x)/x here. NumPy's and MATLAB's is sinc(pi*x)."] if has_sinc else []
+
+
 def foreign_habit(text: str) -> str | None:
     return next((hint for pattern, hint in _HABITS.items() if re.search(pattern, text)), None)
 

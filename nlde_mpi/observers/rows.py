@@ -9,9 +9,6 @@ class Rows(Observer):
     sees_start = False
 
     def begin(self) -> None:
-        self.every = (
-            None if self.algorithm.keeps_every_state else self.session.problem.output.diagnostics_every
-        )
         if self.algorithm.step == 0 and not len(self.session.series):
             with self.session.timing(self.activity):
                 self.observe()

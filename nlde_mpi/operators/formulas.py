@@ -9,10 +9,9 @@ import numpy as np
 from numba import types
 from numba.extending import get_cython_function_address
 
-from ..formulas.calculus import Derivatives
+from ..formulas.calculus import Code
 from ..formulas.operations import IN_SCIPY
 from ..physics.dirac import BILINEARS
-from ..physics.energy_density import NUDGE
 from ..runtime.compiled import inline
 from .pointwise import Spinor, alpha_density, densities, pseudoscalar_density, scalar_at, square
 
@@ -27,11 +26,9 @@ _NAMES = {
 }
 
 
-def compiled(derivatives: Derivatives) -> tuple[Any, Any]:
-    """The value and the gradient."""
-    special = {name: _from_scipy(name) for name in IN_SCIPY if f"{name}(" in derivatives.source}
-    value, gradient = derivatives.functions(special | _NAMES)
-    return inline(value), inline(gradient)
+def compiled(code: Code) -> list[Any]:
+    special = {name: _from_scipy(name) for name in IN_SCIPY if f"{name}(" in code.source}
+    return [inline(function) for function in code.functions(special | _NAMES)]
 
 
 @functools.cache
@@ -62,8 +59,8 @@ def gathering(are_numbers: tuple[bool, ...]) -> Any:
     return inline(scope["gather"])
 
 
-def bilinears_of(used: frozenset[str], components: int) -> Any:
-    """bilinears(psi): ten numbers, of which those that are not `used` are zero."""
+def bilinears_of(used: frozenset[str], components: int, nudge: float) -> Any:
+    """bilinears(psi): ten numbers with `nudge` added, or zero if they are not `used`."""
     has_four = components == 4
     has_rho, has_s, has_p, has_x, has_y, has_z, has_1, has_2, has_3, has_4 = (
         name in used for name in BILINEARS
@@ -81,16 +78,16 @@ def bilinears_of(used: frozenset[str], components: int) -> Any:
             jx, jy, jz = 2 * across.real, p, 0.0
         n1, n2, n3, n4 = n
         return (
-            rho + NUDGE if has_rho else 0.0,
-            s + NUDGE if has_s else 0.0,
-            p + NUDGE if has_p else 0.0,
-            jx + NUDGE if has_x else 0.0,
-            jy + NUDGE if has_y else 0.0,
-            jz + NUDGE if has_z else 0.0,
-            n1 + NUDGE if has_1 else 0.0,
-            n2 + NUDGE if has_2 else 0.0,
-            n3 + NUDGE if has_3 else 0.0,
-            n4 + NUDGE if has_4 else 0.0,
+            rho + nudge if has_rho else 0.0,
+            s + nudge if has_s else 0.0,
+            p + nudge if has_p else 0.0,
+            jx + nudge if has_x else 0.0,
+            jy + nudge if has_y else 0.0,
+            jz + nudge if has_z else 0.0,
+            n1 + nudge if has_1 else 0.0,
+            n2 + nudge if has_2 else 0.0,
+            n3 + nudge if has_3 else 0.0,
+            n4 + nudge if has_4 else 0.0,
         )
 
     return bilinears

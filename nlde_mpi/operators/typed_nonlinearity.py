@@ -7,8 +7,8 @@ import functools
 import math
 from typing import Any
 
-from ..formulas.calculus import Derivatives
-from ..physics.energy_density import EnergyDensity
+from ..formulas.calculus import Code
+from ..physics.energy_density import NUDGE, EnergyDensity
 from ..runtime.compiled import inline
 from .formulas import Ten, bilinears_of, compiled, gathering
 from .nonlinearity import Nonlinearity, Turning
@@ -76,7 +76,7 @@ def _flow_of(turning: Turning) -> Any:
 
 @functools.cache
 def _build(
-    derivatives: Derivatives,
+    derivatives: Code,
     used: frozenset[str],
     are_numbers: tuple[bool, ...],
     is_quadratic: bool,
@@ -90,7 +90,7 @@ def _build(
     off_diagonal = has_p + has_x + has_y + has_z
 
     # Unused ones are zero, so that they do not count in `mean_matrix`.
-    bilinears = bilinears_of(used, components)
+    bilinears = bilinears_of(used, components, NUDGE)
 
     @inline
     def diagonal_of(g: Ten) -> tuple[float, float, float, float]:

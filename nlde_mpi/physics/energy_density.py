@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..formulas.calculus import Derivatives, differentiate
-from ..formulas.formula import VARIABLES, Formula
+from ..formulas.calculus import Code, differentiate
+from ..formulas.coefficients import Parting
+from ..formulas.formula import Formula
 from ..formulas.operations import Call, branches
 from .dirac import BILINEARS, bilinear_matrices
 from .functions import Function, real_function
 
 # Added to each bilinear, so that a derivative which is 0/0 or 0·∞ at zero takes its limit.
 NUDGE = 1e-60
-# Beyond these, compiling would take minutes, and weak fields would underflow.
-MOST_OPERATIONS = 300
-HIGHEST_POWER = 100
 
 
 @dataclass(frozen=True)
@@ -37,40 +35,13 @@ class EnergyDensity:
 
     @classmethod
     def of(cls, formula: Formula) -> "EnergyDensity":
-        coefficients: list[Any] = []
-
-        def convert(tree: Any, power: float) -> Any:
-            if not _has_field(tree):
-                if isinstance(tree, complex) and tree.imag:
-                    formula.refuse(
-                        "an energy must be real, but this has a complex factor. For loss, use gain"
-                    )
-                is_number = not isinstance(tree, str | Call)
-                if is_number and not np.isfinite(tree):
-                    formula.refuse("a number in it is not finite")
-                part = float(tree.real) if is_number else real_function(formula.name, formula.part(tree))
-                coefficients.append(part)
-                return f"c{len(coefficients) - 1}"
-            if isinstance(tree, str):
-                return tree
-            if tree.name in ("floor", "%", "digamma"):
-                formula.refuse(f"{tree.name} of the field has no derivative here")
-            if tree.name.startswith("bessel") and _has_field(tree.arguments[0]):
-                formula.refuse(f"the order of {tree.name} comes first, and cannot depend on the field")
-            if tree.name == "^" and isinstance(exponent := tree.arguments[1], float):
-                if not (power := power * max(1, abs(exponent))) <= HIGHEST_POWER:
-                    formula.refuse(f"a power of the field is above the limit of {HIGHEST_POWER}")
-                return Call("^", (convert(tree.arguments[0], power), float(exponent)))
-            return Call(tree.name, tuple(convert(argument, power) for argument in tree.arguments))
-
-        if formula.variables <= set(VARIABLES):
-            formula.refuse(f"it does not depend on the field. Use some of {', '.join(BILINEARS)}")
-        if (
-            sum(isinstance(part, Call) and _has_field(part) for part in branches(formula.tree))
-            > MOST_OPERATIONS
-        ):
-            formula.refuse(f"it has more than the limit of {MOST_OPERATIONS} operations on the field")
-        return cls(convert(formula.tree, 1.0), tuple(coefficients), formula)
+        parting = Parting(BILINEARS, "For loss, use gain")
+        tree = parting.tree(formula)
+        parts = (
+            each if isinstance(each, float) else real_function(formula.name, each)
+            for each in parting.coefficients
+        )
+        return cls(tree, tuple(parts), formula)
 
     def __add__(self, other: "EnergyDensity") -> "EnergyDensity":
         count = len(self.coefficients)
@@ -109,7 +80,7 @@ class EnergyDensity:
         return of(self.tree)
 
     @property
-    def derivatives(self) -> Derivatives:
+    def derivatives(self) -> Code:
         return differentiate(self.tree, BILINEARS, tuple(f"c{n}" for n in range(len(self.coefficients))))
 
     def evaluate(
@@ -128,13 +99,18 @@ class EnergyDensity:
             return energy, np.einsum("mn,mab->nab", slopes, matrices)
 
 
+def lacking_bilinear(names: Collection[str], components: int | None, dimension: int) -> str | None:
+    """Why a field does not have all the bilinears among these names."""
+    if components == 2 and (lacking := sorted({"jz", "n3", "n4"}.intersection(names))):
+        return f"{lacking[0]} needs equation.components = 4"
+    if components == 2 and dimension == 2 and "p" in names:
+        return "in 2D with two components there is no p, because σ2 is α_y. Write jy"
+    return None
+
+
 @functools.cache
-def _for_arrays(derivatives: Derivatives) -> tuple[Callable, Callable]:
+def _for_arrays(derivatives: Code) -> list[Callable]:
     return derivatives.functions()
-
-
-def _has_field(tree: Any) -> bool:
-    return any(isinstance(part, str) and part in BILINEARS for part in branches(tree))
 
 
 def _renamed(tree: Any, names: dict[str, str]) -> Any:

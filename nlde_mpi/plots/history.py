@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.column_names import asked_for
 from ..diagnostics.drifts import drifts
 from ..storage.reader import StoredRun
 from .style import DASHES, page_width, picture
 
 Series = dict[str, np.ndarray]
 
+_BY_SIGN = "mass by sign of free energy"
 # For each panel, its axis label and the columns that it shows: a pattern, and the legend's entry.
 OBSERVABLES = (
     ("mass by component", {r"mass_(\d)": r"$\\psi_\1$"}),
-    ("mass by sign of energy", {r"mass_(positive|negative)": r"\1"}),
+    (_BY_SIGN, {r"mass_(positive|negative)": r"\1"}),
     ("mass", {r"mass_in_(.+)": r"\1", r"(absorbed|filtered|gained)_mass": r"\1"}),
     (
         "change of energy",
@@ -41,6 +43,8 @@ OBSERVABLES = (
 NEGLIGIBLE = 1e-4
 # What varies by less than this share of its value is drawn as a level line, not as magnified noise.
 LEVEL = 1e-3
+# Of a folder's states the fullest are drawn, down to this share of the largest population.
+_MOST_CURVES, _LEAST_POPULATION = 8, 1e-6
 
 
 def plot_conservation(path: Path, run: StoredRun) -> None:
@@ -66,12 +70,54 @@ def plot_observables(path: Path, run: StoredRun) -> None:
     panels = {
         label: curves for label, patterns in OBSERVABLES if (curves := _curves(run.diagnostics, patterns))
     }
+    notes = {}
+    if terms := _terms_beside_free(run.case["equation"]):
+        notes[_BY_SIGN] = f"projected without {terms}"
+    _plot_panels(path, run.diagnostics["time"], panels, notes)
+
+
+def has_own_columns(run: StoredRun) -> bool:
+    return bool(_own_panels(run.diagnostics))
+
+
+def plot_own_columns(path: Path, run: StoredRun) -> None:
+    """A panel for each typed observable and callback's value, and for the populations of each overlap."""
+    _plot_panels(path, run.diagnostics["time"], _own_panels(run.diagnostics), {})
+
+
+def _own_panels(diagnostics: Series) -> dict[str, Series]:
+    panels: dict[str, Series] = {}
+    for name in asked_for(diagnostics):
+        if match := re.fullmatch(r"population_(.+)_(\d+)", name):
+            panels.setdefault(f"populations of {match[1]}", {})[match[2]] = diagnostics[name]
+        elif not name.startswith("mass_in_"):
+            panels[name] = {"": diagnostics[name]}
+    for label, curves in panels.items():
+        fullest = sorted(curves, key=lambda name: -np.nan_to_num(curves[name]).max())[:_MOST_CURVES]
+        panels[label] = {name: series for name, series in curves.items() if name in fullest}
+    return panels
+
+
+def _terms_beside_free(equation: dict[str, Any]) -> str:
+    """Those that turn the spinors of each energy, which the free projection knows nothing of."""
+    present = [key for key in "ASP" if any(each != "0.0" for each in np.ravel(equation.get(key) or []))]
+    return ", ".join(f"${key}$" for key in present)
+
+
+def _plot_panels(path: Path, time: np.ndarray, panels: dict[str, Series], notes: dict[str, str]) -> None:
     columns = min(2 if len(panels) in (2, 4) else 3, max(1, int(page_width() / 2.3)))
     rows = math.ceil(len(panels) / columns)
     with picture(path, 2.0 * max(rows, 1)) as figure:
         for number, (label, curves) in enumerate(panels.items(), start=1):
             panel = figure.add_subplot(rows, columns, number)
-            _draw(panel, label, run.diagnostics["time"], curves)
+            # A column that was measured on a schedule of its own has gaps.
+            kept = np.isfinite([*curves.values()]).any(axis=0)
+            if kept.any():
+                _draw(panel, label, time[kept], {name: series[kept] for name, series in curves.items()})
+            if label in notes:
+                panel.set_ylabel(f"{panel.get_ylabel()}\n({notes[label]})")
+            if label.startswith("populations") and panel.get_ylim()[1] > 0:
+                panel.set(yscale="log", ylim=np.array([_LEAST_POPULATION, 2]) * panel.get_ylim()[1])
             if label == "peak density":
                 # It wobbles as the peak passes between grid points, which an axis from zero puts in scale.
                 panel.set_ylim(0, 1.05 * panel.get_ylim()[1])

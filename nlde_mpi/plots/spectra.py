@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .style import new_axes
+from .axes import new_axes
 
 # Below this share of the highest power lie the window's side lobes.
 _LEAST_POWER = 1e-9
@@ -26,7 +26,9 @@ def draw_spectrum(
     ax.plot(peaks["frequency"], heights, "o", markersize=3, color=curve.get_color())
     for place, height in zip(peaks["frequency"][:_PEAKS_LABELLED], heights, strict=False):
         text = f"{place:.4f}".replace("-", "−").replace("−0.0000", "0.0000")
-        ax.annotate(text, (place, height), (0, 4), textcoords="offset points", rotation=90, ha="center", size=7)
+        ax.annotate(
+            text, (place, height), (0, 4), textcoords="offset points", rotation=90, ha="center", size=7
+        )
     ax.set(yscale="log", ylim=(_LEAST_POWER * power.max(), 1e3 * power.max()))
     ax.set_xlim(_span(frequency, power > 10 * _LEAST_POWER * power.max()))
     return ax
@@ -34,7 +36,10 @@ def draw_spectrum(
 
 def draw_distribution(ax: Any, table: Mapping[str, np.ndarray], **look: Any) -> Any:
     ax = ax or new_axes()
-    energy, densities = table["kinetic_energy"], {sign: table[f"density_{sign}"] for sign in ("positive", "negative")}
+    energy, densities = (
+        table["kinetic_energy"],
+        {sign: table[f"density_{sign}"] for sign in ("positive", "negative")},
+    )
     least = _LEAST_DENSITY * max(density.max() for density in densities.values())
     ax.set(xlabel="kinetic energy of the free operator", ylabel="mass per unit energy")
     if not least:

@@ -168,6 +168,12 @@ def test_a_parameter_may_have_the_name_of_a_newer_function(tmp_path):
         load_case(write_case(tmp_path, case.replace('"V"', '"gamma(x + 5)"')))
 
 
+@pytest.mark.parametrize(("text", "is_told"), [("sinc(x)", True), ("np.sinc(x)", False)])
+def test_a_run_states_which_sinc_it_took(text, is_told, capsys):
+    Simulation(Equation(1, V=text), Grid([(-4, 4)], [8]), [1, 0], Time("tsfp", 0.1, 0)).run()
+    assert ("sinc(x) is sin(x)/x" in capsys.readouterr().out) == is_told
+
+
 def test_the_newer_functions_are_compiled_in_an_energy():
     energy = "rho.^2 .* (sinc(9*s) + j0(3*rho) + gamma(1 + rho) + cbrt(1 + s) + log1p(rho)*(s > 0 && s ~= 7))"
     grid = Grid([(-9, 10)], [95])

@@ -102,7 +102,7 @@ def _projection(frame: Fields, states: Sequence[Fields]) -> tuple[np.ndarray, fl
     if not states:
         return np.zeros(0), 0.0
     products = np.zeros((len(states) + 1,) * 2, complex)
-    for slab in _slabs(frame.shape, 0, PIECE_POINTS // len(products)):
+    for slab in _slabs(frame.shape, 0, len(products)):
         rows = np.array([each.psi[slab].ravel() for each in (*states, frame)], complex)
         products += rows.conj() @ rows.T
     gram, overlaps = products[:-1, :-1], products[:-1, -1]
@@ -110,12 +110,12 @@ def _projection(frame: Fields, states: Sequence[Fields]) -> tuple[np.ndarray, fl
     return shares, np.vdot(overlaps, shares).real
 
 
-def _slabs(shape: Sequence[int], axis: int, points: int = PIECE_POINTS) -> list[tuple[slice, ...]]:
-    """Indices that cut a field across one axis, if it has that axis."""
+def _slabs(shape: Sequence[int], axis: int, fields: int = 1) -> list[tuple[slice, ...]]:
+    """Indices that cut across an axis, if there is one. `fields` are held at once."""
     whole = [slice(None)] * (1 + len(shape))
     if axis >= len(shape):
         return [tuple(whole)]
-    parts = runs(shape[axis], points * shape[axis] // math.prod(shape))
+    parts = runs(shape[axis], PIECE_POINTS * shape[axis] // (fields * math.prod(shape)))
     return [(*whole[: axis + 1], part, *whole[axis + 2 :]) for part in parts]
 
 

@@ -58,7 +58,9 @@ class Transform:
         if not self.is_real:
             return samples
         weights = np.sqrt(np.kaiser(self._count, _BETA))
-        return samples.real - np.polynomial.Polynomial.fit(self._steps, samples.real, 1, w=weights)(self._steps)
+        return samples.real - np.polynomial.Polynomial.fit(self._steps, samples.real, 1, w=weights)(
+            self._steps
+        )
 
     def peaks(self, noise: float) -> list[Peak]:
         """Sharp lines, and the maxima that they do not explain. `noise`: no height below it counts."""

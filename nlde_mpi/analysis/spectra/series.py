@@ -47,7 +47,8 @@ class Spectrum:
 
     def __repr__(self) -> str:
         rows = list(zip(*self.peaks.values(), strict=True))
-        lines = [f"The spectrum of {self.name} has {len(rows)} peak{'s' * (len(rows) != 1)}; 2π/T = {self.resolution:.3g}"]
+        count = f"{len(rows)} peak{'s' * (len(rows) != 1)}"
+        lines = [f"The spectrum of {self.name} has {count}; 2π/T = {self.resolution:.3g}"]
         lines += [f"{'frequency':>18} {'weight':>12}  decay rate"] * bool(rows)
         for frequency, weight, decay in rows[:_PEAKS_SHOWN]:
             kind = "no sharp line" if math.isnan(decay) else f"{decay:.2g}"
@@ -101,7 +102,9 @@ def _series(
     if name not in rows and name not in pairs:
         hint = f"Did you mean 'overlap_{name}'?" * (f"overlap_{name}" in pairs)
         known = [*pairs, *(each for each in rows if each not in ("time", "step"))]
-        raise InputError(f"The run has no series {check.show(name)}. {hint or check.suggestion(str(name), known)}")
+        raise InputError(
+            f"The run has no series {check.show(name)}. {hint or check.suggestion(str(name), known)}"
+        )
     values = rows[name] if name in rows else rows[f"{name}_real"] + 1j * rows[f"{name}_imag"]
     times, kept = rows["time"], np.isfinite(values)
     slack = 1e-12 * times[-1]
@@ -128,9 +131,9 @@ def _doubts(
         yield Finding(f"{name} dies out early, so only the falling half of the window was applied.")
     if abs(centre) > samples.limit:
         yield Finding(
-            f"The sampling aliases: rows {samples.interval:.4g} apart cannot follow the mean energy {centre:.8g}. "
-            f"Each peak was placed within {samples.limit:.4g} of that, and any other is off by a multiple of "
-            f"{2 * samples.limit:.6g}."
+            f"The sampling aliases: rows {samples.interval:.4g} apart cannot follow the mean energy "
+            f"{centre:.8g}. Each peak was placed within {samples.limit:.4g} of that. One that lies further "
+            f"away is off by a multiple of {2 * samples.limit:.6g}."
         )
     reaches = list(_reaches(source, name, centre))
     outer = transform.heights[np.abs(transform.frequencies) > 0.9 * np.pi]

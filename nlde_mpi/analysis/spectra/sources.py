@@ -6,8 +6,8 @@ from typing import Any
 
 from ... import validation as check
 from ...errors import InputError
+from ...results.on_disk import Frame, Run, open_run
 from ...storage.fields import Fields
-from ...storage.reader import Frame, Run, open_run
 
 
 def opened(source: Any) -> Any:
@@ -32,7 +32,9 @@ def whole_frames(source: Any) -> list[Fields]:
     frames = [*source.snapshots, *source.checkpoints] if isinstance(source, Run) else [source]
     by_time = {frame.time: frame for frame in frames if _is_whole(frame)}
     if not by_time:
-        raise InputError(f"{frames[-1].origin} is a thinned snapshot, but all of psi is needed. Use a checkpoint.")
+        raise InputError(
+            f"{frames[-1].origin} is a thinned snapshot, but all of psi is needed. Use a checkpoint."
+        )
     return [by_time[time] for time in sorted(by_time)]
 
 

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...formulas.formula import VARIABLES, Formula
 from ...grid import Grid
 from ..dirac import BILINEARS, sample_spinors
-from ..energy_density import NUDGE, EnergyDensity
+from ..energy_density import NUDGE, EnergyDensity, lacking_bilinear
 from ..functions import Function, real_function
 from .base import NonlinearTerm, Peak
 
@@ -55,11 +55,9 @@ class NonlinearEnergy(NonlinearTerm):
 
     def check(self, grid: Grid, components: int | None) -> None:
         super().check(grid, components)
-        refuse, used = self.value.formula.refuse, self.density.bilinears
-        if components == 2 and (lacking := sorted(used & {"jz", "n3", "n4"})):
-            refuse(f"{lacking[0]} needs equation.components = 4")
-        if components == 2 and grid.dimension == 2 and "p" in used:
-            refuse("in 2D with two components there is no p, because σ2 is α_y. Write jy")
+        refuse = self.value.formula.refuse
+        if fault := lacking_bilinear(self.density.bilinears, components, grid.dimension):
+            refuse(fault)
         mesh = np.ix_(*(grid.coordinates(axis)[[int(0.46 * n)]] for axis, n in enumerate(grid.points)))
         values = [function.on(mesh)(0.0).item() for function in self.functions]
         try:
