@@ -13,6 +13,8 @@ from .version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
     # For editors and type checkers.
+    from .analysis.spectra.distribution import distribution as distribution
+    from .analysis.spectra.series import spectrum as spectrum
     from .case import load_case as load_case
     from .case import load_stationary as load_stationary
     from .errors import InputError as InputError
@@ -55,6 +57,8 @@ if _launch.launched_size() > 1:
 
 _NAMES_BY_MODULE = {
     "studies.convergence.search": ("converge",),
+    "analysis.spectra.distribution": ("distribution",),
+    "analysis.spectra.series": ("spectrum",),
     "studies.sweeps.running": ("sweep",),
     "studies.sweeps.table": ("open_sweep",),
     "case": ("load_case", "load_stationary"),

@@ -14,6 +14,7 @@ from support import CLEAN_ENVIRONMENT, ROOT, mpiexec, paper_problem, python
 import nlde_mpi as nlde
 from nlde_mpi.case.tables import TABLES, keys_of
 from nlde_mpi.formulas import formula
+from nlde_mpi.formulas.operations import FUNCTIONS
 from nlde_mpi.physics.states import KINDS
 from nlde_mpi.steppers import METHODS
 
@@ -95,7 +96,8 @@ def test_the_case_reference_lists_exactly_the_keys_and_their_defaults():
 
 
 def test_every_function_method_and_state_key_is_described():
-    assert {*formula.FUNCTIONS, *METHODS} <= quoted_names(page("case-file.md"))
+    assert set(FUNCTIONS) <= quoted_names(page("formulas.md"))
+    assert set(METHODS) <= quoted_names(page("case-file.md"))
     assert f"{formula.MAX_LENGTH:,} characters" in page("case-file.md")
     assert f"| {formula.MAX_DEPTH} |" in page("case-file.md")
     assert set(METHODS) <= quoted_names(page("methods.md"))

@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from ..diagnostics.guards import Subject
-from ..diagnostics.measures import Diagnostics
 from ..driver.algorithm import Algorithm
 from ..driver.archive import Checkpoint
+from ..driver.measurement import Measurement
 from ..driver.session import Session
 from ..errors import InputError
 from ..findings import Finding, Topic
@@ -55,9 +55,8 @@ class StationaryStates(Algorithm):
     def start(self) -> None:
         field, problem = self.session.field, self.session.problem
         self.space, self.stepper = Space(field, problem.equation), Tsfp(field, problem.equation)
-        self._diagnostics = Diagnostics(
-            self.stepper, problem.output.regions, problem.output.angular_momentum, 0.0
-        )
+        self._diagnostics = Measurement(self.session, self.stepper, 0.0)
+        self._diagnostics.start(field_is_initial=False)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         header = checkpoint.header

@@ -6,10 +6,10 @@ from typing import Any
 
 from ..diagnostics.balance import MassBalance
 from ..diagnostics.guards import Subject
-from ..diagnostics.measures import Diagnostics
 from ..driver.algorithm import Algorithm
 from ..driver.archive import Checkpoint
 from ..driver.fft_choice import describe_fft
+from ..driver.measurement import Measurement
 from ..driver.reporter import duration
 from ..driver.session import Session
 from ..errors import InputError
@@ -61,13 +61,13 @@ class TimeStepping(Algorithm):
     def start(self) -> None:
         super().start()
         self._make_stepper()
+        self._diagnostics.start()
         self._begin(self.stepper.mass())
 
     def _make_stepper(self) -> None:
-        session, output = self.session, self.session.problem.output
-        method = self._table.stepper_class
+        session, method = self.session, self._table.stepper_class
         self.stepper = session.keep(method(session.field, session.problem.equation, self._options, self.time))
-        self._diagnostics = Diagnostics(self.stepper, output.regions, output.angular_momentum, self.time)
+        self._diagnostics = Measurement(session, self.stepper, self.time)
 
     def _begin(self, first_mass: float) -> None:
         self._first = self._whole_at = self.step
@@ -92,6 +92,7 @@ class TimeStepping(Algorithm):
         stepper = self.stepper
         keeps_history = checkpoint.has_same_physics and header.case["time"]["method"] == table.method
         with self.session.timing("I/O"):
+            self._diagnostics.restore(checkpoint)
             checkpoint.read(self._arrays() if keeps_history else {"psi": field.distributed()})
         field.require_range_of_messages()
         stepper.history_step = header.state["history_step"] if keeps_history else 0.0
@@ -116,7 +117,7 @@ class TimeStepping(Algorithm):
             self.session.reporter.say(f"note: {self.stepper.notes[key]}")
 
     def measure(self) -> dict[str, float]:
-        of_modes = self._diagnostics.of_modes()
+        of_modes = self._diagnostics.of_modes(self.time)
         self._balance.check(self.step, self.time, of_modes["mass"])
         row = self._diagnostics.measure(self.time, of_modes)
         # Measuring may have taken the field through an FFT and back; a checkpoint needs the exact one.
@@ -133,7 +134,7 @@ class TimeStepping(Algorithm):
         scalars = {"history_step": stepper.history_step, "counters": stepper.counters}
         if scale := stepper.source_scale():
             scalars["source_scale"] = scale
-        return State(self._arrays(), {"clock": asdict(self.clock), **scalars})
+        return self._diagnostics.kept_in(State(self._arrays(), {"clock": asdict(self.clock), **scalars}))
 
     def _arrays(self) -> dict[str, Distributed]:
         history = {f"history/{name}": array for name, array in self.stepper.history.items()}

@@ -6,7 +6,9 @@ from mpi4py import MPI
 
 from ..algorithms.clock import Clock
 from ..driver import resources
+from ..driver.overlap_states import INITIAL, states_of
 from ..driver.resources import in_units
+from ..formulas.hints import conventions
 from ..parallel import process_grid
 from ..physics.inputs import accounts
 from ..problems import Problem, Simulation
@@ -20,8 +22,9 @@ def plan(problem: Problem, ranks: int) -> list[str]:
     shape = problem.parallel.process_grid(grid, ranks)
     if problem.initial is not None:
         problem.initial.check(equation, grid)
+    states_of(problem.output.overlaps, equation, grid)
     problem.require_libraries()
-    for function in (*problem.output.regions.values(), *equation.functions):
+    for function in (*problem.output.functions, *equation.functions):
         survey(function, grid)
     on_one_node, on_many = (
         resources.memory_per_rank(problem, ranks, on_one_node=one) for one in (True, False)
@@ -53,6 +56,7 @@ def plan(problem: Problem, ranks: int) -> list[str]:
     return [
         *(f"  {name:<14} {text}" for name, text in facts.items()),
         *(f"input: {text}" for text in taken),
+        *(f"note: {text}" for text in conventions(repr(problem))),
         *(f"warning: {text}" for text in findings),
         *(f"advice: {text}" for text in advice),
     ]
@@ -61,7 +65,8 @@ def plan(problem: Problem, ranks: int) -> list[str]:
 def _facts_in_time(simulation: Simulation) -> dict[str, str]:
     output, time, epsilon = simulation.output, simulation.time, simulation.equation.epsilon
     # One more than are kept is being written.
-    checkpoints = (output.keep_checkpoints + 1) * (1 + time.stepper_class.history_arrays)
+    fields = 1 + time.stepper_class.history_arrays + [*output.overlaps.values()].count(INITIAL)
+    checkpoints = (output.keep_checkpoints + 1) * fields
     count = 1 + math.ceil(time.end / max(output.snapshot_every, time.step)) if output.snapshot_every else 0
     snapshots = count * output.thinning.bytes_for(tuple(simulation.grid.points), simulation.components)
     return {

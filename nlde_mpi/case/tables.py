@@ -40,11 +40,12 @@ def anchor_paths(value: Any, folder: Path) -> Any:
     if not isinstance(value, dict):
         return value
     tables = {
-        key: entry if key in ("parameters", "regions") else anchor_paths(entry, folder)
+        key: entry if key in ("parameters", "regions", "observables") else anchor_paths(entry, folder)
         for key, entry in value.items()
     }
-    if isinstance(path := tables.get("path"), str) and not path.startswith("~"):
-        tables["path"] = str((folder / path).absolute())
+    for key in ("path", "states"):
+        if isinstance(path := tables.get(key), str) and not path.startswith("~"):
+            tables[key] = str((folder / path).absolute())
     return tables
 
 
@@ -75,6 +76,9 @@ def build(tables: dict[str, Any], kind: str | None = None) -> Any:
     parts: dict[str, Any] = {"initial": None} | _parts(tables, *required)
     if "time" in parts and "stationary" in parts and "freeze_terms" not in tables["stationary"]:
         parts["stationary"] = dataclasses.replace(parts["stationary"], freeze_terms=True)
+    if kind != "time" and "time" in parts and "output" in parts:
+        # They are the run's, and may name the very states that are to be found.
+        parts["output"] = dataclasses.replace(parts["output"], overlaps={})
     problem = PROBLEMS[kind](**{name: part for name, part in parts.items() if name in own})
     object.__setattr__(problem, "source", tables)
     object.__setattr__(problem, "rebuild", partial(_rebuilt, tables, kind))

@@ -26,6 +26,7 @@ COMMANDS = {
     "converge": "measure the error from the step, the grid and the box, or refine to a tolerance",
     "info": "summarise a run or a sweep",
     "plot": "draw a run or a sweep",
+    "spectrum": "find the peaks of a recorded series, or a frame's distribution over free energy",
     "export": "write a run for ParaView, and its diagnostics as CSV",
     "doctor": "show which MPI, HDF5, FFTW and PETSc are in use, and whether they agree",
     "example": "list the bundled case files, or write one",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..formulas.hints import conventions
 from ..parallel.collective import on_root, together
 from ..physics.inputs import accounts
 from ..storage.series import Series
@@ -31,6 +32,8 @@ def start_or_resume(algorithm: Algorithm) -> None:
         _choose_fft(algorithm, None)
         algorithm.start()
     session.reporter.say(algorithm.headline())
+    for note in conventions(repr(problem)):
+        session.reporter.say(f"note: {note}")
     warn_of_files(session, with_initial=algorithm.step <= 0)
 
 

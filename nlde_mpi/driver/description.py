@@ -106,7 +106,10 @@ def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return _Table(value)
     if isinstance(value, Mapping):
-        return {name: _plain(entry) for name, entry in value.items()}
+        return {
+            name: (_initial if isinstance(entry, InitialState) else _plain)(entry)
+            for name, entry in value.items()
+        }
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(entry) for entry in value]
     if isinstance(value, np.generic):

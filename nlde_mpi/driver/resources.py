@@ -45,8 +45,8 @@ def memory_per_rank(problem: Setup, ranks: int, *, on_one_node: bool = False) ->
     )
     # A sum's first terms wait in a copy, which is freed before the work arrays are first touched.
     extra = max(problem.work_fields, isinstance(problem.initial, Sum))
-    functions = (*problem.equation.functions, *problem.output.regions.values())
-    per_point = 16 * problem.components * (2 - transposes_in_place + extra)
+    functions = (*problem.equation.functions, *problem.output.functions)
+    per_point = 16 * problem.components * (2 - transposes_in_place + extra + problem.output.kept_fields)
     per_point += 8 * sum(_real_arrays(function, problem) for function in functions)
     return _PROGRAM_BYTES + per_point * largest_block(problem.grid, shape)
 

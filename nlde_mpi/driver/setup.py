@@ -43,7 +43,7 @@ class Setup:
         components = self.equation.components or (self.initial and self.initial.components) or fewest
         object.__setattr__(self, "equation", placed(replace(self.equation, components=components), self.grid))
         self.equation.check(self.grid)
-        self.output.check(self.grid)
+        self.output.check(self.grid, components)
 
     @classmethod
     def tables(cls) -> dict[str, tuple[type, ...]]:

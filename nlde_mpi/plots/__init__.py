@@ -24,10 +24,10 @@ def plot_run(
     if are_states and len(run.diagnostics.get("step", ())) > 1:
         yield plot_states(folder, run, suffix)
     if run.diagnostics and run.kind == "time":
-        for stem, plot in (
-            ("conservation", history.plot_conservation),
-            ("observables", history.plot_observables),
-        ):
+        histories = {"conservation": history.plot_conservation, "observables": history.plot_observables}
+        if history.has_own_columns(run):
+            histories["own_observables"] = history.plot_own_columns
+        for stem, plot in histories.items():
             plot(path := folder / f"{stem}.{suffix}", run)
             yield path
 

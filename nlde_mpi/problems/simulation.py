@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
 
 from mpi4py import MPI
 
@@ -13,7 +12,7 @@ from ..driver.observer import Observer
 from ..driver.output import Output
 from ..driver.session import Session
 from ..errors import InputError
-from ..observers.callbacks import Callback, Caller
+from ..observers.callbacks import Callback, callers
 from ..observers.guards import Guarding
 from ..observers.rows import Rows
 from ..observers.snapshots import Snapshots
@@ -101,7 +100,6 @@ class Simulation(Problem):
 
         InputError and RunError are raised on all ranks. Any other exception on one rank aborts the job.
         """
-        wrapped = (each if isinstance(each, Callback) else Callback(each) for each in callbacks)
         return self.solve(
             directory,
             resume=resume,
@@ -111,5 +109,5 @@ class Simulation(Problem):
             comm=comm,
             quiet=quiet,
             share_diagnostics=share_diagnostics,
-            observers=(partial(Caller, callback=each) for each in wrapped),
+            observers=callers(callbacks),
         )

@@ -31,6 +31,10 @@ class Series:
         return list(self._columns)
 
     @property
+    def last_step(self) -> float | None:
+        return self._columns["step"][-1] if len(self) else None
+
+    @property
     def has_news(self) -> bool:
         return self._news_from is not None
 
@@ -41,7 +45,7 @@ class Series:
 
     def record(self, row: Mapping[str, float]) -> None:
         """A new row, or more columns for the last if it is of the same step."""
-        if not len(self) or row["step"] != self._columns["step"][-1]:
+        if row["step"] != self.last_step:
             for column in self._columns.values():
                 if not self._is_whole:
                     del column[1:]
