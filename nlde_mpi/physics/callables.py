@@ -47,7 +47,6 @@ def named_variables(function: Callable) -> set[str] | None:
 
 def check_parameters(name: str, function: Callable, grid: Grid) -> None:
     """Refuse a function of which it is not certain what its arguments stand for."""
-    mesh = np.ix_(*(grid.coordinates(axis)[:: 1 + count // 5] for axis, count in enumerate(grid.points)))
     required = [each.name for each in _required(function)]
     if isinstance(function, _ByPosition):
         is_clear = grid.dimension == 1 or not hasattr(function.function, "nin")
@@ -60,6 +59,7 @@ def check_parameters(name: str, function: Callable, grid: Grid) -> None:
     elif required[:1] == ["t"]:
         is_clear = True
     else:
+        mesh = np.ix_(*(np.linspace(start, end, 7)[1:-1] for start, end in grid.box))
         with_time, without = _tried(function, 0.37, *mesh), _tried(function, *mesh)
         is_clear = without is None or np.array_equal(with_time, without)
     if not is_clear:

@@ -121,7 +121,8 @@ def _roles(
         parts = {n: Part.of(names[n]) for n in values}
         values = [n for n in values if parts[n].side or parts[n].stem.startswith("psi")] or values
     elif places or all(_POTENTIAL.fullmatch(names[n]) for n in values):
-        values = [n for n in values if names[n] in purpose.own_names] or values
+        own = purpose.own_among([names[n] for n in values])
+        values = [n for n in values if names[n] in own] or values
     return _Roles(times, places, values)
 
 

@@ -44,6 +44,13 @@ class Purpose(NamedTuple):
     components: int | None = None
     is_real: bool = True
 
+    def own_among(self, names: Sequence[str]) -> list[str]:
+        """Those that are called as this key is. Beside a u, a small v is a spinor's component."""
+        lasts = {name: name.rpartition("/")[2] for name in names}
+        exact = [name for name, last in lasts.items() if last in self.own_names]
+        lowered = [] if "u" in lasts.values() else [name.lower() for name in self.own_names]
+        return exact or [name for name, last in lasts.items() if last.lower() in lowered]
+
     @property
     def own_names(self) -> list[str]:
         """What an array for this key is likely to be called."""

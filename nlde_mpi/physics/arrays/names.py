@@ -113,7 +113,7 @@ def _obvious(entries: Mapping[str, Entry], purpose: Purpose) -> list[str]:
     if purpose.components:
         fitting = [name for name in others if Part.of(name).stem.rpartition("/")[2] == "psi"]
     else:
-        fitting = [name for name in others if name.rpartition("/")[2] in purpose.own_names]
+        fitting = purpose.own_among(others)
         fitting = [name for name in fitting if "/" not in name] or fitting
     parts = [Part.of(name) for name in fitting or others]
     if len({part.stem for part in parts}) == 1 and len(set(parts)) == len(parts):

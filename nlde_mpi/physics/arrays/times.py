@@ -68,7 +68,8 @@ def _time_axis(entry: Entry, keys: Keys, times: Scale | None) -> int | None:
     if not keys.picks_time:
         # The user may have given that axis another meaning.
         return None if len(letters) == len(long) and labelled in long else labelled
-    as_long = [axis for axis in long if times and entry.shape[axis] == times.size]
+    unnamed = [axis for axis in long if not (entry.scales and entry.scales[axis].name)]
+    as_long = [axis for axis in unnamed if times and entry.shape[axis] == times.size]
     return as_long[0] if labelled is None and len(as_long) == 1 else labelled
 
 

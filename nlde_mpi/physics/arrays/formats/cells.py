@@ -59,6 +59,13 @@ def is_number(cell: str) -> bool:
     return cell.strip() != "j" and not {"_", "("} & set(cell)
 
 
+def looks_like_number(cell: str) -> bool:
+    """Also in a spelling that is not read, such as (1.5), 1.5- or 1.5 eV. Such a cell is no mere text."""
+    return is_number(cell) or bool(
+        re.fullmatch(r"\W?\d*[.,]?\d+(e[-+]?\d+)? ?([-)%]|[^\W\d]{1,4})?", cell.strip())
+    )
+
+
 def are_numbers(cells: list[str]) -> bool:
     return bool(cells) and all(map(is_number, cells))
 

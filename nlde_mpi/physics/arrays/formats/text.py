@@ -20,7 +20,17 @@ from ....grid import runs
 from ....parallel.pauses import with_pauses
 from ....validation import show
 from ..entry import require_small
-from .cells import COMMENT, are_numbers, cells_of, is_number, is_row, normalised, paired, uncommented
+from .cells import (
+    COMMENT,
+    are_numbers,
+    cells_of,
+    is_number,
+    is_row,
+    looks_like_number,
+    normalised,
+    paired,
+    uncommented,
+)
 
 MOST_TEXT_BYTES = 2**26
 _LINES_SAMPLED = 200
@@ -94,8 +104,9 @@ def _table(text: str) -> Table:
     sample = [line for line in (uncommented(lines[pick]) for pick in picks) if re.search("[0-9]", line)]
     separator = max(_SEPARATORS, key=lambda each: _fit(sample, each))
     widths = [len(cells) for line in sample if are_numbers(cells := cells_of(line, separator))]
-    if 2 * len(widths) < len(sample) and (numeric := _without_text_columns(text)):
-        return _table(numeric)._replace(notes=("columns of text are passed over",))
+    if 2 * len(widths) < len(sample) and (found := _without_text_columns(text)):
+        table, numbers = _table(found[0]), ", ".join(map(str, found[1]))
+        return table._replace(notes=(*table.notes, f"counted without its columns of text, {numbers}"))
     if not widths:
         raise InputError(
             "It holds no rows of numbers" + (f", but lines such as {show(sample[-1])}." if sample else ".")
@@ -113,9 +124,14 @@ def _table(text: str) -> Table:
     has_points = any("." in line and "." in uncommented(line) for line in lines[first:])
     parts = with_pauses(runs(len(lines), _CHARACTERS_AT_ONCE * count // len(text)))
     blocks = [_numbers(lines, range(first, len(lines))[part], separator, width, has_points) for part in parts]
-    units = re.findall(_UNIT, "\n".join(lines[max(0, first - 2) : first]))
-    notes = (f"units are not converted: {', '.join(unit.strip() for unit in units[:8])}",) if units else ()
-    return Table(np.concatenate(blocks), [cells for cells in headings if cells], notes)
+    return Table(np.concatenate(blocks), [cells for cells in headings if cells], tuple(_notes(lines[:first])))
+
+
+def _notes(headings: list[str]) -> Iterator[str]:
+    if len(headings) > 1:
+        yield f"its numbers start in line {len(headings) + 1}"
+    if units := re.findall(_UNIT, "\n".join(headings[-2:])):
+        yield f"units are not converted: {', '.join(unit.strip() for unit in units[:8])}"
 
 
 def _numbers(
@@ -153,7 +169,7 @@ def _is_damaged_row(line: str, separator: str | None, width: int) -> bool:
     numbers = [complex(cell).real for cell in cells if is_number(cell)]
     if (
         abs(len(cells) - width) > 1
-        or 2 * len(numbers) < width
+        or 2 * sum(map(looks_like_number, cells)) < width
         or all(cell.strip().isdecimal() for cell in cells)
     ):
         return False
@@ -164,22 +180,21 @@ def _is_damaged_row(line: str, separator: str | None, width: int) -> bool:
     return not is_border
 
 
-def _without_text_columns(text: str) -> str:
-    """Such as remarks. Nothing, if there are none."""
+def _without_text_columns(text: str) -> tuple[str, list[int]] | None:
+    """The table without columns such as remarks, and their numbers from 1. None if it has none."""
     lines = text.splitlines(keepends=True)
     for separator in ";\t,":
         middle = list(csv.reader(lines[len(lines) // 2 :][:_LINES_SAMPLED], delimiter=separator))
         width = max(map(len, middle), default=0)
-        counts = [
-            sum(are_numbers(cells_of("".join(row[n : n + 1]), ";")) for row in middle) for n in range(width)
-        ]
+        columns = ([normalised(row[n], ";") for row in middle if n < len(row)] for n in range(width))
+        counts = [sum(map(looks_like_number, column)) for column in columns]
         kept = [n for n, count in enumerate(counts) if 2 * count > len(middle)]
         if 1 < len(kept) < width:
             rows = csv.reader(lines, delimiter=separator)
             batches = (itertools.islice(rows, 2**15) for _ in with_pauses(runs(len(lines), 2**15)))
             cells = ([row[n] for n in kept if n < len(row)] for batch in batches for row in batch)
-            return "\n".join(map(";".join, cells))
-    return ""
+            return "\n".join(map(";".join, cells)), [n + 1 for n in range(width) if n not in kept]
+    return None
 
 
 def _heading(line: str, separator: str | None) -> list[str]:
