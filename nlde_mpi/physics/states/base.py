@@ -4,7 +4,7 @@ import cmath
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -14,14 +14,13 @@ from mpi4py import MPI
 from ... import validation as check
 from ...errors import InputError
 from ...findings import Finding
-from ...grid import Grid, pieces
-from ...parallel.collective import raised_everywhere, together
+from ...grid import Grid
+from ...parallel.collective import raised_everywhere
 from ...parallel.field import Field
 from ..arrays import is_data
 from ..equation import Equation
 from ..functions import Function, Mesh, complex_function
-
-_POINTS_PER_PIECE = 2**16
+from .pointwise import components_on, fill_pointwise, multiply_pointwise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,7 +132,7 @@ class InitialState(ABC):
         values = self._at_points(equation, grid, mesh)
         if values is None or self.multiplier is None:
             return values
-        return values * _components(self.multiplier, mesh)
+        return values * components_on(self.multiplier, mesh)
 
     def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray | None:
         return None
@@ -142,7 +141,7 @@ class InitialState(ABC):
         """Overwrite the field with this state. Collective."""
         self._fill(field, equation)
         if self.multiplier is not None:
-            _multiply(field, self.multiplier)
+            multiply_pointwise(field, self.multiplier)
         factor = self.factor
         if self.mass is not None:
             present = field.mass() * abs(factor) ** 2
@@ -163,35 +162,6 @@ def _multiplier(name: str, value: Any) -> Function:
     if function.is_array:
         raise InputError(f"{name} must be a number, a formula or a callable, not an array.")
     return function
-
-
-def _components(functions: Sequence[Function], mesh: Mesh) -> np.ndarray:
-    return np.array(np.broadcast_arrays(*mesh, *(each.on(mesh)(0.0) for each in functions))[len(mesh) :])
-
-
-def _pieces_of(field: Field) -> Iterator[tuple[np.ndarray, Mesh]]:
-    """Views of this rank's block with their meshes, so small that temporaries do not count."""
-    psi, axes = field.psi, field.block.per_axis(field.grid.coordinates)
-    return (
-        (psi[(slice(None), *piece)], np.ix_(*(axis[part] for axis, part in zip(axes, piece, strict=True))))
-        for piece in pieces(field.block.shape, _POINTS_PER_PIECE)
-    )
-
-
-def fill_pointwise(field: Field, values: Callable[[Mesh], Iterable[np.ndarray]]) -> None:
-    """Set the components to `values(mesh)`. Collective."""
-    parts = _pieces_of(field)
-    with together(field.comm):
-        for psi, mesh in parts:
-            for component, value in zip(psi, values(mesh), strict=True):
-                component[...] = value
-
-
-def _multiply(field: Field, functions: Sequence[Function]) -> None:
-    parts = _pieces_of(field)
-    with together(field.comm):
-        for psi, mesh in parts:
-            psi *= np.array(np.broadcast_arrays(*(each.sample(field.grid, mesh, 0.0) for each in functions)))
 
 
 @dataclass(frozen=True)
@@ -230,7 +200,7 @@ class Spinor(InitialState):
         return [finding for function in self.psi for finding in function.findings(grid, comm)]
 
     def _at_points(self, equation: Equation, grid: Grid, mesh: Mesh) -> np.ndarray | None:
-        return None if self.is_array else _components(self.psi, mesh)
+        return None if self.is_array else components_on(self.psi, mesh)
 
     def _fill(self, field: Field, equation: Equation) -> None:
         def values(mesh: Mesh) -> Iterator[Any]:

@@ -14,7 +14,8 @@ from ...parallel.decomposition import Decomposition
 from ...parallel.field import Field
 from ..equation import Equation
 from ..functions import Mesh
-from .base import InitialState, fill_pointwise
+from .base import InitialState
+from .pointwise import fill_pointwise
 from .projection import LocalTerms, project
 from .spinors import (
     ENERGY_SIGNS,

@@ -13,7 +13,8 @@ from ...parallel.field import Field
 from ..dirac import bilinear_matrices, matrices
 from ..equation import Equation
 from ..functions import Mesh
-from .base import InitialState, fill_pointwise
+from .base import InitialState
+from .pointwise import fill_pointwise
 from .spinors import (
     ENERGY_SIGNS,
     Vector,

@@ -12,8 +12,9 @@ from ...grid import Grid
 from ...parallel.field import Field
 from ..equation import Equation
 from ..functions import Mesh
-from .base import InitialState, fill_pointwise
+from .base import InitialState
 from .models import Model, recognise
+from .pointwise import fill_pointwise
 from .radial_profile import LOWEST_FREQUENCY, power_law_profile, radial_profile, thirring_profile
 from .spinors import (
     Vector,
