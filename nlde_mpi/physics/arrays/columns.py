@@ -109,21 +109,33 @@ def _roles(
         raise InputError(
             f"It needs the columns {', '.join(AXIS_NAMES[:dimension])}, and has {', '.join(names)}."
         )
-    # Beside coordinates that name each point once, or if it is constant, a time is no axis.
-    if times and (lattice(numbers[:, places]) if places else not np.ptp(numbers[:, times].real)):
-        times = times if places and not np.ptp(numbers[:, times].real) else []
-
     values = [n for n in used if n not in places]
     if wanted:
         values = [names.index(name) for name in wanted]
-    elif purpose.components is not None:
-        values = [n for n in values if not _DERIVED.search(names[n])]
-        parts = {n: Part.of(names[n]) for n in values}
-        values = [n for n in values if parts[n].side or parts[n].stem.startswith("psi")] or values
-    elif places or all(_POTENTIAL.fullmatch(names[n]) for n in values):
-        own = purpose.own_among([names[n] for n in values])
-        values = [n for n in values if names[n] in own] or values
-    return _Roles(times, places, values)
+    else:
+        values = _obvious_values(names, values, purpose, has_places=bool(places))
+    return _Roles(times if times and _is_axis(numbers, times[0], places) else [], places, values)
+
+
+def _is_axis(numbers: np.ndarray, time: int, places: list[int]) -> bool:
+    """A time that changes from row to row is none, if the coordinates already name each point once."""
+    is_constant = not np.ptp(numbers[:, time].real)
+    if not places:
+        return not is_constant
+    return is_constant or lattice(numbers[:, places]) is None
+
+
+def _obvious_values(names: list[str], columns: list[int], purpose: Purpose, *, has_places: bool) -> list[int]:
+    """Those of a field's parts, or that of the potential's own name. Else all, which may be too many."""
+    if purpose.components is not None:
+        columns = [n for n in columns if not _DERIVED.search(names[n])]
+        parts = {n: Part.of(names[n]) for n in columns}
+        return [n for n in columns if parts[n].side or parts[n].stem.startswith("psi")] or columns
+    # Without coordinates, a column of an unknown name may be just those.
+    if has_places or all(_POTENTIAL.fullmatch(names[n]) for n in columns):
+        own = purpose.own_among([names[n] for n in columns])
+        return [n for n in columns if names[n] in own] or columns
+    return columns
 
 
 def _places(
