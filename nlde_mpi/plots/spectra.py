@@ -11,7 +11,7 @@ from .axes import new_axes
 _LEAST_POWER = 1e-9
 # A distribution is shown down to this share of its peak.
 _LEAST_DENSITY = 1e-8
-_PEAKS_LABELLED = 8
+_PEAKS_LABELLED = 9
 
 
 def draw_spectrum(
