@@ -54,12 +54,16 @@ def main():
     parser.add_argument("--rounds", type=int, default=12)
     arguments = parser.parse_args()
     Timer.rounds = arguments.rounds
-    simulation = replace(problem([arguments.points] * 3), time=nlde.Time("tsfp", 0.01, 0.01 * arguments.rounds))
+    simulation = replace(
+        problem([arguments.points] * 3), time=nlde.Time("tsfp", 0.01, 0.01 * arguments.rounds)
+    )
     field = 16 * simulation.components * simulation.grid.size
     print("| with | a row, in ms | over a plain row | more memory, in fields |\n| --- | --- | --- | --- |")
     plain = None
     for name, keys in OUTPUTS.items():
-        varied = replace(simulation, output=nlde.Output(guards=False, **keys), parallel=nlde.Parallel(fft="fftw"))
+        varied = replace(
+            simulation, output=nlde.Output(guards=False, **keys), parallel=nlde.Parallel(fft="fftw")
+        )
         # Once on a small grid, so that compiling counts neither as time nor as memory.
         replace(varied, grid=replace(varied.grid, points=[16] * 3)).run(quiet=True)
         tracemalloc.start()
