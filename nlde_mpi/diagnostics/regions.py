@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..formulas.limits import evaluate
 from ..formulas.operations import COMPARISONS, OPERATIONS, Call, branches, fold
 from ..grid import Grid
 from ..physics.functions import Function, Mesh
@@ -116,7 +117,7 @@ class _Smoother:
         steepness = np.sqrt(sum(slope * slope for slope in slopes))
         depth = here / (_WIDTH * steepness)
         is_sound = np.isfinite(depth) & (steepness > 0)
-        sharp = (2 * fold(comparison, self._values) - 1) * 2 * _REACH
+        sharp = (2 * evaluate(comparison, self._values) - 1) * 2 * _REACH
         return _Side(np.where(is_sound, depth, sharp), [np.where(is_sound, s / steepness, 0) for s in slopes])
 
 

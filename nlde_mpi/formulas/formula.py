@@ -98,7 +98,7 @@ class Formula:
             faults: list[str] = []
             now = {"t": np.float64(time)}
             values = self._evaluate(fold, tree, now, lambda fault, _: faults.append(fault))
-            if faults and np.isnan(values).any():
+            if faults and (np.isnan(values).any() or limits.compared_quotients(tree)):
                 return self._evaluate(limits.evaluate, self.tree, {**coordinates, **now})
             return values
 

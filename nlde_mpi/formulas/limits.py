@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .operations import OPERATIONS, Call, branches, fold
+from .operations import COMPARISONS, OPERATIONS, Call, branches, fold
 
 _DISTANCES = 1.5 ** np.arange(-170.0, 7)
 # Rays along no axis or diagonal, a column for each of up to four variables.
@@ -46,7 +46,16 @@ def evaluate(tree: Any, values: Mapping[str, Any]) -> Any:
     meant = {name: np.where(np.abs(value) < _ROUND_OFF, 0, value) for name, value in values.items()}
     is_rounded = any((meant[name] != values[name]).any() for name in values)
     gaps = np.isnan(fold(tree, meant) if is_rounded else result)
+    for quotient in compared_quotients(tree):
+        gaps = gaps | np.isnan(fold(quotient, meant))
     return _mended(tree, meant, np.array(result), gaps) if used and gaps.any() else result
+
+
+def compared_quotients(tree: Any) -> list[Call]:
+    """A comparison would hide their gaps, since it is false for NaN."""
+    tests = (part for part in branches(tree) if isinstance(part, Call) and part.name in COMPARISONS)
+    sides = (side for test in tests for side in test.arguments)
+    return [side for side in sides if any(getattr(part, "name", "") == "/" for part in branches(side))]
 
 
 def _mended(tree: Call, values: Mapping[str, Any], result: np.ndarray, gaps: np.ndarray) -> Any:

@@ -107,7 +107,7 @@ def _numbers(name: str, value: Any) -> Iterator[tuple[str, float]]:
     if isinstance(value, Mapping):
         for key, entry in value.items():
             yield from _numbers(str(key), entry) if not isinstance(entry, Mapping) else ()
-    elif isinstance(value, np.ndarray) and value.ndim == 0:
+    elif getattr(value, "shape", None) == () and hasattr(value, "item"):
         yield from _numbers(name, value.item())
     elif check.is_list(value) and len(value) <= _LONGEST_LIST:
         for index, entry in enumerate(value):

@@ -27,7 +27,7 @@ def draw_spectrum(
     for place, height in zip(peaks["frequency"][:_PEAKS_LABELLED], heights, strict=False):
         text = f"{place:.4f}".replace("-", "−").replace("−0.0000", "0.0000")
         ax.annotate(
-            text, (place, height), (0, 4), textcoords="offset points", rotation=90, ha="center", size=7
+            text, (place, height), (0, 6), textcoords="offset points", rotation=90, ha="center", size=7
         )
     ax.set(yscale="log", ylim=(_LEAST_POWER * power.max(), 1e3 * power.max()))
     ax.set_xlim(_span(frequency, power > 10 * _LEAST_POWER * power.max()))

@@ -10,11 +10,12 @@ from nlde_mpi.analysis.spectra import distribution as distributions
 from nlde_mpi.cli import main
 
 TIMES = np.arange(401) * 0.1
+NO_CASE = {"equation": {}, "output": {}, "grid": {"box": []}}
 
 
 def spectrum_of(values, times=TIMES, **options):
     parts = {"a_real": values.real, "a_imag": values.imag} if np.iscomplexobj(values) else {"a": values}
-    return nlde.spectrum(SimpleNamespace(diagnostics={"time": times, **parts}), "a", **options)
+    return nlde.spectrum(SimpleNamespace(diagnostics={"time": times, **parts}, case=NO_CASE), "a", **options)
 
 
 def test_lines_closer_than_the_resolution_are_parted():
@@ -78,6 +79,17 @@ def test_the_field_tells_when_rows_are_too_far_apart():
     assert "may alias" in nlde.spectrum(coarse, "current_x").warnings[0]
     assert not nlde.spectrum(coarse, "overlap_back").warnings
     assert "may alias" in nlde.spectrum(coarser, "overlap_back").warnings[-1]
+
+
+@pytest.mark.parametrize("rate", [4, 9])
+def test_a_drive_tells_it_too(rate, tmp_path):
+    equation = nlde.Equation(1, V=f"0.01 * cos(2 * x) * sin({rate} * t) + 0.01 * (t > 1)")
+    simulation = nlde.Simulation(
+        equation, nlde.Grid([(0, np.pi)], [15]), [1, 0], nlde.Time("tsfp", 0.05, 15), nlde.Output(0.5)
+    )
+    for source in (simulation.run(tmp_path, quiet=True), tmp_path):
+        warnings = nlde.spectrum(source, "peak_density").warnings
+        assert any("equation.V changes at a frequency" in each for each in warnings) == (rate > 2 * np.pi)
 
 
 def test_a_large_rest_energy_is_unfolded():

@@ -38,7 +38,7 @@ def test_the_landau_levels_and_their_populations(follow):
 
 
 def schroedinger_atom(rows, substeps=16):
-    """By Strang splitting: the acceleration at each row, the last populations, and the rest's Fourier modes."""
+    """By Strang splitting: each row's acceleration, the last populations, and the modes of the rest."""
     x, k = np.arange(1024) / 2 - 256, 2 * np.pi * np.fft.fftfreq(1024, 0.5)
     well, duration = -1 / np.sqrt(x**2 + 2), 100 * np.pi
     kinetic = linalg.circulant(np.fft.ifft(k**2 / 2).real)
@@ -60,16 +60,14 @@ def test_the_atom_in_a_pulse_follows_schroedingers_equation(follow):
     rows, electrons = table("atom/diagnostics.csv"), table("atom/distribution.csv")
     accelerations, populations, modes = schroedinger_atom(len(rows) - 1)
     found = [rows[f"population_level_{n}"][-1] for n in range(6)]
-    print("POP", np.abs(found / populations - 1).max())
-    assert found == pytest.approx(populations, rel=5e-3)
+    assert found == pytest.approx(populations, rel=1e-3)
 
     # Up to the energy 0.5, which covers three peaks.
     shells = np.arange(1, 82)
     energies, width = (shells * np.pi / 256) ** 2 / 2, np.pi / 256
     densities = (np.abs(modes[shells]) ** 2 + np.abs(modes[-shells]) ** 2) / (shells * width**2)
-    print("ATI", np.abs(electrons["density_positive"][shells] / densities - 1).max())
     assert electrons["kinetic_energy"][shells] == pytest.approx(energies, rel=1e-4)
-    assert electrons["density_positive"][shells] == pytest.approx(densities, rel=2e-2)
+    assert electrons["density_positive"][shells] == pytest.approx(densities, rel=5e-3)
 
     window, peaks = np.kaiser(len(rows), 12), table("atom/peaks_acceleration.csv")
     for order in (1, 3, 5, 7):
@@ -78,9 +76,8 @@ def test_the_atom_in_a_pulse_follows_schroedingers_equation(follow):
             2 * np.abs(np.exp(1j * np.outer(near, rows["time"])) @ (window * accelerations)) / window.sum()
         )
         peak = peaks[np.abs(peaks["frequency"] - 0.16 * order).argmin()]
-        print("HHG", peak["frequency"] - near[heights.argmax()], peak["weight"] / heights.max() - 1)
         assert peak["frequency"] == pytest.approx(near[heights.argmax()], abs=2e-4)
-        assert peak["weight"] == pytest.approx(heights.max(), rel=5e-3)
+        assert peak["weight"] == pytest.approx(heights.max(), rel=1e-3)
 
 
 def test_the_manuals_oscillator_has_its_levels(follow, tmp_path, capsys):

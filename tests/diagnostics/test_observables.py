@@ -84,6 +84,8 @@ def check_against_numpy(dimension, components, method, folder, first_ranks):
         simulation.run(folder, comm=comm if first_ranks > 1 else MPI.COMM_SELF, quiet=True)
     comm.barrier()
     longer = replace(simulation, time=nlde.Time(method, 0.01, 0.05), initial=other)
+    if dimension == 3 and comm.size == 4:
+        longer = replace(longer, parallel=nlde.Parallel(ranks=[2, 2]))
     result = longer.run(folder, resume=True, change_physics=True, quiet=True)
     states = {"back": sampled(start, grid), "bump": sampled(other, grid)}
     assert not result.warnings

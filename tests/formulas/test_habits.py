@@ -133,6 +133,7 @@ def test_no_other_function_is_offered(name):
         ("1/x^2 - 1/sinh(x)^2", 1 / 3),
         ("x * coth(300 * x) * exp(-1e4 * x^2)", 1 / 300),
         ("x * log(abs(x))", 0),
+        ("(sin(x)/x > 0.5) + (sin(t*x)/x > 1.5)", 2),
         ("sin(x*t)/x + sin(t - 2)/(t - 2)", 3),
         ("j1(hypot(x, y))/hypot(x, y)", 0.5),
         ("tanh(sqrt(x^2 + y^2)) * (x + i*y)/sqrt(x^2 + y^2)", 0),

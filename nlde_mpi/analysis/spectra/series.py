@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...findings import Finding
 from ...plots.spectra import draw_spectrum
 from .distribution import of_frame
+from .drives import drive_rates
 from .peaks import Peak, Transform
 from .sampling import Samples, aliasing, energy_range, evenly_sampled, mean_energy
 from .sources import opened, whole_frames
@@ -143,7 +144,8 @@ def _doubts(
 
 
 def _reaches(source: Any, name: str, centre: float) -> Iterator[tuple[float, str]]:
-    """Aliased samples look like any others, so the field itself must tell how fast the series can be."""
+    """Aliased samples look like any others, so the problem itself must tell how fast the series can be."""
+    yield from drive_rates(source, name)
     try:
         frames = whole_frames(source)
     except InputError:  # A result that is spread over ranks has only its rows to go by.
