@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..formulas.formula import VARIABLES, Formula
 from ..physics.arrays import ArrayFile
 from ..physics.disorder import Disorder
-from ..physics.states import KINDS, InitialState, Spinor, Sum
+from ..physics.states import KINDS, FieldFile, InitialState, Spinor, Sum
 from ..physics.terms import TERMS, Cubic
 from ..problems import KINDS as PROBLEMS
 from . import overrides as settings
@@ -76,13 +76,20 @@ def build(tables: dict[str, Any], kind: str | None = None) -> Any:
     parts: dict[str, Any] = {"initial": None} | _parts(tables, *required)
     if "time" in parts and "stationary" in parts and "freeze_terms" not in tables["stationary"]:
         parts["stationary"] = dataclasses.replace(parts["stationary"], freeze_terms=True)
-    if kind != "time" and "time" in parts and "output" in parts:
-        # They are the run's, and may name the very states that are to be found.
-        parts["output"] = dataclasses.replace(parts["output"], overlaps={})
+    if kind != "time" and "time" in parts:
+        parts |= _without_the_runs_states(parts)
     problem = PROBLEMS[kind](**{name: part for name, part in parts.items() if name in own})
     object.__setattr__(problem, "source", tables)
     object.__setattr__(problem, "rebuild", partial(_rebuilt, tables, kind))
     return problem
+
+
+def _without_the_runs_states(parts: dict[str, Any]) -> dict[str, Any]:
+    """The run's overlaps, and the file that it starts from, may name the very states that are to be found."""
+    changed = {"output": dataclasses.replace(parts["output"], overlaps={})} if "output" in parts else {}
+    leaves = parts["initial"].leaves if parts["initial"] else ()
+    needs_no_guess = parts["equation"].is_linear and any(isinstance(leaf, FieldFile) for leaf in leaves)
+    return changed | ({"initial": None} if needs_no_guess else {})
 
 
 def _rebuilt(tables: dict[str, Any], kind: str, overrides: settings.Overrides) -> Any:

@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from PIL import Image
 
@@ -22,7 +23,12 @@ _SECOND_PANEL = {"zitterbewegung": "position_x", "pt_threshold": "mass"}
 
 
 def _compute(case: Path, runs: Path) -> None:
-    if "stationary" in read_case(case):
+    if case.stem == "atom_in_pulse":
+        levels = str(runs / "atom_levels")
+        nlde.load_stationary(case).solve(levels, resume=True)
+        folders = {"initial.file.0.path": levels, "output.overlaps.level.states": levels}
+        nlde.load_case(case, folders).run(runs / case.stem, resume=True)
+    elif "stationary" in read_case(case):
         nlde.load_stationary(case).solve(runs / case.stem, resume=True)
     elif case.stem == "vortex_breakup":
         _compute(case.with_stem("vortex"), runs)
@@ -31,11 +37,34 @@ def _compute(case: Path, runs: Path) -> None:
         nlde.load_case(case).run(runs / case.stem, resume=True)
 
 
+def _landau_levels(figure: Any, run: Any) -> None:
+    survival, spectrum = figure.subplots(1, 2, width_ratios=[1, 2])
+    run.plot("population_back", survival, linewidth=0.6)
+    nlde.spectrum(run, "overlap_back").plot(spectrum)
+
+
+def _atom_in_pulse(figure: Any, run: Any) -> None:
+    populations, electrons, harmonics = figure.subplots(1, 3)
+    for number in range(3):
+        run.plot(f"population_level_{number}", populations, label=f"level {number}", linewidth=0.8)
+    populations.set(ylabel="population", yscale="log", ylim=(1e-5, 2))
+    populations.legend(loc="lower center", frameon=True, edgecolor="none")
+    nlde.distribution(run, without=run.directory.with_name("atom_levels")).plot(electrons)
+    electrons.set(xlabel="kinetic energy", xlim=(0, 0.7), ylim=(1e-5, 30))
+    nlde.spectrum(run, "acceleration").plot(harmonics)
+
+
+_OWN_PICTURES = {"landau_levels": _landau_levels, "atom_in_pulse": _atom_in_pulse}
+
+
 def draw(case: Path, runs: Path) -> None:
     _compute(case, runs)
     run, path = nlde.open_run(runs / case.stem), PICTURES / f"{case.stem}.png"
     with on_page(Page(dpi=_DOTS_PER_INCH, letters=False)):
-        if "stationary" in run.case and len(run) > 1:
+        if case.stem in _OWN_PICTURES:
+            with picture(path, 2.6) as figure:
+                _OWN_PICTURES[case.stem](figure, run)
+        elif "stationary" in run.case and len(run) > 1:
             plot_states(PICTURES, run, "png").replace(path)
         elif "stationary" in run.case:
             maps.plot_components(path, set_scene(run, Choices()))
@@ -65,9 +94,9 @@ def _section(case: Path) -> str:
 
 def text() -> str:
     opening = (
-        "The density in each [example](examples.md). Dashed lines and grey curves are potentials or mass "
-        "walls, and ×5 marks a\n"
-        "magnified map. `scripts/make-manual gallery` runs the examples and writes this page."
+        "The density in each [example](examples.md), or its spectra. Dashed lines and grey curves are "
+        "potentials or mass walls,\n"
+        "and ×5 marks a magnified map. `scripts/make-manual gallery` runs the examples and writes this page."
     )
     return "\n\n".join(["# Gallery", opening, *map(_section, EXAMPLES)]) + "\n"
 
