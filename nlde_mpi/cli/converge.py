@@ -15,7 +15,16 @@ from .options import add_case, add_set
 from .sweep import add_stationary
 
 _SECONDS_FOR_ORDERS = 20
-_TABLE_FLAGS = ("steps", "points", "epsilons", "methods", "exact", "reference_step", "reference_points")
+_TABLE_FLAGS = (
+    "steps",
+    "points",
+    "epsilons",
+    "methods",
+    "exact",
+    "reference_step",
+    "reference_points",
+    "paired",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -47,7 +56,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="grids, such as 32x48 64x96; a single number is the first axis, and the others keep their ratio",
     )
     varied.add_argument("--epsilons", nargs="+", metavar="EPS", help="values of epsilon, such as 1 1/2 1/4")
-    varied.add_argument("--methods", nargs="+", metavar="NAME", help="methods, such as tsfp ewi-fp")
+    varied.add_argument("--methods", nargs="+", metavar="NAME", help="methods, such as tsfp ewi-fp, or all")
+    varied.add_argument("--paired", action="store_true", help="give each of the grids one of the steps")
+    varied.add_argument("--latex", action="store_true", help="also write the table as convergence.tex")
     truth = parser.add_argument_group(
         "what a table compares with",
         "By default the initial state's exact solution if it has one, else a finer run.",
@@ -80,21 +91,22 @@ def main(arguments: Namespace) -> int:
 
     comm = world()
     lists = {name: value for name in _TABLE_FLAGS if (value := getattr(arguments, name))}
-    budget = arguments.budget or ("0" if lists else DEFAULT_BUDGET)
+    wants_table = bool(lists) or arguments.latex
+    budget = arguments.budget or ("0" if wants_table else DEFAULT_BUDGET)
     with abort_if_alone(comm), signals.catching():
         tables = on_root(comm, lambda: read_case(arguments.case, arguments.set))
         with reading_together(comm):
-            if lists and arguments.tolerance:
+            if wants_table and arguments.tolerance:
                 raise InputError("--tolerance chooses its own runs: leave out the lists and the reference.")
             tolerance = arguments.tolerance and positive(
                 "--tolerance", Formula("--tolerance", arguments.tolerance).value
             )
             problem = build(tables, "stationary" if arguments.stationary else None)
             limits = Limits(problem, budget)
-            plan = plan_table(problem, **lists) if lists or problem.kind == "time" else None
+            plan = plan_table(problem, **lists) if wants_table or problem.kind == "time" else None
         on_root(comm, lambda: _require_usable(arguments.output))
-        if lists:
-            return _tabulate(plan, limits, arguments.output, comm)
+        if wants_table:
+            return _tabulate(plan, limits, arguments, comm)
         found = converge(problem, tolerance, budget=budget, comm=comm)
         on_root(comm, lambda: _publish(found, arguments))
         if plan and not (tolerance or found.was_stopped):
@@ -102,14 +114,14 @@ def main(arguments: Namespace) -> int:
         return 0 if found.is_met else STOPPED_EARLY if found.was_stopped else int(bool(tolerance))
 
 
-def _tabulate(plan: Any, limits: Any, folder: Path, comm: Any) -> int:
+def _tabulate(plan: Any, limits: Any, arguments: Namespace, comm: Any) -> int:
     from ..parallel.collective import on_root
     from ..studies.convergence.table import measure_table
 
     table = measure_table(plan, comm, limits, quiet=False)
     if comm.rank == 0:
         print(f"\n{table!r}\n", flush=True)
-    on_root(comm, lambda: _write_table(table, folder))
+    on_root(comm, lambda: _write_table(table, arguments.output, with_latex=arguments.latex))
     return STOPPED_EARLY if table.was_stopped else 0
 
 
@@ -168,7 +180,9 @@ def _publish(found: Any, arguments: Namespace) -> None:
             stale.unlink() if found.is_met else stale.replace(_earlier(stale))
 
 
-def _write_table(table: Any, folder: Path) -> None:
+def _write_table(table: Any, folder: Path, *, with_latex: bool = False) -> None:
+    if with_latex:
+        _write(folder / "convergence.tex", table.write_latex, not table.was_stopped)
     _write(folder / "convergence.csv", table.write_csv, not table.was_stopped)
     try:
         _write(folder / "convergence.png", table.write_plot, not table.was_stopped)

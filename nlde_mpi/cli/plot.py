@@ -5,7 +5,9 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..errors import InputError
 from .export import add_source_and_target, report
+from .sweep import add_series, write_series
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -49,7 +51,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     sweep.add_argument(
         "--against", metavar="KEY", help="the varied key on the horizontal axis (default: the longest)"
     )
-    sweep.add_argument("--xlabel", metavar="TEXT", help="that axis's label; $…$ is mathematics")
+    add_series(sweep)
+    sweep.add_argument("--xlabel", metavar="TEXT", help="the horizontal axis's label; $…$ is mathematics")
     sweep.add_argument("--ylabel", metavar="TEXT", help="the other axis's label")
 
 
@@ -100,6 +103,8 @@ def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
     from ..plots import Choices, plot_run
     from ..results.on_disk import open_run
 
+    if arguments.series or arguments.average:
+        raise InputError(f"--series and --average are for a sweep, and {arguments.directory} holds none.")
     run = open_run(arguments.directory, checkpoints=arguments.checkpoints)
     choices = Choices(
         quantity=arguments.quantity or "density",
@@ -115,10 +120,14 @@ def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
 
 
 def _of_sweep(arguments: Namespace, folder: Path) -> Iterator[Path]:
-    from ..studies.sweeps.pictures import plot_sweep
+    from ..studies.sweeps.pictures import write_pictures
     from ..studies.sweeps.table import open_sweep
 
-    options = {name: getattr(arguments, name) for name in ("against", "log", "xlabel", "ylabel")}
-    return plot_sweep(
-        open_sweep(arguments.directory), folder, arguments.quantity, arguments.format, **options
-    )
+    options = {name: getattr(arguments, name) for name in ("log", "xlabel", "ylabel")}
+    if arguments.against and (arguments.series or arguments.average):
+        raise InputError("--series and --average are drawn against time, so leave out --against.")
+    found = open_sweep(arguments.directory)
+    folder.mkdir(parents=True, exist_ok=True)
+    for table in write_series(found, arguments, folder) or [found]:
+        own = options | ({"against": arguments.against} if table is found else {})
+        yield from write_pictures(table, folder, arguments.quantity, arguments.format, **own)

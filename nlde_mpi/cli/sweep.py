@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import STOPPED_EARLY, InputError
+from ..errors import STOPPED_EARLY, InputError, NldeError
 from .options import add_case, add_max_walltime, add_set, seconds_left
 
 
@@ -29,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--output", "-o", type=Path, required=True, metavar="DIR", help="the sweep's folder")
     add_set(parser)
     add_stationary(parser)
+    add_series(parser)
     add_max_walltime(parser)
     parser.add_argument(
         "--ranks-per-run",
@@ -54,6 +55,17 @@ def add_stationary(parser: ArgumentParser) -> None:
     )
 
 
+def add_series(parser: Any) -> None:
+    parser.add_argument("--series", action="store_true", help="also give the runs' whole time series")
+    parser.add_argument(
+        "--average",
+        action="append",
+        default=[],
+        metavar="KEY",
+        help="also give the series' mean and standard error over this varied key; may be repeated",
+    )
+
+
 def main(arguments: Namespace) -> int:
     if arguments.table_only:
         return _tabulate(arguments)
@@ -70,7 +82,7 @@ def main(arguments: Namespace) -> int:
         )
     except SweepInterrupt as interruption:
         found = interruption.sweep
-    on_root(comm, lambda: _publish(found))
+    on_root(comm, lambda: _publish(found, arguments))
     if found is None or not found.finished:
         return STOPPED_EARLY
     return int(any(row.status == "failed" for row in found.rows))
@@ -80,6 +92,7 @@ def _varied(arguments: Namespace) -> dict[str, Any]:
     from ..case.overrides import split
     from ..formulas.spans import span
     from ..studies.sweeps.points import MOST_POINTS, Spelt
+    from ..studies.sweeps.series import keys_to_average
 
     varied: dict[str, Any] = {}
     for text in arguments.vary:
@@ -94,6 +107,8 @@ def _varied(arguments: Namespace) -> dict[str, Any]:
         key, _, spelling = text.partition("=")
         if isinstance(values := varied.setdefault(key.strip(), []), list):
             values.append(Spelt(split(text)[1], spelling))
+    if varied:
+        keys_to_average(arguments.average, varied)  # A misspelt key must not wait for the last run.
     return varied
 
 
@@ -122,12 +137,12 @@ def _tabulate(arguments: Namespace) -> int:
     # Twice, since a task that ends meanwhile may have its newer table replaced by the first.
     for _ in range(2):
         (found := open_sweep(directory)).write_table()
-    _publish(found)
+    _publish(found, arguments)
     return 0
 
 
-def _publish(found: Any) -> None:
-    from ..studies.sweeps.pictures import plot_sweep
+def _publish(found: Any, arguments: Namespace) -> None:
+    from ..studies.sweeps.pictures import write_pictures
     from ..studies.sweeps.table import TABLE
 
     if found is None:
@@ -137,12 +152,29 @@ def _publish(found: Any) -> None:
     if not found.finished:
         print("The sweep is not finished. The same command goes on with it, without --overwrite.", flush=True)
         return
+    tables = [found, *write_series(found, arguments, found.directory)] if found.diagnostic_names else [found]
     try:
-        for path in plot_sweep(found, found.directory / "plots", None):
+        for path in (
+            path for table in tables for path in write_pictures(table, found.directory / "plots", None)
+        ):
             print(f"Wrote {path}", flush=True)
         print(
             f"For another diagnostic: nlde plot {shlex.quote(str(found.directory))} --quantity NAME",
             flush=True,
         )
-    except (InputError, OSError) as error:
+    except (NldeError, OSError) as error:
         print(f"note: no picture. {error}", file=sys.stderr)
+
+
+def write_series(found: Any, arguments: Namespace, folder: Path) -> list[Any]:
+    """The tables that --series and --average ask for."""
+    from ..studies.sweeps.series import ENSEMBLE, SERIES
+
+    tables = {SERIES: found.series()} if arguments.series else {}
+    if arguments.average:
+        tables[ENSEMBLE] = found.average(arguments.average)
+        print(f"\n{tables[ENSEMBLE]!r}\n", flush=True)
+    for name, table in tables.items():
+        table.write_csv(folder / name)
+        print(f"Wrote {folder / name}", flush=True)
+    return list(tables.values())

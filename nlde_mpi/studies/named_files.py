@@ -1,31 +1,42 @@
 """The files that a case names. Each run reads them anew, so a study must see that they stay the same."""
 
+import dataclasses
 import hashlib
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..physics.functions import Function
 from ..runtime import signals
 from ..storage import layout
 
+FILE_KEYS = ("path", "states")
 _BYTES_AT_ONCE = 2**24
 
 
-def tables_with_a_path(value: Any) -> Iterator[dict[str, Any]]:
-    """Paths are absolute by now, which tells them from a formula that the user has named "path"."""
-    if (
-        isinstance(value, dict)
-        and isinstance(value.get("path"), str)
-        and value["path"].startswith(("/", "~"))
+def parts_of(value: Any) -> Iterator[Any]:
+    """A problem or some tables, and everything in them."""
+    yield value
+    if isinstance(value, Function):
+        value = [value.source]
+    elif dataclasses.is_dataclass(value):
+        value = [getattr(value, field.name) for field in dataclasses.fields(value) if field.init]
+    for entry in (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
     ):
-        yield value
-    elif isinstance(value, dict | list):
-        for entry in value.values() if isinstance(value, dict) else value:
-            yield from tables_with_a_path(entry)
+        yield from parts_of(entry)
 
 
-def paths_in(tables: Any) -> list[str]:
-    return list(dict.fromkeys(entry["path"] for entry in tables_with_a_path(tables)))
+def path_of(part: Any) -> str:
+    """The file that a table or its object names, if any. It is absolute, unlike a formula of that name."""
+    values = (part.get(key) if isinstance(part, dict) else getattr(part, key, None) for key in FILE_KEYS)
+    paths = (os.path.expanduser(each) for each in values if isinstance(each, str | Path))  # noqa: PTH111
+    return next((path for path in paths if path.startswith("/")), "")
+
+
+def paths_in(value: Any) -> list[str]:
+    return list(dict.fromkeys(filter(None, map(path_of, parts_of(value)))))
 
 
 class NamedFiles:
@@ -47,7 +58,7 @@ class NamedFiles:
 
 def _parts(path: str) -> list[Path]:
     """Of a run's folder, the diagnostics vouch for all states but the latest."""
-    given = Path(path).expanduser()
+    given = Path(path)
     return [given / layout.LATEST, given / layout.DIAGNOSTICS] if given.is_dir() else [given]
 
 
@@ -55,7 +66,7 @@ def stamp(path: str) -> list[tuple[int, ...]]:
     """What changes whenever the file is written."""
     try:
         return [(each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in map(Path.stat, _parts(path))]
-    except (OSError, RuntimeError, ValueError):
+    except (OSError, ValueError):
         return []
 
 
@@ -67,6 +78,6 @@ def _digest(path: str) -> str:
             with part.open("rb") as file:
                 while (piece := file.read(_BYTES_AT_ONCE)) and not signals.received():
                     digest.update(piece)
-    except (OSError, RuntimeError, ValueError):
+    except (OSError, ValueError):
         return ""
     return digest.hexdigest() if stamp(path) else ""

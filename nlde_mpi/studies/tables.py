@@ -7,10 +7,23 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .. import validation as check
+
 
 def label_of(value: Any) -> str:
     """A value of a case as a table shows it."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def as_column(name: str, names: Sequence[str], cells: Sequence[Any]) -> np.ndarray:
+    if name not in names:
+        raise KeyError(f"There is no column {check.show(name)}. {check.suggestion(str(name), names)}")
+    try:
+        return np.array(cells)
+    except ValueError:  # Lists of unequal lengths.
+        return np.fromiter(cells, object)
 
 
 def aligned(lines: Sequence[Sequence[str]]) -> str:

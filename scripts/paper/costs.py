@@ -80,8 +80,8 @@ def _cheapest(journal: Journal, method: str, patience: float) -> dict[float, Tri
 def _draw(path: Path, cheapest: dict[str, dict[float, Trial]]) -> None:
     with picture(path, 3.4, 6.0) as figure:
         axes = figure.subplots()
-        colours = itertools.cycle([*(f"C{n}" for n in range(8)), "darkviolet"])
-        for (method, found), marker in zip(cheapest.items(), itertools.cycle("osD^v<>*P")):
+        colours = itertools.cycle([*(f"C{n}" for n in range(8)), "darkviolet", "saddlebrown"])
+        for (method, found), marker in zip(cheapest.items(), itertools.cycle("osD^v<>*PX")):
             seconds = [result["seconds"] for result in found.values()]
             line = "-" if METHODS[method].is_spectral else "--"
             axes.loglog(list(found), seconds, line, marker=marker, color=next(colours), label=method)

@@ -232,3 +232,25 @@ def test_a_signal_to_an_idle_rank_stops_a_study(tmp_path, words):
     if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
         threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGUSR1)).start()
     assert converge(PAPER, tmp_path, "--set=time.end=1e4", "--budget=0", *words) == 75
+
+
+def test_observables_and_overlaps_with_stored_levels_have_errors_and_survive_a_wider_box(tmp_path):
+    text = """\
+equation = { epsilon = 1, V = "-0.8 * exp(-x^2)" }
+grid = { box = [[-9, 10]], points = [75] }
+initial.psi = ["exp(-x^2 + i * x)", 0]
+time = { method = "tsfp", step = 0.05, end = 10 }
+stationary = { frequency = 0.5 }
+output.observables.spread = "x^2 * rho"
+"""
+    case = write_case(tmp_path, text)
+    load_stationary(case).solve(tmp_path / "levels", quiet=True)
+    write_case(tmp_path, text + 'output.overlaps.level = { states = "levels" }')
+    assert converge(case, tmp_path, "--tolerance", "3e-3") == 0
+    with (tmp_path / "errors.csv").open() as file:
+        errors = {row["quantity"]: float(row["total"]) for row in csv.DictReader(file)}
+    wide = {"grid.box": [[-28, 29]], "grid.points": [450], "time.step": 0.005}
+    own, best = load_case(case), load_case(tmp_path / "converged.toml", wide)
+    own, best = (each.run(quiet=True).diagnostics for each in (own, best))
+    for name in ("spread", "population_level_0"):
+        assert errors[name] == pytest.approx(abs(own[name][-1] - best[name][-1]), rel=0.1)

@@ -6,15 +6,12 @@ import pytest
 from mpi4py import MPI
 from reference import ALPHAS, PAPER, every_term, solution, times
 
-from nlde_mpi import Absorber, Equation, Grid, RunError, Simulation, SolitaryWave, Time
-from nlde_mpi.studies.convergence.solutions import Limits
-from nlde_mpi.studies.convergence.table import measure_table
-from nlde_mpi.studies.convergence.table_plan import plan_table
+from nlde_mpi import Absorber, Equation, Grid, RunError, Simulation, SolitaryWave, Time, error_table
+from nlde_mpi.studies.convergence.latex import escaped
 
 
 def study(simulation, methods, steps, points=(), comm=MPI.COMM_SELF, **options):
-    plan = plan_table(simulation, methods=methods, steps=steps, points=points, **options)
-    return measure_table(plan, comm, Limits(simulation), quiet=False)
+    return error_table(simulation, methods=methods, steps=steps, points=points, comm=comm, **options)
 
 
 def field_errors(cells):
@@ -107,3 +104,34 @@ def test_ranks_share_the_work_and_agree_with_one(points, capsys):
     )
     assert sum(counts) == 4
     assert max(counts) - min(counts) <= 1 or len(points[0]) > 1
+
+
+def test_own_weights_and_order_six_get_a_reference_that_is_good_enough():
+    jump = 1 / (2 - 2 ** (1 / 3))
+    weights = {
+        "free_weights": np.array([jump, 1 - jump, 1 - jump, jump]) / 2,
+        "local_weights": [jump, 1 - 2 * jump, jump],
+    }
+    case = replace(every_term(1, 2).simulation("tsfp", 1, 0.6), time=Time("splitting", 0.1, 0.6, **weights))
+    table = error_table(case, methods=["splitting", "tsfp6"], steps=[0.1, 0.05], quiet=True)
+    assert table["field_order_in_step"][1::2] == pytest.approx([4, 6], abs=0.2)
+    assert "?" not in repr(table)
+
+
+def test_latex_holds_the_users_words_as_text():
+    case = replace(soliton(), grid=Grid([(-30, 30)], [125]), initial=["exp(-x^2 / 9)", 0])
+    table = error_table(case, epsilons=[1, 0.5], steps=["ε²/4 % 1", "epsilon^2 * 0.125"], quiet=True)
+    heading = next(line for line in table.to_latex("density").splitlines() if line.startswith("density"))
+    assert heading == (
+        r"density (l1) & $\tau$ = $\varepsilon$$^2$/4 \% 1 & "
+        r"$\tau$ = epsilon\textasciicircum{}2 {*} 0.125 \\"
+    )
+    assert escaped(r"\input{a_b}$&#~µ") == r"\textbackslash{}input\{a\_b\}\$\&\#\textasciitilde{}$\mu$"
+
+
+def test_among_all_methods_one_may_refuse_a_source_and_the_solution_may_be_callable():
+    case = Simulation(Equation(0.1, source=[-100, 0]), Grid([(0, 1)], [5]), [1, 0], Time("tsfp", 0.5, 1))
+    table = error_table(case, methods="all", steps=0.5, exact=[lambda t, x: 1 + 0 * x, 0], quiet=True)
+    failures = dict(zip(table["method"], table["failure"], strict=True))
+    assert "source" in failures["mrc"] and not failures["cnfd"]
+    assert table["field_error"][table["method"] == "cnfd"] < 1e-10

@@ -143,3 +143,13 @@ def test_a_file_that_changes_ends_the_study(tmp_path, monkeypatch):
     monkeypatch.setattr(RunVariants, "prepare", lambda self: np.save(path, np.ones(225)))
     found = converge(replace(SHORT, equation=Equation(1, V=ArrayFile(path))), quiet=True)
     assert found.was_stopped and "V.npy has changed" in found.obstacle
+
+
+def test_a_source_tsfp6_and_a_zero_start():
+    case = Simulation(
+        Equation(1, source=["exp(-x^2 - 1.5i * t)", 0]), Grid([(-4, 5)], [45]), [0, 0], Time("tsfp6", 0.25, 4)
+    )
+    found = converge(case, 1e-5, quiet=True)
+    assert found.is_met and found.errors.dominant == "box"
+    assert found.errors.total.field == pytest.approx(distance(case.run(quiet=True), truth(case)), rel=0.03)
+    assert distance(found.simulation.run(quiet=True), truth(case)) < 1e-5

@@ -101,16 +101,17 @@ class Measurement:
             raise self.stop
 
     def _leave_the_edge(self) -> None:
-        """In a small box the field meets the jump that potentials have at the edge, which no grid resolves.
+        """At the edge, potentials and observables jump, and no grid resolves that.
 
-        So a grid that converges slowly is judged in a box that is wide enough.
+        So the grid is judged in a wider box if the field is known to reach the edge, or seems to.
         """
         grid, box = self.refinements.get("grid"), self.refinements.get("box")
-        if self._has_left_the_edge or not (grid and box and grid.stages[1:] and box.stages) or grid.order:
+        if self._has_left_the_edge or not (grid and box and box.stages) or box.findings:
             return
-        is_slow = grid.stages[-1].gain > _MINOR * grid.stages[-2].gain
-        matters = grid.stages[-1].gain > _NEGLIGIBLE * min(grid.size, self._tolerance or math.inf)
-        if is_slow and matters and box.size > _NEGLIGIBLE * grid.stages[-1].gain and not box.findings:
+        before, last = [0.0, 0.0, *(stage.gain for stage in grid.stages)][-2:]
+        is_slow = not grid.order and last > _MINOR * before > 0
+        matters = _NEGLIGIBLE * min(grid.size, self._tolerance or math.inf) < last < box.size / _NEGLIGIBLE
+        if self.base.findings_on("box") or (is_slow and matters):
             self._has_left_the_edge = True
             grid.start_again(box.sufficient(math.inf))
 

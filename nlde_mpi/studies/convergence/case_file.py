@@ -2,13 +2,12 @@
 
 import copy
 import re
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from ...physics.arrays import ArrayFile
-from ...physics.states import FieldFile
-from ..named_files import tables_with_a_path
+from ..named_files import parts_of, path_of
 
 
 def case_text(case: Any, refined: Any, comment: str) -> str:
@@ -25,15 +24,23 @@ def case_text(case: Any, refined: Any, comment: str) -> str:
             if new != old:
                 tables[table][key] = new
     if refined.grid != case.grid:
-        states = refined.initial.leaves if refined.initial else ()
-        sources = [*states, *(function.source for function in refined.equation.functions)]
-        files = [source for source in sources if isinstance(source, ArrayFile | FieldFile)]
-        for entry in tables_with_a_path([tables["equation"], tables.get("initial")]):
-            given = ArrayFile(entry["path"], entry.get("dataset"))
-            file = next(each for each in files if (each.path, each.dataset) == (given.path, given.dataset))
-            for key in ("box", "axes", "endpoint"):
-                if getattr(file, key) is not None:
-                    entry.setdefault(key, getattr(file, key))
+        for table in ("equation", "output"):
+            for key, entries in tables.get(table, {}).items():
+                _pin(entries, getattr(getattr(refined, table), key))
+        _pin(tables.get("initial"), refined.initial)
     # The writer gives each entry of a list a line.
     text = re.sub(r",?\n *\]", "]", re.sub(r"\[\n +", "[", tomli_w.dumps(tables)))
     return f"# {comment}\n\n" + re.sub(r",\n +", ", ", text)
+
+
+def _pin(entries: Any, pinned: Any) -> None:
+    """Write into each table that names a file where its array lies, or it would stretch with the box."""
+    files = [each for each in parts_of(pinned) if path_of(each)]
+    for entry in [each for each in parts_of(entries) if path_of(each)]:
+        same = [each for each in files if Path(path_of(each)) == Path(path_of(entry))]
+        file = next(
+            (each for each in same if getattr(each, "dataset", None) == entry.get("dataset")), same[0]
+        )
+        for key in ("box", "axes", "endpoint"):
+            if getattr(file, key, None) is not None:
+                entry.setdefault(key, getattr(file, key))

@@ -10,7 +10,6 @@ from ... import validation as check
 from ...grid import Grid
 from ...physics.absorber import Absorber
 from ...problems import Simulation
-from ...steppers import METHODS
 from ...steppers.base import Options
 from ...steppers.multirevolution import Mrc
 from .settings import Setting
@@ -27,7 +26,7 @@ class RunVariants(Variants):
     def __init__(self, case: Simulation, comm: MPI.Intracomm, limits: Limits, say: Callable) -> None:
         check.positive("time.end", case.time.end)
         super().__init__(case, Setting(case.time.step, case.grid, case.time.inner_steps), comm, limits, say)
-        self._method = METHODS[case.time.method]
+        self._method = case.time.stepper_class
 
     def prepare(self) -> None:
         self._pace = trial_pace(self.case, self.comm)
@@ -58,10 +57,7 @@ class RunVariants(Variants):
             widths = tuple(
                 round(width + gain / 4, 9) if width else 0 for width, gain in zip(widths, gains, strict=True)
             )
-        equation = self.case.equation
-        strengths = [
-            own.rates(original, equation.epsilon, n, equation.rest_mass)[0] for n in range(grid.dimension)
-        ]
+        strengths = [own.rates_for(self.case.equation, original, axis)[0] for axis in range(grid.dimension)]
         return replace(own, width=widths, strength=float(max(strengths)) or None)
 
     def shorter(self, setting: Setting, factor: float) -> Setting:

@@ -13,11 +13,12 @@ from ...errors import InputError, RunError
 from ...findings import Topic
 from ...parallel import collective
 from ...parallel.relay import on_first_rank_alone
-from ...problems import Simulation
+from ...problems import Simulation, StationaryProblem
 from ...runtime import signals
 from ...runtime.compiled import timing_compiles
 from ...runtime.stopwatch import Stopwatch
 from ...wording import option
+from ..problems import whole_on_each_rank
 from .assessment import Assessment, Measurement
 from .coarsening import Coarsening
 from .refinement import refined
@@ -50,6 +51,8 @@ def converge(
     budget: seconds, or text as in SLURM, after which the study stops with what it has.
     """
     comm = collective.world() if comm is None else comm
+    if not isinstance(simulation, Simulation | StationaryProblem):
+        raise InputError(f"converge needs a Simulation or a StationaryProblem, not {check.show(simulation)}.")
     own = MPI.COMM_SELF if simulation.grid.dimension == 1 else comm
 
     def say(text: str) -> None:
@@ -57,11 +60,12 @@ def converge(
             print(text, file=sys.stderr, flush=True)
 
     with collective.abort_if_alone(comm), signals.catching(), timing_compiles(Stopwatch(), say):
+        problem = simulation if own is comm else whole_on_each_rank(simulation, comm)
         with collective.together(comm):
             if tolerance is not None:
                 check.within(option("--tolerance", "tolerance"), tolerance, _LEAST_TOLERANCE, math.inf)
-            kind = RunVariants if isinstance(simulation, Simulation) else StateVariants
-            variants = kind(simulation, own, Limits(simulation, budget), say)
+            kind: Any = RunVariants if isinstance(simulation, Simulation) else StateVariants
+            variants = kind(problem, own, Limits(simulation, budget), say)
         search = _Search(variants, tolerance)
         found = search.complete() if own is comm else comm.bcast(on_first_rank_alone(comm, search.complete))
     # Problems join last, since their callables cannot be sent to other ranks.

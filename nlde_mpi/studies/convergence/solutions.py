@@ -20,12 +20,20 @@ from ...parallel.resample import resample_distributed
 from ...problems import Output, Simulation
 from ...runtime import signals
 from ...wording import option
-from ..cost import work
-from ..named_files import stamp
+from ..named_files import paths_in, stamp
+from ..problems import work
 
 _TRIAL_STEPS = 10
 _BY_SIGNAL = "A signal stopped the study."
-_NO_PHYSICS = ("time", "step", "residual", "high_mode_share", "edge_share")
+_NO_PHYSICS = (
+    "time",
+    "step",
+    "residual",
+    "high_mode_share",
+    "edge_share",
+    "krylov_iterations",
+    "nonlinear_iterations",
+)
 
 
 class Stopped(NldeError):
@@ -47,9 +55,7 @@ class Limits:
         if seconds != math.inf:
             check.positive(option("--budget", "budget"), seconds)
         self.deadline = time.monotonic() + seconds
-        functions = (*problem.equation.functions, *problem.output.regions.values())
-        inputs = [*(each.source for each in functions), *(problem.initial.leaves if problem.initial else ())]
-        self._stamps = {path: stamp(path) for each in inputs if (path := str(getattr(each, "path", "")))}
+        self._stamps = {path: stamp(path) for path in paths_in(problem)}
 
     def seconds_left(self, comm: MPI.Comm) -> float:
         return -float(largest(comm, time.monotonic() - self.deadline))
@@ -72,7 +78,7 @@ class Solution(NamedTuple):
 
     psi: this rank's block, with the components of one state after those of the other.
     diagnostics: for each name the value at the end, or one per state.
-    mass: the largest of any time or state, which sets the scale of errors.
+    mass: the scale of errors: the initial one, or the largest if there is a source or several states.
     pace: the seconds for each unit of `work`.
     """
 
@@ -125,13 +131,12 @@ def solve(problem: Any, comm: MPI.Intracomm, limits: Limits | None = None) -> So
     diagnostics = {
         name: series[-1:] if is_run else series
         for name, series in result.diagnostics.items()
-        if name not in _NO_PHYSICS and "iterations" not in name
+        if name not in _NO_PHYSICS
     }
     findings = tuple(each for each in result.warnings if getattr(each, "topic", Topic.RUN) != Topic.RUN)
-    mass, pace = (
-        float(result.diagnostics["mass"].max()),
-        float(largest(comm, seconds)) / max(1, work(problem)),
-    )
+    masses = result.diagnostics["mass"]
+    mass = float(masses[0] if is_run and not problem.equation.source else masses.max())
+    pace = float(largest(comm, seconds)) / work(problem)
     return Solution(problem, Distributed(psi, block), diagnostics, mass, findings, result.round_trips, pace)
 
 

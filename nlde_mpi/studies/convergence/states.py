@@ -12,7 +12,6 @@ from ...errors import InputError, RunError
 from ...grid import Grid
 from ...parallel.block import Distributed
 from ...parallel.collective import total
-from ...physics.arrays import ArrayFile
 from ...stationary.settings import MOST_LEVELS, Stationary
 from .settings import Setting
 from .solutions import Difference, Limits, Solution, on_grid_of
@@ -89,9 +88,7 @@ class StateVariants(Variants):
         equation, block, size = self.case.equation, better.psi.block, self.case.components
         box = np.array(block.grid.box, float)
         for axis, name in enumerate(() if equation.is_linear else block.grid.axis_names):
-            if not any(
-                name in each.variables or isinstance(each.source, ArrayFile) for each in equation.functions
-            ):
+            if not any(name in each.variables or each.is_array for each in equation.functions):
                 key = f"position_{name}"
                 box[axis] += solution.diagnostics[key][state] - better.diagnostics[key][state]
         block = replace(block, grid=Grid(box.tolist(), block.grid.points))

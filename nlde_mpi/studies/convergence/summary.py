@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...analysis.advice import in_words
+from ...diagnostics.column_names import asked_for
 from ...problems import Simulation
 from ..tables import aligned, write_csv
 from .assessment import Assessment
@@ -14,8 +15,8 @@ from .settings import Setting
 
 _KEYS = {"step": "Shorten time.step", "grid": "Raise grid.points", "box": "Widen grid.box"}
 _ROUND_OFF = 1e-10
-# Of several states the screen shows these rows, and the file all.
-_MAIN_ROWS = ("field[", "frequency[", "mass[", "energy[")
+# Of several states the screen shows these rows and the user's own, and the file all.
+_MAIN_ROWS = ("field", "frequency", "mass", "energy")
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,8 +77,9 @@ def _table(errors: Assessment) -> str:
     marks = [" ?" * bool(each.caveat) for each in (*errors.sources.values(), errors.total)]
     lines = [["", "value", *errors.sources, "total"]]
     for name, value, sizes in _rows(errors):
-        is_shown = name.startswith(_MAIN_ROWS) if "[" in name else abs(value) > 1e-13 or sizes[-1] > 1e-13
-        if name == "field" or is_shown:
+        quantity, of_state, _ = name.partition("[")
+        is_minor = of_state or not (abs(value) > 1e-13 or sizes[-1] > 1e-13)
+        if quantity in _MAIN_ROWS or asked_for([quantity]) or not is_minor:
             cells = ["-" if math.isnan(x) else f"{x:.1e}{mark}" for x, mark in zip(sizes, marks, strict=True)]
             lines.append(["field (l2)" if name == "field" else name, f"{value: .7g}", *cells])
     return aligned(lines)

@@ -1,4 +1,4 @@
-"""A table of errors and orders, as text, as CSV and as a log-log plot."""
+"""A table of errors and orders, as text, CSV, LaTeX and a log-log plot."""
 
 import math
 import os
@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from ... import validation as check
 from ...driver.reporter import duration
+from ...parallel import collective
 from ...plots.style import LINE_COLOURS, picture
 from ...problems import Simulation
-from ...steppers import METHODS
-from ..tables import aligned, write_csv
+from ...runtime import signals
+from ..problems import whole_on_each_rank
+from ..tables import aligned, as_column, write_csv
+from .latex import tabular
 from .solutions import Limits
 from .table_cells import Cell, measure, seconds_for
-from .table_plan import TablePlan
+from .table_plan import TablePlan, plan_table
 
 QUANTITIES = {"field": "l2", "density": "l1", "current": "l1"}
 # What may vary, with its axis in the array of cells.
@@ -28,7 +32,10 @@ _MARGIN = 10
 
 
 class ErrorTable:
-    """Its columns and the plot's abscissa follow the step if that varies, else the mesh size, else ε."""
+    """Errors and observed orders. `table[name]` is any column of convergence.csv.
+
+    The printed columns and the plot's abscissa follow the step if that varies, else the mesh size, else ε.
+    """
 
     def __init__(self, plan: TablePlan, cells: Sequence[Cell]) -> None:
         self._plan, self.cells, self._runs = plan, cells, [run for _, run in plan.runs()]
@@ -136,6 +143,19 @@ class ErrorTable:
             "time": self._values["time"],
         }
 
+    def __getitem__(self, name: str) -> np.ndarray:
+        columns = self.columns()
+        return as_column(name, list(columns), columns.get(name, ()))
+
+    def to_latex(self, quantity: str | None = None) -> str:
+        """A `tabular` for "field", "density" or "current"; by default one for each. Notes become comments."""
+        names = [check.choice("The quantity", quantity, QUANTITIES)] if quantity else QUANTITIES
+        notes = [self._title(), *self._notes()]
+        return "\n".join(tabular(list(self._lines(name)), notes * (not n)) for n, name in enumerate(names))
+
+    def write_latex(self, path: str | os.PathLike) -> None:
+        Path(path).write_text(self.to_latex(), encoding="utf-8")
+
     def write_csv(self, path: str | os.PathLike) -> None:
         columns = self.columns()
         write_csv(Path(path), [columns, *zip(*(np.array(x).tolist() for x in columns.values()), strict=True)])
@@ -162,7 +182,7 @@ class ErrorTable:
         """A dashed line for each order in time that the methods declare, below their own lines."""
         steps, declared = (
             self._values["step"],
-            np.array([METHODS[run.time.method].order for run in self._runs]),
+            np.array([run.time.stepper_class.order for run in self._runs]),
         )
         ends = np.array([steps.min(), steps.max()])
         for order, dashes in zip(np.unique(declared), ("--", ":", "-."), strict=False):
@@ -170,6 +190,38 @@ class ErrorTable:
             if self._across == "step" and (constants > 0).any():
                 line = np.nanmin(constants) / 3 * ends**order
                 axes.plot(ends, line, dashes, color="0.5", linewidth=0.8, label=f"order {order}")
+
+
+def error_table(
+    simulation: Simulation,
+    *,
+    steps: Sequence[float | str] = (),
+    points: Sequence[Any] = (),
+    epsilons: Sequence[float | str] = (),
+    methods: Sequence[str] | str = (),
+    exact: Sequence[Any] = (),
+    reference_step: float | str | None = None,
+    reference_points: Any = None,
+    paired: bool = False,
+    budget: str | float = math.inf,
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = False,
+) -> ErrorTable:
+    """The errors and observed orders of every combination of the lists, as `nlde converge` gives. Collective.
+
+    exact: the solution, as a formula or a callable for each component. Without it, a finer run serves.
+    paired: each of the `points` goes with one of the `steps`.
+    budget: seconds, or text as in SLURM, after which the remaining runs are left out.
+    """
+    comm = collective.world() if comm is None else comm
+    lists = {"steps": steps, "points": points, "epsilons": epsilons, "methods": methods, "paired": paired}
+    truth = {"exact": exact, "reference_step": reference_step, "reference_points": reference_points}
+    with collective.abort_if_alone(comm), signals.catching():
+        if isinstance(simulation, Simulation) and simulation.grid.dimension == 1:
+            simulation = whole_on_each_rank(simulation, comm)
+        with collective.together(comm):
+            plan, limits = plan_table(simulation, **lists, **truth), Limits(simulation, budget)  # type: ignore[arg-type]
+        return measure_table(plan, comm, limits, quiet=quiet)
 
 
 def measure_table(plan: TablePlan, comm: MPI.Intracomm, limits: Limits, *, quiet: bool) -> ErrorTable:

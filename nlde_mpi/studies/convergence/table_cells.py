@@ -17,13 +17,13 @@ from ...parallel.relay import relaying_signals, rest_until_all_arrive
 from ...physics.functions import Mesh
 from ...problems import Simulation
 from ...steppers import METHODS
-from ..cost import work
+from ..problems import work
 from .norms import Errors, Exact, errors_against
 from .solutions import Limits, Solution, Stopped, solve, trial_pace
 from .table_plan import Case, TablePlan
 
-# How much shorter than the shortest step a method's own reference steps: 1/64 or 1/256 of its error.
-_REFINEMENT = {2: 8, 4: 4}
+# How much shorter than the shortest step a method's own reference steps: 1/64 of its error, or less.
+_REFINEMENT = {2: 8, 4: 4, 6: 4}
 # A case's references cost about as much as so many of the dearest runs.
 _REFERENCE_COST = 6
 
@@ -59,7 +59,7 @@ def seconds_for(plan: TablePlan, comm: MPI.Intracomm) -> float:
     with together(comm):
         for method in plan.methods:
             runs = [run for run in every if run.time.method == method]
-            with contextlib.suppress(RunError, Stopped):
+            with contextlib.suppress(Stopped, *plan.excuses):
                 amount = sum(map(work, runs)) + _REFERENCE_COST * len(plan.cases) * max(map(work, runs))
                 seconds += amount * trial_pace(min(runs, key=lambda run: run.time.step), own)
     return comm.bcast(seconds)
@@ -73,17 +73,18 @@ def measure(
         runs = list(plan.runs())
         for _, run in runs:
             run.require_libraries()
-    keys = [(number, _reference_method(plan.cases[number], run)) for number, run in runs]
+    order = max(run.time.stepper_class.order for _, run in runs)
+    keys = [(number, _reference_method(plan.cases[number], run, order)) for number, run in runs]
     is_1d = runs[0][1].grid.dimension == 1
 
     def each(job: Callable, items: Sequence) -> dict:
         return _shared_out(comm, job, items) if is_1d else {item: job(item, comm) for item in items}
 
     def finer_run(key: tuple[int, str], own: MPI.Intracomm) -> _Truth:
-        return _finer_run(plan.cases[key[0]], key[1], plan.methods, own, limits)
+        return _finer_run(plan.cases[key[0]], key[1], order, own, limits)
 
     def cell(truths: dict, index: int, own: MPI.Intracomm) -> Cell:
-        found = _cell(runs[index][1], truths[keys[index]], own, limits)
+        found = _cell(runs[index][1], truths[keys[index]], own, limits, plan.excuses)
         if own.rank == 0 and not found.was_stopped:
             on_cell(runs[index][1], found)
         return found
@@ -110,11 +111,11 @@ def _shared_out(comm: MPI.Intracomm, job: Callable, items: Sequence) -> dict:
     return {item: outcome for part in comm.allgather(own) for item, outcome in part.items()}
 
 
-def _reference_method(case: Case, run: Simulation) -> str:
+def _reference_method(case: Case, run: Simulation, highest_order: int) -> str:
     """On a single grid the reference shares the run's derivative, so that the step alone is judged."""
-    if not METHODS[run.time.method].is_spectral and case.keeps_grid:
+    if not run.time.stepper_class.is_spectral and case.keeps_grid:
         return run.time.method
-    return "tsfp4" if run.absorber is None else "tsfp"
+    return "tsfp" if run.absorber else "tsfp4" if highest_order <= 4 else "tsfp6"
 
 
 def _exact_solution(case: Case) -> _Truth | None:
@@ -126,7 +127,7 @@ def _exact_solution(case: Case) -> _Truth | None:
 
     if case.exact:
         return Reference("the given exact solution"), given
-    if case.reference_step or case.reference_grid or run.absorber:
+    if case.reference_step or case.reference_grid or run.absorber or run.equation.source:
         return None
     known: Any = partial(run.initial.exact, run.equation, run.grid, time=run.time.end)
     try:
@@ -136,13 +137,13 @@ def _exact_solution(case: Case) -> _Truth | None:
     return Reference("the initial state's exact solution"), known
 
 
-def _finer_run(case: Case, method: str, judged: Sequence[str], comm: MPI.Intracomm, limits: Limits) -> _Truth:
+def _finer_run(case: Case, method: str, highest_order: int, comm: MPI.Intracomm, limits: Limits) -> _Truth:
     equation, end, order = case.simulation.equation, case.simulation.time.end, METHODS[method].order
     grid = case.reference_grid or max(case.grids, key=lambda grid: grid.size)
     if case.reference_grid is None and not case.keeps_grid:
         grid = Grid(grid.box, [2 * count for count in grid.points])
     step = min(*case.steps, end)
-    if any(METHODS[name].order >= order for name in judged):
+    if highest_order >= order:
         step /= _REFINEMENT[order]
     step = case.reference_step or min(
         step, equation.fast_period / (16 * math.pi), equation.epsilon / 8, end / 8
@@ -160,14 +161,14 @@ def _finer_run(case: Case, method: str, judged: Sequence[str], comm: MPI.Intraco
     return Reference(description, uncertainty, fine.findings), fine._replace(problem=None)
 
 
-def _cell(run: Simulation, truth: _Truth, comm: MPI.Intracomm, limits: Limits) -> Cell:
+def _cell(run: Simulation, truth: _Truth, comm: MPI.Intracomm, limits: Limits, excuses: tuple) -> Cell:
     (reference, solution), began = truth, time.perf_counter()
     try:
         if isinstance(solution, Stopped):
             raise solution
-        errors = errors_against(solution, solve(run, comm, limits), comm)
+        found = solve(run, comm, limits)
     except Stopped as stop:
         return Cell(reference, failure=f"Not run. {stop}", was_stopped=True)
-    except RunError as error:
+    except excuses as error:
         return Cell(reference, seconds=time.perf_counter() - began, failure=str(error))
-    return Cell(reference, errors, time.perf_counter() - began)
+    return Cell(reference, errors_against(solution, found, comm), time.perf_counter() - began)

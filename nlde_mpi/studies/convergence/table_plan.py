@@ -1,5 +1,7 @@
 """The runs of an error table: one case with several methods, values of ε, grids and steps."""
 
+import contextlib
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +9,12 @@ from typing import Any, NamedTuple
 
 from ... import validation as check
 from ...case.constants import Constants
-from ...errors import InputError
+from ...errors import InputError, NldeError, RunError
 from ...formulas.formula import Formula
 from ...grid import Grid
 from ...physics.functions import Function, complex_function
 from ...problems import Simulation
-from ...steppers import METHODS
+from ...steppers import METHOD_NAMES
 from ...wording import option
 from .variants import pinned
 
@@ -49,24 +51,28 @@ class TablePlan:
     """Every combination of a method, a case, and one of that case's grids and steps.
 
     points, steps: as the user typed them, for headings.
+    is_paired: each grid goes with one step only.
+    excuses: what fails a single run, and not the table. With all methods, that includes one's refusal.
     """
 
     methods: Sequence[str]
     cases: Sequence[Case]
     points: Sequence[Any]
     steps: Sequence[Any]
+    is_paired: bool
+    excuses: tuple[type[NldeError], ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return len(self.methods), len(self.cases), len(self.cases[0].grids), len(self.cases[0].steps)
+        grids = 1 if self.is_paired else len(self.cases[0].grids)
+        return len(self.methods), len(self.cases), grids, len(self.cases[0].steps)
 
     def runs(self) -> Iterator[tuple[int, Simulation]]:
         """In the C order of `shape`, each with the number of its case."""
         for method in self.methods:
             for number, case in enumerate(self.cases):
-                yield from (
-                    (number, case.run(method, grid, step)) for grid in case.grids for step in case.steps
-                )
+                combine: Any = zip if self.is_paired else itertools.product
+                yield from ((number, case.run(method, *pair)) for pair in combine(case.grids, case.steps))
 
 
 def plan_table(
@@ -79,16 +85,23 @@ def plan_table(
     exact: Sequence[Any] = (),
     reference_step: Any = None,
     reference_points: Any = None,
+    paired: bool = False,
 ) -> TablePlan:
     """The arguments are the flags of `nlde converge`. Text may use the case's parameters and epsilon."""
     if not isinstance(simulation, Simulation):
-        raise InputError("A table of errors compares runs in time. For stationary states, give no lists.")
-    if exact and (reference_step or reference_points):
+        raise InputError(
+            "A table of errors needs a run in time. For stationary states, converge without lists."
+        )
+    if len(exact) and (reference_step or reference_points):
         raise InputError(f"With {_name('exact')} no reference is computed: leave out its step and points.")
     values = _distinct(epsilons, lambda each: _positive("epsilons", each, simulation))
     variants = [simulation.varied({"equation.epsilon": value}) for value in values] or [simulation]
     steps = list(_distinct(steps, lambda each: tuple(_positive("steps", each, v) for v in variants)).values())
     points = list(_distinct(points, lambda each: _grid("points", each, variants[0].grid)).values())
+    if paired and not 0 < len(steps) == len(points):
+        raise InputError(
+            f"{_name('paired')} needs as many {_name('points')} as {_name('steps')}, each only once."
+        )
     halvings = range(1 if points or values else HALVINGS + 1)
 
     def case(own: Simulation) -> Case:
@@ -102,8 +115,21 @@ def plan_table(
             None if reference_points is None else _grid("reference_points", reference_points, own.grid),
         )
 
-    names = _distinct(methods, lambda each: check.choice(_name("methods"), each, METHODS))
-    return TablePlan(list(names) or [simulation.time.method], list(map(case, variants)), points, steps)
+    cases = list(map(case, variants))
+    names = _distinct(methods, lambda each: check.choice(_name("methods"), each, (*METHOD_NAMES, "all")))
+    chosen = [method for name in names for method in (_able_methods(cases[0]) if name == "all" else [name])]
+    excuses = (RunError, InputError) if "all" in names else (RunError,)
+    return TablePlan(
+        list(dict.fromkeys(chosen)) or [simulation.time.method], cases, points, steps, paired, excuses
+    )
+
+
+def _able_methods(case: Case) -> Iterator[str]:
+    """Those that take the case's tables, and whose libraries are there."""
+    for method in METHOD_NAMES:
+        with contextlib.suppress(InputError):
+            case.run(method, case.simulation.grid, case.steps[0]).require_libraries()
+            yield method
 
 
 def _name(argument: str) -> str:
@@ -111,8 +137,10 @@ def _name(argument: str) -> str:
 
 
 def _distinct(given: Sequence[Any], read: Any) -> dict[Any, Any]:
-    """Each value once, with its spelling."""
-    return {read(each): each for each in given}
+    """Each value once, with its spelling. A lone value needs no list."""
+    return {
+        read(each): each for each in (given if check.is_list(given) or isinstance(given, range) else [given])
+    }
 
 
 def _constants(simulation: Simulation) -> Constants:

@@ -9,13 +9,12 @@ import numpy as np
 from mpi4py import MPI
 
 from ...diagnostics.guards.periodicity import densities_by_axis, periodic_on_purpose
+from ...driver.overlap_states import StoredStates
 from ...driver.reporter import duration
 from ...parallel.collective import total
-from ...physics.arrays import ArrayFile
-from ...physics.functions import Function
-from ...physics.states import FieldFile, InitialState, Sum
+from ...physics.states import InitialState
 from ...problems import Simulation, Time
-from ..cost import work
+from ..problems import work
 from .settings import Setting
 from .solutions import Difference, Limits, Solution, Stopped, solve
 
@@ -25,18 +24,19 @@ _MOST_VALUES_KEPT = 2**23
 
 def pinned(problem: Any) -> Any:
     """The problem with its arrays tied to its box. Those without coordinates would stretch with another."""
+    grid, components, output = problem.grid, problem.components, problem.output
 
-    def state(own: InitialState | None) -> InitialState | None:
-        if isinstance(own, Sum):
-            return replace(own, terms=[state(term) for term in own.terms])  # type: ignore[misc]
-        return own.pinned(problem.grid, problem.components) if isinstance(own, FieldFile) else own
+    def state(own: Any) -> Any:
+        if isinstance(own, StoredStates):
+            return replace(own, box=own.box or grid.box)
+        return own.pinned(grid, components) if isinstance(own, InitialState) else own
 
-    def function(own: Function) -> object:
-        return own.source.pinned(problem.grid) if isinstance(own.source, ArrayFile) else own
-
-    return replace(
-        problem, initial=state(problem.initial), equation=problem.equation.with_functions(function)
+    regions = {name: each.pinned(grid) for name, each in output.regions.items()}
+    output = replace(
+        output, regions=regions, overlaps={name: state(x) for name, x in output.overlaps.items()}
     )
+    equation = problem.equation.with_functions(lambda function: function.pinned(grid))
+    return replace(problem, equation=equation, initial=state(problem.initial), output=output)
 
 
 class Variants(ABC):

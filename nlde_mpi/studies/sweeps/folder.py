@@ -17,10 +17,12 @@ from ...storage.writer import reporting
 from ...wording import option
 from .points import Points, identity
 from .rows import FAILURE, Row, rows_of
+from .series import ENSEMBLE, SERIES
 from .table import TABLE, is_sweep, read_plan
 
 # Where an overwritten sweep waits until its successor is finished.
 REPLACED = "replaced-sweep"
+_OWN_FILES = (SWEEP_PLAN, TABLE, SERIES, ENSEMBLE)
 # Keys that may change between the parts of a sweep, since no finished row depends on them.
 _FREE = {"time.end", "output.checkpoint_every", "output.keep_checkpoints"}
 
@@ -120,7 +122,7 @@ class SweepFolder:
         for run in filter(is_locked, runs):
             raise InputError(f"{run} is in use by a run. End it with `nlde stop` first.")
         with reporting(aside):
-            for path in (directory / SWEEP_PLAN, directory / TABLE, *runs):
+            for path in (*(directory / name for name in _OWN_FILES), *runs):
                 if path.exists() and not (aside / path.name).exists():
                     aside.mkdir(exist_ok=True)
                     path.rename(aside / path.name)
@@ -134,7 +136,7 @@ class SweepFolder:
         with reporting(aside):
             for run in filter(Path.is_dir, list(aside.iterdir())):
                 _clear(run)
-            ours = lambda folder, _: (SWEEP_PLAN, TABLE) if folder == str(aside) else ()  # noqa: E731
+            ours = lambda folder, _: _OWN_FILES if folder == str(aside) else ()  # noqa: E731
             shutil.copytree(aside, self.directory, True, ours, shutil.move, dirs_exist_ok=True)
             shutil.rmtree(aside)
 

@@ -1,4 +1,4 @@
-"""A diagnostic's last value against the varied keys of a sweep."""
+"""Pictures of a sweep: a diagnostic's last value against a varied key, or its series against time."""
 
 import contextlib
 import itertools
@@ -13,7 +13,8 @@ from ... import validation as check
 from ...errors import InputError
 from ...formulas.formula import Formula
 from ...plots.axes import new_axes
-from ...plots.style import LINE_COLOURS, load_matplotlib, picture
+from ...plots.style import DASHES, LINE_COLOURS, load_matplotlib, picture
+from ...storage.replacing import replacing
 from ...wording import option
 from ..tables import label_of
 from .rows import Row
@@ -32,31 +33,75 @@ _SYMBOLS = {
 }
 
 
-def plot_sweep(
-    sweep: Any, folder: Path, quantity: str | None, suffix: str = "png", **options: Any
+def write_pictures(
+    table: Any, folder: Path, quantity: str | None, suffix: str = "png", **options: Any
 ) -> Iterator[Path]:
-    """By default a picture for the mass in each region, or else one for the energy."""
+    """Of a `Sweep` or a `TimeSeries`: one of `quantity`, or else one for each of its main diagnostics."""
     matplotlib = load_matplotlib()
     for label in filter(None, (options.get("xlabel"), options.get("ylabel"))):
         try:
             matplotlib.figure.Figure().text(0, 0, label).get_window_extent()
         except ValueError:
             raise InputError(f"The mathematics in the label {check.show(label)} cannot be typeset.") from None
-    for name in (
-        [_diagnostic(sweep, quantity)] if quantity else sweep.main_diagnostics or [_diagnostic(sweep, "")]
-    ):
-        with picture(path := folder / f"{name}.{suffix}", 2.6, _COLUMN_WIDTH) as figure:
-            draw_sweep(figure.subplots(), sweep, name, **options)
-            folder.mkdir(parents=True, exist_ok=True)
+    kind = "" if not hasattr(table, "curves") else "_mean" if table.averaged else "_series"
+    for name in [quantity] if quantity else table.main_diagnostics[:_MOST_IN_A_LEGEND] or [None]:
+        path = folder / f"{_diagnostic(table, name)}{kind}.{suffix}"
+        folder.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft, picture(draft, 2.6, _COLUMN_WIDTH) as figure:
+            table.plot(name, figure.subplots(), **options)
         yield path
 
 
-def _diagnostic(sweep: Any, name: str | None) -> str:
-    if not sweep.diagnostic_names:
-        raise InputError(f"No run of the sweep in {sweep.directory} has finished.")
+def _diagnostic(table: Any, name: str | None) -> str:
+    if not table.diagnostic_names:
+        raise InputError("No run of the sweep has finished.")
     return check.choice(
-        option("--quantity", "The quantity"), name or sweep.main_diagnostics[0], sweep.diagnostic_names
+        option("--quantity", "The quantity"), name or table.main_diagnostics[0], table.diagnostic_names
     )
+
+
+def _in_words(name: str) -> str:
+    return (
+        f"mass in “{name.removeprefix('mass_in_')}”"
+        if name.startswith("mass_in_")
+        else name.replace("_", " ")
+    )
+
+
+def _named(values: dict[str, Any]) -> list[str]:
+    return [f"{_symbol(key)} = {_plain(label_of(value))}" for key, value in values.items()]
+
+
+def _add_legend(panel: Any) -> None:
+    if 0 < len(panel.get_legend_handles_labels()[0]) <= _MOST_IN_A_LEGEND:
+        panel.legend()
+
+
+def draw_series(
+    panel: Any,
+    series: Any,
+    quantity: str | None,
+    *,
+    log: bool = False,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+) -> Any:
+    """A line for each curve. A mean has a band of one standard error to each side."""
+    name, panel = _diagnostic(series, quantity), panel or new_axes()
+    for number, (values, columns) in enumerate(series.curves):
+        x, colour = columns[series.axis], LINE_COLOURS[number % len(LINE_COLOURS)]
+        y = columns.get(f"{name}_mean" if series.averaged else name, math.nan * x)
+        dashes = DASHES[number // len(LINE_COLOURS) % len(DASHES)]
+        panel.plot(x, y, linestyle=dashes, color=colour, label=", ".join(_named(values)) or None)
+        if series.averaged:
+            error = columns[f"{name}_standard_error"]
+            panel.fill_between(x, y - error, y + error, color=colour, alpha=0.25, linewidth=0)
+    _add_legend(panel)
+    panel.set(
+        xlabel=xlabel or {"time": "$t$"}.get(series.axis, series.axis), yscale="log" if log else "linear"
+    )
+    panel.set_ylabel(ylabel or "mean " * bool(series.averaged) + _in_words(name))
+    return panel
 
 
 def _plain(text: str) -> str:
@@ -101,11 +146,7 @@ def draw_sweep(
     panel = panel or new_axes()
     has_states = any(row.diagnostics.get("state") for row in sweep.rows)
     for row in sorted(sweep.rows, key=lambda row: places[label_of(row.values[key])]):
-        others = [
-            f"{_symbol(other)} = {_plain(label_of(value))}"
-            for other, value in row.values.items()
-            if other != key
-        ]
+        others = _named({other: value for other, value in row.values.items() if other != key})
         others += [f"state {row.diagnostics.get('state', 0)}"] * has_states
         lines.setdefault(", ".join(others), []).append(row)
     for number, (label, rows) in enumerate(lines.items()):
@@ -123,19 +164,15 @@ def draw_sweep(
         panel.plot([], [], "o", color="0.3", markerfacecolor="white", label="with a warning")
     if any(name not in row.diagnostics for row in sweep.rows):
         panel.plot([], [], "x", color="0.3", label="no result")
-    if 0 < len(panel.get_legend_handles_labels()[0]) <= _MOST_IN_A_LEGEND:
-        panel.legend()
+    _add_legend(panel)
 
     if not is_numeric:
         panel.set_xticks(list(places.values()), list(map(_plain, places)))
     elif _is_geometric(sorted(places.values())):
         panel.set_xscale("log")
-    words = (
-        f"mass in “{name.removeprefix('mass_in_')}”"
-        if name.startswith("mass_in_")
-        else name.replace("_", " ")
+    panel.set(
+        xlabel=xlabel or _symbol(key), ylabel=ylabel or _in_words(name), yscale="log" if log else "linear"
     )
-    panel.set(xlabel=xlabel or _symbol(key), ylabel=ylabel or words, yscale="log" if log else "linear")
     return panel
 
 

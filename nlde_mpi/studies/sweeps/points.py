@@ -17,9 +17,10 @@ from ...case.tables import build, kinds_in, overridden
 from ...driver.description import describe, fingerprint
 from ...errors import InputError
 from ...formulas.formula import Formula
+from ...physics.functions import Function
 from ...problems.base import Problem
 from ...wording import option
-from ..named_files import paths_in
+from ..named_files import parts_of, paths_in
 from ..tables import label_of
 
 MOST_POINTS = 100_000
@@ -85,27 +86,26 @@ class Points:
 
     def paths(self) -> list[str]:
         """Of the files that any point names."""
-        given = [
-            {"path": each} if key.endswith(".path") else each
-            for key in self.varied
-            for each in self.varied[key]
-        ]
+        pairs = ((key, each) for key, values in self.varied.items() for each in values)
+        given = [{key.rpartition(".")[2]: each} for key, each in pairs if not isinstance(each, int | float)]
         return paths_in([self.case, overridden({"values": given}, ())])
 
 
 def _described(problem: Problem) -> dict[str, Any]:
-    """A run's description samples only the equation's callables, since it has no more use for the others."""
-    tables, states = describe(problem), problem.initial.leaves if problem.initial else ()
-    others = {"initial": [each for state in states for each in getattr(state, "psi", ())]}
-    for name, functions in (others | {"output": list(problem.output.regions.values())}).items():
-        if callables := [each for each in functions if callable(each.source)]:
-            tables[name]["samples"] = [fingerprint(each, problem.grid, MPI.COMM_SELF) for each in callables]
+    """A run's own description samples only the equation's callables and arrays."""
+    tables = describe(problem)
+    for name in tables.keys() & {"initial", "output"}:
+        functions = (each for each in parts_of(getattr(problem, name)) if isinstance(each, Function))
+        if opaque := [each for each in functions if callable(each.source) or each.is_array]:
+            tables[name]["samples"] = [fingerprint(each, problem.grid, MPI.COMM_SELF) for each in opaque]
     # Another machine may round the samples otherwise.
     return json.loads(json.dumps(tables, default=str), parse_float=lambda text: float(f"{float(text):.12g}"))
 
 
 def identity(value: Any) -> str:
     """A text that is the same for equal values, such as 1 and 1.0."""
+    if isinstance(value, float):  # A shortcut, since a sweep may have 100,000 of them.
+        return repr(value)
     return json.dumps(json.loads(json.dumps(value, default=str), parse_int=float), sort_keys=True)
 
 

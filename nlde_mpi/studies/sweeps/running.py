@@ -24,8 +24,8 @@ from ...runtime.log import log
 from ...runtime.stopwatch import Stopwatch
 from ...storage import layout
 from ...storage.folder import Folder, require_kind
-from ..cost import work
 from ..named_files import NamedFiles
+from ..problems import whole_on_each_rank, work
 from ..tables import label_of
 from . import sharing
 from .folder import SweepFolder
@@ -59,6 +59,7 @@ def sweep(
     comm = collective.world() if comm is None else comm
     with collective.abort_if_alone(comm), signals.catching(), contextlib.ExitStack() as held:
         deadline = time.monotonic() + collective.on_root(comm, lambda: seconds_from(max_walltime))
+        case = whole_on_each_rank(case, comm)
         with collective.together(comm):
             points = Points(case, vary, overrides, stationary)
         # The ranks have read the file one after another.

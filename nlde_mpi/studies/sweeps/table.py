@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,15 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from ... import validation as check
+from ...diagnostics.column_names import asked_for
 from ...errors import InputError
 from ...results import views
 from ...results.on_disk import Run, open_run
 from ...storage.layout import SWEEP_PLAN
 from ...storage.replacing import replacing
-from ..tables import aligned, label_of, write_csv
+from ..tables import aligned, as_column, label_of, write_csv
 from . import pictures
 from .rows import STATE_COLUMNS, Row, rows_of
+from .series import TimeSeries, averaged, keys_to_average, series_of
 
 TABLE = "sweep.csv"
 _TEXT_COLUMNS = ("status", "folder", "message")
@@ -50,10 +51,10 @@ class Sweep:
 
     @property
     def main_diagnostics(self) -> list[str]:
+        """Those that the case asks for, or else the energy; of states, the frequency and mass too."""
         names = self.diagnostic_names
-        if "state" in names:
-            return ["frequency", "mass", "energy"]
-        return [name for name in names if name.startswith("mass_in_")] or ["energy"] * bool(names)
+        own = asked_for(name for name in names if name != "state")
+        return ["frequency", "mass", "energy", *own] if "state" in names else own or ["energy"] * bool(names)
 
     def _cells(self, name: str, missing: Any) -> list[Any]:
         if name in self.varied:
@@ -63,15 +64,16 @@ class Sweep:
         return [row.diagnostics.get(name, missing) for row in self.rows]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self.columns:
-            raise KeyError(
-                f"The sweep has no column {check.show(name)}. {check.suggestion(str(name), self.columns)}"
-            )
-        cells = self._cells(name, math.nan)
-        try:
-            return np.array(cells)
-        except ValueError:  # Lists of unequal lengths.
-            return np.fromiter(cells, object)
+        return as_column(name, self.columns, self._cells(name, math.nan))
+
+    def series(self) -> TimeSeries:
+        """All diagnostics at all times, of the runs that have reached their end."""
+        return series_of(self.rows, self.main_diagnostics)
+
+    def average(self, over: str | Sequence[str]) -> TimeSeries:
+        """Their mean and standard error over one key or several, for each combination of the others."""
+        keys = keys_to_average(over, self.varied)
+        return averaged(self.series(), keys)
 
     def runs(self) -> Iterator[Run]:
         """Those that have a result."""
@@ -116,7 +118,7 @@ class Sweep:
     def text(self) -> str:
         names = list(dict.fromkeys([*self.main_diagnostics[:4], "mass", "energy"]))
         if "state" in self.diagnostic_names:
-            names = ["state", *STATE_COLUMNS]
+            names = list(dict.fromkeys(["state", *STATE_COLUMNS, *self.main_diagnostics[:6]]))
         lines = [[*self.varied, "status", *names]]
         for row in self.rows:
             numbers = [f"{row.diagnostics[name]:.7g}" if name in row.diagnostics else "-" for name in names]
