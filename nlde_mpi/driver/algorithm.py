@@ -17,6 +17,8 @@ class Algorithm(ABC):
 
     # Whether each step is a result of its own, which gets a checkpoint that stays.
     keeps_every_state: ClassVar[bool] = False
+    # Whether it adds files of its own to a folder that is there. Then it gets the lock, but no checkpoints.
+    saves_itself: ClassVar[bool] = False
 
     def __init__(self, session: Session, last: int) -> None:
         """last: the step at which it has finished. It may revise this as it goes."""

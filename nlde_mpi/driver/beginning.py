@@ -16,7 +16,8 @@ from .session import Session
 
 def start_or_resume(algorithm: Algorithm) -> None:
     session = algorithm.session
-    problem, request, archive = session.problem, session.request, session.archive
+    problem, request = session.problem, session.request
+    archive = None if algorithm.saves_itself else session.archive
     paths = archive.checkpoints_to_try(problem.kind, request.resume, request.overwrite) if archive else []
     if archive:
         # The file format gives every kind a [time] table. Where there is no time, it counts the steps.

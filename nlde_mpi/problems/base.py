@@ -114,7 +114,8 @@ class Problem(Setup, ABC):
                 except StopRequested:
                     raise collective.raised_everywhere(StoppedAtStart()) from None
                 observers = [*self.observers(algorithm), *(make(algorithm) for make in makers)]
-            saving = [Checkpoints(algorithm, session.archive, observers)] if session.archive else []
+            archive = None if algorithm.saves_itself else session.archive
+            saving = [Checkpoints(algorithm, archive, observers)] if archive else []
             drive(algorithm, [*observers, *saving, Progress(algorithm)])
             reporter.close_bar()
             result = algorithm.result()
