@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from .stationary.settings import Stationary as Stationary
     from .steppers.base import Solver as Solver
     from .studies.convergence.search import converge as converge
+    from .studies.convergence.table import error_table as error_table
     from .studies.sweeps.running import sweep as sweep
     from .studies.sweeps.table import open_sweep as open_sweep
 
@@ -59,6 +60,7 @@ _NAMES_BY_MODULE = {
     "studies.convergence.search": ("converge",),
     "analysis.spectra.distribution": ("distribution",),
     "analysis.spectra.series": ("spectrum",),
+    "studies.convergence.table": ("error_table",),
     "studies.sweeps.running": ("sweep",),
     "studies.sweeps.table": ("open_sweep",),
     "case": ("load_case", "load_stationary"),

@@ -1,13 +1,16 @@
 """Runs the examples, and writes docs/gallery.md with a picture of each."""
 
 import argparse
+import shutil
 from pathlib import Path
 from typing import Any
 
+from example_commands import commands_in
 from PIL import Image
 
 import nlde_mpi as nlde
 from nlde_mpi.case import read_case
+from nlde_mpi.cli import main as command
 from nlde_mpi.cli.example import title
 from nlde_mpi.plots import Choices, maps
 from nlde_mpi.plots.scene import set_scene
@@ -16,7 +19,7 @@ from nlde_mpi.plots.style import Page, on_page, picture
 
 ROOT = Path(__file__).parents[2]
 PAGE, PICTURES = ROOT / "docs/gallery.md", ROOT / "docs/images/gallery"
-EXAMPLES = [*sorted(ROOT.glob("examples/*.toml")), *sorted(ROOT.glob("examples/stationary/*.toml"))]
+EXAMPLES = [*sorted(ROOT.glob("examples/*.toml")), *sorted(ROOT.glob("examples/*/*.toml"))]
 _DOTS_PER_INCH = 120
 # In 1D, what stands beside the map over x and t, where that is not the density.
 _SECOND_PANEL = {"zitterbewegung": "position_x", "pt_threshold": "mass"}
@@ -57,9 +60,24 @@ def _atom_in_pulse(figure: Any, run: Any) -> None:
 _OWN_PICTURES = {"landau_levels": _landau_levels, "atom_in_pulse": _atom_in_pulse}
 
 
-def draw(case: Path, runs: Path) -> None:
+def _draw_study(case: Path, folder: Path, path: Path) -> None:
+    """By the command in its opening comment."""
+    (words,) = commands_in(case)
+    with on_page(Page(dpi=_DOTS_PER_INCH, letters=False)):
+        if command([*words, "--output", str(folder)]):
+            raise SystemExit(f"{case.stem} failed")
+        if words[0] == "converge":
+            shutil.copyfile(folder / "convergence.png", path)
+            return
+        mean = nlde.open_sweep(folder).average(words[words.index("--average") + 1])
+        with picture(path, 2.9) as figure:
+            for name, panel in zip(mean.main_diagnostics, figure.subplots(1, 2), strict=True):
+                mean.plot(name, panel)
+
+
+def _draw_run(case: Path, runs: Path, path: Path) -> None:
     _compute(case, runs)
-    run, path = nlde.open_run(runs / case.stem), PICTURES / f"{case.stem}.png"
+    run = nlde.open_run(runs / case.stem)
     with on_page(Page(dpi=_DOTS_PER_INCH, letters=False)):
         if case.stem in _OWN_PICTURES:
             with picture(path, 2.6) as figure:
@@ -80,6 +98,14 @@ def draw(case: Path, runs: Path) -> None:
                 run.plot(quantity, second, **({"times": [0, run.times[-1]]} if quantity == "density" else {}))
                 if second.get_legend():
                     second.legend(frameon=True, edgecolor="none")
+
+
+def draw(case: Path, runs: Path) -> None:
+    path = PICTURES / f"{case.stem}.png"
+    if case.parent.name == "studies":
+        _draw_study(case, runs / case.stem, path)
+    else:
+        _draw_run(case, runs, path)
     # A palette makes the file a third of the size.
     with Image.open(path) as image:
         image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, 1, dither=Image.Dither.NONE).save(
@@ -94,9 +120,10 @@ def _section(case: Path) -> str:
 
 def text() -> str:
     opening = (
-        "The density in each [example](examples.md), or its spectra. Dashed lines and grey curves are "
-        "potentials or mass walls,\n"
-        "and ×5 marks a magnified map. `scripts/make-manual gallery` runs the examples and writes this page."
+        "The density in each [example](examples.md), or what it measures. Dashed lines and grey curves are "
+        "potentials or mass\n"
+        "walls, and ×5 marks a magnified map. `scripts/make-manual gallery` runs the examples and writes "
+        "this page."
     )
     return "\n\n".join(["# Gallery", opening, *map(_section, EXAMPLES)]) + "\n"
 
