@@ -48,7 +48,7 @@ def _rate(formula: Formula, box: Any, end: float) -> float:
     """The root mean square of its derivative over that of its swing, which is ω for cos(ωt)."""
     random = np.random.default_rng(0)
     ranges = dict.fromkeys(_NAMES, (0, 1)) | dict(zip(AXIS_NAMES, box, strict=False))
-    values = {name: random.uniform(*ends, _PLACES) for name, ends in ranges.items()}
+    values = {name: random.uniform(low, high, _PLACES) for name, (low, high) in ranges.items()}
     times = random.uniform(0, end, (_TIMES, 1))
     with np.errstate(all="ignore"):
         now, later = (
