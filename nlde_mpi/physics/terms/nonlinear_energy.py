@@ -81,7 +81,10 @@ def _fault(density: EnergyDensity, components: int, values: Sequence[float]) -> 
     # Powers of two keep the zeros among the samples' bilinears exact.
     weak, weaker, weakest = 2.0**-10, 2.0**-35, 2.0**-70
     if not np.isfinite(forces(weak)).all():
-        return "it is complex or undefined for some fields. s, p and j can be negative: write abs(s)^1.5, say"
+        return (
+            "it is complex or undefined for some fields, or overflows. "
+            "s, p and j can be negative: write abs(s)^1.5, say"
+        )
     if not np.isfinite(forces(0.0)).all() or not forces(weakest).max() <= 0.5 * forces(weaker).max() + 1e-20:
         return "it has no derivative where the field vanishes. It must fall off faster than sqrt(rho)"
     if (forces(weak) > 1.5 * forces(weak, NUDGE**0.5) + 1e-9 * forces(weak, NUDGE**0.5).max()).any():
