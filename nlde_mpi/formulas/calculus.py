@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 from .operations import COMPARISONS, FUNCTIONS, Call
 
 # Each operation's value f, and then its derivatives by its arguments a and b, unless it is flat.
+# A derivative that is a sum has brackets. A product has none, so that its constants join the weight.
 _RULES: dict[str, tuple[str, ...]] = {
     "+": ("{a} + {b}", "1.0", "1.0"),
     "-": ("{a} - {b}", "1.0", "-1.0"),
     "*": ("{a} * {b}", "{b}", "{a}"),
     # The compiler takes the reciprocal of a coefficient out of its loop, but not a division.
-    "/": ("{a} * (1 / {b})", "1 / {b}", "-{f} * (1 / {b})"),
+    "/": ("{a} * (1 / {b})", "(1 / {b})", "-{f} * (1 / {b})"),
     "^": ("{a} ** {b}", "{b} * {a} ** ({b} - 1)", "{f} * log({a})"),
     "negative": ("-{a}", "-1.0"),
     **dict.fromkeys(("positive", "real", "conj"), ("{a}", "1.0")),
@@ -30,10 +31,10 @@ _RULES: dict[str, tuple[str, ...]] = {
     "log10": ("log10({a})", "1 / ({a} * log(10.0))"),
     "sin": ("sin({a})", "cos({a})"),
     "cos": ("cos({a})", "-sin({a})"),
-    "tan": ("tan({a})", "1 + {f} * {f}"),
+    "tan": ("tan({a})", "(1 + {f} * {f})"),
     "sinh": ("sinh({a})", "cosh({a})"),
     "cosh": ("cosh({a})", "sinh({a})"),
-    "tanh": ("tanh({a})", "1 - {f} * {f}"),
+    "tanh": ("tanh({a})", "(1 - {f} * {f})"),
     "sech": ("1 / cosh({a})", "-{f} * tanh({a})"),
     "arcsin": ("arcsin({a})", "1 / sqrt(1 - {a} * {a})"),
     "arccos": ("arccos({a})", "-1 / sqrt(1 - {a} * {a})"),
@@ -44,7 +45,7 @@ _RULES: dict[str, tuple[str, ...]] = {
     "arctanh": ("arctanh({a})", "1 / (1 - {a} * {a})"),
     "erf": ("erf({a})", "2 / sqrt(pi) * exp(-{a} * {a})"),
     "erfc": ("erfc({a})", "-2 / sqrt(pi) * exp(-{a} * {a})"),
-    "expm1": ("expm1({a})", "{f} + 1"),
+    "expm1": ("expm1({a})", "({f} + 1)"),
     "log1p": ("log1p({a})", "1 / (1 + {a})"),
     "cbrt": ("cbrt({a})", "1 / (3 * {f} * {f})"),
     # Near zero the derivative would cancel, so it is a Taylor series there.
@@ -107,7 +108,7 @@ class _Definition:
         def gradient(weight: str) -> dict[str, str]:
             total: dict[str, str] = {}
             for slope, inner in zip(slopes, gradients, strict=False):
-                scaled = self._line(f"{weight} * ({slope.format(f=value, **names)})")
+                scaled = self._line(f"{weight} * {slope.format(f=value, **names)}")
                 for variable, term in inner(scaled).items():
                     total[variable] = self._line(f"{total[variable]} + {term}") if variable in total else term
             return total
