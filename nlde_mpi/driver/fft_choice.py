@@ -1,4 +1,4 @@
-"""Which FFT scheme a run uses: the one in its checkpoint, a remembered one, a timed one or the plain one."""
+"""Which FFT scheme a run uses: the one in its checkpoint, a remembered one, a timed one or a guess."""
 
 import contextlib
 import json
@@ -6,14 +6,14 @@ import operator
 import platform
 import re
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..fourier.engines import ENGINES, Fftw, versions
+from ..fourier.engines import ENGINES, Fftw, Vector, versions
 from ..fourier.scheme import Scheme
 from ..operators import flows, phases
 from ..parallel.collective import raised_everywhere
@@ -26,6 +26,8 @@ from ..runtime.kernel_cache import cache_folder, write_atomically
 _SECONDS_PER_NUMBER = 2.5e-8
 # From these lengths on, it pays to search longer for plans, to time the engines, and to look for a timing.
 WORTH_PATIENCE, WORTH_TIMING, WORTH_RECALLING = 300.0, 20.0, 2.0
+# Without a timing, "vector" pays for its plans in a run of this length on a field of so many numbers.
+WORTH_PLANNING, _LARGE_FIELD = 0.5, 2**18
 # A timing that had less than this share of its core is used, but not remembered.
 _UNDISTURBED = 0.7
 
@@ -68,9 +70,8 @@ def remembered() -> list[str]:
 
 def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     wanted, comm = situation["wanted"], field.comm
-    plain = replace(field.plain_scheme, engine=Fftw.name if wanted == "auto" else wanted)
     if wanted == Fftw.name or (wanted == "auto" and seconds < WORTH_RECALLING):
-        return plain
+        return _guessed(field, wanted, seconds)
     engines = _on_all_ranks(field, *([] if wanted == "auto" else [wanted]))
     if not engines:
         remedy = f'{ENGINES[wanted].remedy}, or choose "auto"'
@@ -82,7 +83,7 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     if (scheme := _valid(field, earlier, situation)) and (earlier.get("was_patient") or not is_patient):
         return scheme
     if seconds < WORTH_TIMING:
-        return plain if wanted == "auto" else planned(field, plain, ENGINES[wanted]())
+        return _guessed(field, wanted, seconds)
     modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
     potential = np.zeros((1, 1, field.block.shape[-1]))
     calls = (flows.propagate, modes, 1.0, 1.0, 1.0, 1.0), (phases.cubic_flow, potential, (1.0, 1.0), 1.0)
@@ -92,6 +93,15 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     if comm.rank == 0 and not is_busy:
         write_atomically(path, json.dumps(_record(scheme, situation) | {"was_patient": is_patient}).encode())
     return scheme
+
+
+def _guessed(field: Field, wanted: str, seconds: float) -> Scheme:
+    grid, engine = field.grid, wanted
+    if wanted == "auto":
+        is_large = seconds >= WORTH_PLANNING and grid.size * field.components >= _LARGE_FIELD
+        engine = Vector.name if is_large and any(map(Vector.is_direct, grid.points[:-1])) else Fftw.name
+    plain = field.plain_scheme(engine)
+    return plain if engine == Fftw.name else planned(field, plain, ENGINES[engine]())
 
 
 def _on_all_ranks(field: Field, *names: str) -> dict[str, str]:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .engines import ENGINES
 from .tiles import Layout
 
-_PLAIN_PLANES, _PLAIN_TILE = 2**18, 2**16
+_PLAIN_PLANES, _PLAIN_TILE, _DIRECT_TILE = 2**18, 2**16, 2**17
 # The lengths that FFTW does in one pass.
 _ONE_PASS = (8, 16, 32, 64, 128)
 
@@ -26,10 +27,16 @@ class Scheme:
     is_timed: bool = False
 
     @classmethod
-    def plain(cls, outer: int, middle: int) -> "Scheme":
+    def plain(cls, outer: int, middle: int, engine: str = "fftw") -> "Scheme":
         """A good guess for axes of these lengths."""
         planes = Layout(_PLAIN_PLANES, "in place" if middle in _ONE_PASS else "across")
-        return cls("fftw", planes, Layout(_PLAIN_TILE, "in place" if outer in _ONE_PASS else "turned"))
+        lines = Layout(_PLAIN_TILE, "in place" if outer in _ONE_PASS else "turned")
+        is_direct = ENGINES[engine].is_direct
+        return cls(
+            engine,
+            Layout(_PLAIN_PLANES, "direct") if is_direct(middle) else planes,
+            Layout(_DIRECT_TILE, "direct") if is_direct(outer) else lines,
+        )
 
     @classmethod
     def from_stored(cls, entries: dict[str, Any]) -> "Scheme":

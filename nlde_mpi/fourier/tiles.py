@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..grid import pieces, runs
-from .arrays import Window, aligned_zeros, window_on
+from .arrays import CACHE_LINE, Window, aligned_zeros, window_on
 from .copying import copies
 from .engines.base import FORWARD, INVERSE, Call, Engine, in_turn
 
@@ -15,7 +15,7 @@ from .engines.base import FORWARD, INVERSE, Call, Engine, in_turn
 ROW_TILE = 2**13
 SMALL_TILE = 2**14
 _NARROWEST = 8
-ROUTES = ("in place", "across", "turned", "half turned")
+ROUTES = ("in place", "across", "turned", "half turned", "direct")
 
 
 class Layout(NamedTuple):
@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     tile: the most complex numbers that are taken at once, if lines of _NARROWEST points allow.
     route: "in place"; "across", from one buffer to another; "turned", where the lines of the buffer that
         kernels do not see are contiguous; or "half turned": that after the kernel, and in place before it.
+        Or "direct": between the field and the buffer, with no copies, if the engine can; else in place.
     """
 
     tile: int
@@ -71,7 +72,7 @@ class Tiler:
     """
 
     def __init__(self, engine: Engine, dimension: int) -> None:
-        self._fft, self.dimension = engine.transform, dimension
+        self._engine, self._fft, self.dimension = engine, engine.transform, dimension
         self._buffers: dict[tuple[int, ...], np.ndarray] = {}
 
     def sheet(
@@ -123,8 +124,7 @@ class Tiler:
         self, parts: Sequence[np.ndarray], axis: int, across: slice, layout: Layout
     ) -> Iterator[Columns]:
         """Tiles of the array that `parts` make along `axis` (0 or 1), in the range `across` of the other."""
-        bounds = np.cumsum([0, *(part.shape[axis] for part in parts)]).tolist()
-        length, (components, inner) = bounds[-1], parts[0].shape[2:]
+        length, (components, inner) = sum(part.shape[axis] for part in parts), parts[0].shape[2:]
         widest = max(_NARROWEST, layout.tile // (length * components))
         width = min(inner, 8 * math.ceil(inner / math.ceil(inner / widest) / 8))
         depth = min(layout.tile, SMALL_TILE) // (length * components * width)
@@ -136,29 +136,50 @@ class Tiler:
                 shape = list(homes[0].shape)
                 shape[axis] = length
                 padded, modes, points = self._pair(tuple(shape), axis, layout)
-                gather, scatter = _copies(homes, points, axis, bounds)
-                fetch, put = (gather, scatter) if modes is points else _copies(homes, modes, axis, bounds)
-                arrival, arrive = (modes, fetch) if layout.route == "half turned" else (points, gather)
-                forward = self._fft(arrival, modes, axis, FORWARD)
-                inverse = self._fft(modes, points, axis, INVERSE)
                 window = window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start))
                 if len(homes) == 1:
                     to_next_run = homes[0].strides[1 - axis] * shape[1 - axis] - 16 * stretch.start
                     window = window.followed_by(homes[0], 16 * width if stretch.stop < inner else to_next_run)
+                direct = layout.route == "direct" and self._direct(homes, modes, axis)
                 yield Columns(
-                    padded,
-                    window,
-                    in_turn(*arrive, forward),
-                    in_turn(inverse, *scatter),
-                    in_turn(*arrive, forward, *put),
-                    in_turn(*fetch, inverse, *scatter),
+                    padded, window, *(direct or self._through_copies(homes, modes, points, axis, layout))
                 )
+
+    def _direct(self, homes: list[np.ndarray], modes: np.ndarray, axis: int) -> list[Call]:
+        """The four calls of `Columns`, or none if the engine needs copies for this tile."""
+        ends = (
+            (homes, [modes], FORWARD),
+            ([modes], homes, INVERSE),
+            (homes, homes, FORWARD),
+            (homes, homes, INVERSE),
+        )
+        calls = (
+            self._engine.transform_parts(sources, targets, axis, sign) for sources, targets, sign in ends
+        )
+        return list(filter(None, calls))
+
+    def _through_copies(
+        self, homes: list[np.ndarray], modes: np.ndarray, points: np.ndarray, axis: int, layout: Layout
+    ) -> list[Call]:
+        gather, scatter = _copies(homes, points, axis)
+        fetch, put = (gather, scatter) if modes is points else _copies(homes, modes, axis)
+        arrival, arrive = (modes, fetch) if layout.route == "half turned" else (points, gather)
+        forward = self._fft(arrival, modes, axis, FORWARD)
+        inverse = self._fft(modes, points, axis, INVERSE)
+        return [
+            in_turn(*arrive, forward),
+            in_turn(inverse, *scatter),
+            in_turn(*arrive, forward, *put),
+            in_turn(*fetch, inverse, *scatter),
+        ]
 
     def _pair(
         self, shape: tuple[int, ...], axis: int, layout: Layout
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A padded buffer for kernels, its useful part, and that of the other end of its FFTs."""
-        padded = self._buffer(shape, shape[3] | 1)
+        # Vectors are quickest in rows that begin with a cache line.
+        unit = CACHE_LINE // 16 if layout.route == "direct" else 1
+        padded = self._buffer(shape, unit * (math.ceil(shape[3] / unit) | 1))
         useful = padded[..., : shape[3]]
         if layout.route in ("turned", "half turned"):
             turned = shape[1 - axis], shape[2], shape[3], shape[axis]
@@ -176,8 +197,9 @@ class Tiler:
         return self._buffers[key].reshape(*shape[:3], row)
 
 
-def _copies(homes: list[np.ndarray], buffer: np.ndarray, axis: int, bounds: list[int]) -> tuple[tuple, ...]:
-    places = np.split(buffer, bounds[1:-1], axis) if len(homes) > 1 else [buffer]
+def _copies(homes: list[np.ndarray], buffer: np.ndarray, axis: int) -> tuple[tuple, ...]:
+    bounds = np.cumsum([home.shape[axis] for home in homes[:-1]])
+    places = np.split(buffer, bounds, axis) if len(homes) > 1 else [buffer]
     return tuple(
         zip(*(copies(home, place, axis) for home, place in zip(homes, places, strict=True)), strict=True)
     )

@@ -65,8 +65,12 @@ class Field:
         # FFTs do not normalise. The array is this many times too large for an inverse FFT.
         self._excess = 1
         self.window = self.block.window(self.stages.physical)
-        self.plain_scheme = Scheme.plain(self._outer, middle)
-        self.use(self.plain_scheme)
+        self.use(self.plain_scheme(Fftw.name))
+
+    def plain_scheme(self, engine: str) -> Scheme:
+        """Without plans."""
+        outer, middle, _ = stored(self.grid.points, 1)
+        return Scheme.plain(outer, middle, engine)
 
     def use(self, scheme: Scheme) -> None:
         """From now on. It plans without touching the field."""

@@ -83,6 +83,11 @@ def _sizes(whole: int) -> list[int]:
     return [size for size, smaller in zip(_TILES, (-1, *_TILES), strict=False) if smaller < whole]
 
 
+def _rivals(route: str) -> Sequence[str]:
+    """Only an engine whose first guess is the direct route can take it. It needs no turned lines."""
+    return ("direct", "in place") if route == "direct" else [each for each in ROUTES if each != "direct"]
+
+
 def fastest_scheme(
     field: Field, engines: Sequence[str], fourier_call: tuple, space_call: tuple, is_patient: bool
 ) -> Scheme:
@@ -90,12 +95,12 @@ def fastest_scheme(
 
     The calls are those of a typical step, as for `Field.alternate`.
     """
-    plain, stages, dimension = field.plain_scheme, field.stages, field.grid.dimension
+    stages, dimension = field.stages, field.grid.dimension
     stages.mixed[...] = 0
     made = {name: ENGINES[name]() for name in engines}
     wholes = largest(field.comm, [stages.mixed[0].size, sum(part[:, 0].size for part in stages.spectral)])
     passes = (partial(_planes, field, call=space_call), partial(_lines, field, call=fourier_call))
-    layouts = {name: [plain.planes, plain.lines] for name in made}
+    layouts = {plain.engine: [plain.planes, plain.lines] for plain in map(field.plain_scheme, made)}
 
     def improve(vary: Callable[[Layout, int], list[Layout]]) -> dict[str, float]:
         """Keeps the best of each engine's varied layouts. All that are compared are timed together."""
@@ -120,7 +125,7 @@ def fastest_scheme(
         if place > 1 or totals[name] > _CONTENDER * min(totals.values()):
             del layouts[name]
     improve(lambda layout, whole: [layout._replace(tile=size) for size in _sizes(whole)])
-    totals = improve(lambda layout, _: [layout._replace(route=route) for route in ROUTES])
+    totals = improve(lambda layout, _: [layout._replace(route=route) for route in _rivals(layout.route)])
     name = min(totals, key=totals.__getitem__)
     engine, (planes, lines) = made[name], layouts[name]
     if is_patient and (rival := engine.more_patient()):

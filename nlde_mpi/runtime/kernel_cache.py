@@ -43,6 +43,13 @@ def _toolchain() -> str:
     return f"numba{numba.__version__}-python{python}-{target[1] or 'generic'}-{digest(repr(rest))[:12]}"
 
 
+@functools.cache
+def vector_bytes() -> int:
+    """The width of the widest vectors that kernels are compiled for."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
+
+
 def cache_folder() -> Path:
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     return Path(os.path.expanduser(root), "nlde-mpi", _toolchain())  # noqa: PTH111 (must not raise)

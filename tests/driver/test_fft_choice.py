@@ -107,6 +107,18 @@ def test_a_short_run_loads_and_times_nothing(tmp_path, monkeypatch):
     assert record(tmp_path / "run")["engine"] == "fftw"
 
 
+def test_a_short_run_of_a_large_field_takes_the_vector_engine_untimed(tmp_path, monkeypatch):
+    monkeypatch.setattr(fft_choice, "WORTH_PLANNING", 0)
+    monkeypatch.setattr(fft_choice, "_LARGE_FIELD", 1000)
+    monkeypatch.setattr(fft_choice, "fastest_scheme", None)
+    simulation = load_case(write_case(tmp_path), ["grid.points=[15, 42]"])
+    guessed = simulation.run(tmp_path / "run", quiet=True)
+    chosen = record(tmp_path / "run")
+    assert (chosen["engine"], chosen["lines"][1], chosen["is_timed"]) == ("vector", "direct", False)
+    plain = replace(simulation, parallel=Parallel(fft="fftw")).run(quiet=True)
+    assert np.abs(guessed.psi - plain.psi).max() < 1e-13
+
+
 def test_fftw_gives_the_same_bits_whatever_was_planned_before(tmp_path, timings):
     simulation = load_case(write_case(tmp_path))
     fixed = replace(simulation, parallel=Parallel(fft="fftw"))

@@ -89,11 +89,20 @@ def test_passes_on_every_process_grid(points):
         check_passes_against_numpy(points, MPI.COMM_WORLD, parallel)
 
 
-@pytest.mark.parametrize("engine", ENGINES if platform.machine() == "x86_64" else ["fftw", "fftw-timed"])
+@pytest.mark.parametrize(
+    "engine", ENGINES if platform.machine() == "x86_64" else ["fftw", "fftw-timed", "vector"]
+)
 @pytest.mark.parametrize("layout", [tiles.Layout(size, way) for size in (300, 2**16) for way in tiles.ROUTES])
 @pytest.mark.parametrize("points", [[37], [15, 44], [6, 10, 22], [5, 3, 7]])
 def test_every_engine_with_every_layout(points, engine, layout):
     check_passes_against_numpy(points, MPI.COMM_SELF, Parallel(), engine, layout)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("points", [[15, 44], [15, 15, 21]])
+def test_the_direct_route_on_every_process_grid(points):
+    for parallel in layouts(len(points), MPI.COMM_WORLD.size):
+        check_passes_against_numpy(points, MPI.COMM_WORLD, parallel, "vector", tiles.Layout(900, "direct"))
 
 
 @pytest.mark.mpi

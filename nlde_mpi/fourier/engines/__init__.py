@@ -6,8 +6,9 @@ from .base import Engine
 from .ducc import Ducc
 from .fftw import Fftw, TimedFftw
 from .mkl import Mkl
+from .vector import Vector
 
-ENGINES: dict[str, type[Engine]] = {engine.name: engine for engine in (Fftw, TimedFftw, Mkl, Ducc)}
+ENGINES: dict[str, type[Engine]] = {engine.name: engine for engine in (Fftw, TimedFftw, Mkl, Ducc, Vector)}
 
 
 def versions(*names: str) -> dict[str, str]:

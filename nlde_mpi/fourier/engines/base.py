@@ -33,6 +33,17 @@ class Engine(ABC):
     def transform(self, source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Call:
         """The arrays are the same or do not overlap. Another source than the target is left as it was."""
 
+    @classmethod
+    def is_direct(cls, length: int) -> bool:
+        """Whether lines of this length are best transformed where they lie, by `transform_parts`."""
+        return False
+
+    def transform_parts(
+        self, sources: Sequence[np.ndarray], targets: Sequence[np.ndarray], axis: int, sign: int
+    ) -> Call | None:
+        """For lines whose pieces lie in several arrays. None if it needs them copied first."""
+        return None
+
     def more_patient(self) -> "Engine | None":
         """One that searches longer for its plans, if the library can."""
         return None

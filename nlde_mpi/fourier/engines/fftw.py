@@ -30,7 +30,7 @@ def _library() -> Any:
     return library
 
 
-def _has_wisdom() -> bool:
+def has_wisdom() -> bool:
     """Of a statically linked FFTW, mpi4py-fft holds only the functions that it calls itself."""
     names = ("fftw_export_wisdom_to_string", "fftw_import_wisdom_from_string", "fftw_forget_wisdom")
     return all(hasattr(_library(), name) for name in names)
@@ -95,7 +95,7 @@ class Fftw(Engine):
         return functools.partial(_library().fftw_execute_dft, self._plans[key], *ends)
 
     def _plan(self, problem: tuple, is_across: bool) -> _Plan:
-        with _knowing_only([]) if _has_wisdom() else nullcontext():
+        with _knowing_only([]) if has_wisdom() else nullcontext():
             return _library().fftw_plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
 
 
@@ -112,7 +112,7 @@ class TimedFftw(Fftw):
 
     @classmethod
     def version(cls) -> str:
-        if not _has_wisdom():
+        if not has_wisdom():
             raise ImportError("this FFTW cannot save its plans")
         return super().version()
 
