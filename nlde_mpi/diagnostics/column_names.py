@@ -12,7 +12,7 @@ _BUILT_IN = re.compile(
     r"|energy(_kinetic|_rest|_nonlinear|_(scalar|vector)_potential|_(pseudo)?scalar_mass)?"
     r"|(position|current|momentum|spin|angular_momentum)_[xyz]|(absorbed|filtered|gained)_mass"
     r"|(krylov|nonlinear)_iterations|frequency|residual|mark|file|event|growth_rate|status|folder"
-    r"|state|message|field|runs"
+    r"|binding_energy|state|message|field|runs"
     r"|[xyz]|psi|density|current|component(_density)?|axis|diagnostic_time"
 )
 _PART_OF_OVERLAP = re.compile("overlap_.+_(real|imag)")
