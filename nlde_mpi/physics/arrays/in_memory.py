@@ -47,7 +47,7 @@ class _Variable:
 
     @classmethod
     def of(cls, array: Any) -> "_Variable":
-        if hasattr(array, "dims"):
+        if hasattr(array, "coords"):
             scales = (
                 Scale.of(str(axis), Entry.of(array[axis].values) if axis in array.coords else None)
                 for axis in array.dims
@@ -102,10 +102,13 @@ class Held:
             )
         if isinstance(value, Held):
             return value
-        if hasattr(value, "data_vars"):
-            return cls({str(key): _Variable.of(array) for key, array in value.data_vars.items()})
         if not _is_frame(value):
-            return cls({"": _Variable.of(value)})
+            arrays = dict(value.data_vars) if hasattr(value, "data_vars") else {"": value}
+            # Those that are not an axis's own lie beside the array, as they would in a file.
+            arrays |= {
+                key: each for key, each in getattr(value, "coords", {}).items() if key not in value.dims
+            }
+            return cls({str(key): _Variable.of(array) for key, array in arrays.items()})
         frame = (value.checkpoints or value.frames)[-1] if hasattr(value, "frames") else value
         if (values := getattr(frame, quantity, None)) is None:
             raise InputError(f"{name} cannot be this {type(value).__name__}, which has no {quantity}.")

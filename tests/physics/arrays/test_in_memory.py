@@ -96,6 +96,11 @@ def test_whole_arrays_as_potentials():
         both,
     ):
         np.testing.assert_allclose(potential(same), well, atol=1e-9)
+    meshes = dict(zip("xy", np.broadcast_arrays(*mesh_of(OTHER)), strict=True))
+    unnamed = xarray.DataArray(
+        elsewhere.T, {name: (["j", "i"], mesh.T) for name, mesh in meshes.items()}, ["j", "i"]
+    )
+    np.testing.assert_allclose(potential(unnamed), well, atol=1e-9)
     for along_y in y**2, xarray.DataArray(y[0] ** 2, {"y": y[0]}):
         assert np.array_equal(potential(along_y), y**2 + 0 * x)
     for unfit, message in [
