@@ -12,6 +12,7 @@ from state_support import filled, mesh_of
 
 from nlde_mpi import (
     ArrayData,
+    Disorder,
     Equation,
     FieldData,
     Grid,
@@ -22,6 +23,7 @@ from nlde_mpi import (
     Time,
     WavePacket,
     open_run,
+    sweep,
 )
 from nlde_mpi.parallel.decomposition import Decomposition
 from nlde_mpi.physics.inputs import accounts, gathered
@@ -201,3 +203,13 @@ def test_stored_frames_serve_too_and_their_datasets_pickle(tmp_path):
         pickled = pickle.dumps(source.to_xarray())
         assert len(pickled) < result.psi.nbytes
         xarray.testing.assert_identical(pickle.loads(pickled), source.to_xarray())
+
+
+@pytest.mark.mpi
+def test_a_sweep_over_seeds_on_single_ranks_starts_from_a_result_of_all(mpi_tmp_path):
+    result = Simulation(Equation(1), PLANE, PSI, START).run(quiet=True)
+    problem = Simulation(Equation(1, V=-result.density, S=Disorder(0.3, 2)), PLANE, result, START)
+    table = sweep(problem, {"equation.S.seed": [1, 2]}, mpi_tmp_path / "sweep", ranks_per_run=1, quiet=True)
+    runs = (problem.varied({"equation.S.seed": seed}).run(quiet=True) for seed in (1, 2))
+    assert list(table["energy"]) == pytest.approx([run.diagnostics["energy"][-1] for run in runs], rel=1e-12)
+    assert table["energy"][0] != pytest.approx(table["energy"][1])
