@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.column_names import asked_for
 from ..errors import InputError
 
 
@@ -69,7 +70,7 @@ def field_row(shape: Sequence[int], components: int, content: str = "psi") -> st
 def outcome_rows(diagnostics: Mapping[str, np.ndarray], warnings: Sequence[str]) -> dict[str, str]:
     rows = {}
     if "time" in diagnostics:
-        main = [name for name in diagnostics if name in ("mass", "energy") or name.startswith("mass_in_")]
+        main = [name for name in diagnostics if name in ("mass", "energy")] + asked_for(diagnostics)
         rows["diagnostics"] = f"{len(diagnostics)} series of {len(diagnostics['time'])} values"
         rows["at the end"] = ", ".join(f"{name} = {diagnostics[name][-1]:.6g}" for name in main[:5])
     if warnings:
