@@ -1,69 +1,116 @@
 """Nonlinear states: the first from a guess, and each further one from the one before."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
-import numpy as np
-
 from ..diagnostics.guards.periodicity import periodic_on_purpose
+from ..driver.archive import Checkpoint
 from ..driver.resources import spare_fields
 from ..driver.session import Session
-from ..errors import InputError, RunError, StopRequested
+from ..errors import InputError, RunError
+from ..findings import Finding, Topic
 from ..parallel.collective import raised_everywhere
-from ..stationary.findings import sample_of
-from ..stationary.newton import Goal, explain
-from ..stationary.real_gmres import FIRST_BASIS
-from ..stationary.search import Search
+from ..stationary import shape
+from ..stationary.branch import travel
+from ..stationary.failures import NotFound, in_words
+from ..stationary.gmres import FIRST_BASIS, LARGEST_BASIS
+from ..stationary.newton import Goal, Newton, State
+from ..stationary.search import Search, side_of
 from ..stationary.settings import Stationary
+from ..stationary.space import Space
+from ..storage import checkpoint as stored
 from ..storage import layout
 from .states import StationaryStates
 
-WORK_FIELDS = FIRST_BASIS + 9
-_LARGEST_BASIS = 8 * FIRST_BASIS
+# GMRES's basis, a Newton step's arrays, the guess, and two states with their tangents.
+WORK_FIELDS = FIRST_BASIS + 13
 _USUAL_ROUND_TRIPS = 100
+
+
+def goal_of(space: Space, wanted: Stationary, number: int = 0) -> Goal:
+    energy = space.energy_of(wanted.asked_by, wanted.values[number]) if wanted.values else None
+    return Goal(space, energy, wanted.mass)
 
 
 class Family(StationaryStates):
     noun, table = "state", layout.FAMILY
 
     def __init__(self, session: Session, wanted: Stationary) -> None:
-        super().__init__(session, wanted, len(wanted.frequencies) or 1)
+        super().__init__(session, wanted, len(wanted.values) or 1)
+        # The axes along which the guess is uniform, so that the states are meant to be.
+        self._uniform_axes = session.problem.grid.axis_names
 
     @property
     def expected_round_trips(self) -> int:
         return _USUAL_ROUND_TRIPS * (self.last + 1)
 
     def start(self) -> None:
-        super().start()
-        self.session.fill_initial()
-        if not (mass := self.session.field.mass()) > 1e-200:
-            raise raised_everywhere(InputError(f"[initial] is no usable guess: its mass is {mass:g}."))
-        problem, densities = self.session.problem, sample_of(self.stepper).density
+        session, problem = self.session, self.session.problem
         assert problem.initial is not None
+        session.fill_initial()
+        if not (mass := session.field.mass()) > 1e-200:
+            raise raised_everywhere(InputError(f"[initial] is no usable guess: its mass is {mass:g}."))
+        self._guess = session.field.values.copy()
+        self._use(Space(session.field, problem.equation, self._side()))
+        self._uniform_axes = shape.uniform_axes(self.space, self._guess)
+        densities = shape.profiles(self.space, self._guess)
         axes = periodic_on_purpose(
             problem.equation, problem.grid, problem.initial, densities, self.periodic_axes
         )
-        self.periodic_axes = self.session.comm.bcast(axes)
+        self.periodic_axes = session.comm.bcast(axes)
+
+    def _side(self) -> int:
+        """That of the session's field."""
+        frequency = (self.wanted.frequencies or [0.0])[0]
+        return side_of(self.session.field, frequency * self.session.problem.equation.rest_mass)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        super().restore(checkpoint)
+        # Release 0.2 stored only the frequency.
+        scalars, session = checkpoint.header.state, self.session
+        self._use(Space(session.field, session.problem.equation, scalars.get("side") or self._side()))
+        self.energy = scalars.get("energy", self.space.energy_of("frequency", self.frequency))
+        self._uniform_axes = scalars.get("uniform", self._uniform_axes)
+
+    def state(self) -> stored.State:
+        state = super().state()
+        state.scalars["uniform"] = self._uniform_axes
+        return state
 
     @cached_property
-    def _search(self) -> Search:
-        session = self.session
-        basis = int(min(_LARGEST_BASIS, FIRST_BASIS + spare_fields(session.problem, session.comm)))
-        return Search(self.space, self.wanted.tolerance, basis, session.should_stop, session.reporter.say)
+    def _newton(self) -> Newton:
+        basis = int(min(LARGEST_BASIS, FIRST_BASIS + spare_fields(self.session.problem, self.session.comm)))
+        return Newton(self.space, self.wanted.tolerance, basis, self._heartbeat)
 
-    def _find_next(self) -> tuple[np.ndarray, float, float]:
-        wanted, search, number, guess = self.wanted, self._search, self.step + 1, self.session.problem.initial
-        frequency = wanted.frequencies[number] if wanted.frequencies else None
-        goal = Goal(None if frequency is None else frequency / self.unit, wanted.mass)
-        if self.session.should_stop():
-            raise StopRequested
-        if self.psi is None:
-            assert guess is not None
-            outcome = search.from_guess(guess, goal)
-        else:
-            search.psi[...] = self.psi
-            outcome = search.follow(self.frequency / self.unit, goal)
-        if outcome.fault:
-            kept = f" The {number} states before it are kept." * bool(number and self.session.archive)
-            raise raised_everywhere(RunError(explain(outcome, goal, self.unit) + kept))
-        found = outcome.energy * self.unit if wanted.mass else frequency or 0.0
-        return search.psi.copy(), found, outcome.residual
+    def _find_next(self) -> None:
+        wanted, number = self.wanted, self.step + 1
+        goal = goal_of(self.space, wanted, number)
+        self._heartbeat()
+        with self._explaining(f"No state of {in_words(goal)} was found"):
+            if self.psi is None:
+                say = self.session.reporter.say
+                state = Search(goal, self._guess, self._newton, self.periodic_axes, say).find()
+                del self._guess
+            else:
+                state = travel(self._newton, State(self.psi.copy(), self.energy), goal)
+        is_exact = wanted.frequencies and not wanted.mass
+        self._adopt(state.psi, state.energy, wanted.frequencies[number] if is_exact else None)
+
+    @contextmanager
+    def _explaining(self, opening: str) -> Iterator[None]:
+        try:
+            yield
+        except NotFound as failure:
+            count = self.step + 1 if self.session.archive else 0
+            kept = f" The {count} states before it are kept; `nlde plot` draws them." * (count > 1)
+            raise raised_everywhere(RunError(f"{opening}: {failure}{kept}")) from None
+
+    def _own_findings(self) -> dict[str, Finding]:
+        assert self.psi is not None
+        axes = " and ".join(sorted({*shape.uniform_axes(self.space, self.psi)} - {*self._uniform_axes}))
+        text = (
+            f"{self._latest_in_words} is uniform along {axes}, unlike the guess: it is a constant state of "
+            "the box. For a solitary wave, enlarge grid.box or ask for one that is bound more strongly."
+        )
+        return {"uniform": Finding(text, Topic.BOX, "uniform")} if axes else {}

@@ -8,8 +8,10 @@ from ..driver.archive import Checkpoint
 from ..driver.resources import spare_fields
 from ..driver.session import Session
 from ..results.states import States
-from ..stationary.levels import FIELDS_PER_VECTOR, Level, first_block, nearest_levels
+from ..stationary.folded import FIELDS_PER_VECTOR
+from ..stationary.levels import Level, first_block, nearest_levels
 from ..stationary.settings import Stationary
+from ..stationary.space import Space
 from ..storage import layout
 from ..storage.series import Series
 from .states import StationaryStates
@@ -38,14 +40,24 @@ class Levels(StationaryStates):
 
     @property
     def latest_step(self) -> int:
-        """The unmarked level that is nearest to the frequency."""
-        distances = np.abs(self._frequencies[: len(self.marks)] - self.wanted.frequencies[0])
+        """The unmarked level that is nearest to the one asked for."""
+        distances = np.abs(self._energies - self._target)
         return min(range(len(self.marks)), key=lambda n: (bool(self.marks[n]), distances[n]), default=0)
+
+    def start(self) -> None:
+        equation, wanted = self.session.problem.equation, self.wanted
+        side = int(np.sign(wanted.frequencies[0] * equation.rest_mass)) if wanted.frequencies else 1
+        self._use(Space(self.session.field, equation, side))
+        self._target = self.space.energy_of(wanted.asked_by, wanted.values[0])
 
     def restore(self, checkpoint: Checkpoint) -> None:
         super().restore(checkpoint)
-        session = self.session
-        self._frequencies = session.comm.bcast(checkpoint.header.diagnostics["frequency"])
+        self.start()
+        session, rows = self.session, checkpoint.header.diagnostics
+        # Release 0.2 stored only the frequencies.
+        key = "binding_energy" if "binding_energy" in rows else "frequency"
+        self._energies = np.array([self.space.energy_of(key, each) for each in session.comm.bcast(rows[key])])
+        self.energy = float(self._energies[-1])
         if not self.is_finished:
             # Only levels of one solve are sure to be orthogonal, so all are found again.
             self.step, self.psi, self.marks = -1, None, []
@@ -55,19 +67,20 @@ class Levels(StationaryStates):
             checkpoint._replace(path=path).read({"psi": session.field.distributed()})
             self.psi = session.field.values.copy()
 
-    def _find_next(self) -> tuple[np.ndarray, float, float]:
-        session, space, wanted = self.session, self.space, self.wanted
+    def _find_next(self) -> None:
+        session, wanted = self.session, self.wanted
         if not self._found:
             room = session.problem.work_fields + spare_fields(session.problem, session.comm)
-            target, asks = wanted.frequencies[0] / self.unit, (session.should_stop, session.reporter.say)
-            self._found = nearest_levels(space, target, self.last + 1, wanted.tolerance, room, *asks)
-            self._frequencies = np.array([level.energy * self.unit for level in self._found])
+            asked = self._target, self.last + 1, wanted.tolerance
+            self._found = nearest_levels(self.space, *asked, room, self._heartbeat)
+            self._energies = np.array([level.energy for level in self._found])
         energy, psi = self._found[self.step + 1]
         psi *= math.sqrt(wanted.mass or 1)
-        return psi, energy * self.unit, space.residual(psi, energy, space.new())
+        self._adopt(psi, energy)
 
     def result(self) -> States:
         if self.is_finished:
-            self.frequency = float(self._frequencies[self.latest_step])
-            self.psi = self._found[self.latest_step].psi if self._found else self.psi
+            assert self.psi is not None
+            psi = self._found[self.latest_step].psi if self._found else self.psi
+            self._adopt(psi, self._energies[self.latest_step])
         return super().result()

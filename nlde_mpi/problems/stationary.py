@@ -7,8 +7,7 @@ from ..driver.output import Output
 from ..driver.session import Session
 from ..errors import InputError
 from ..parallel.process_grid import Parallel
-from ..stationary.settings import Stationary
-from ..steppers.krylov import load_petsc, require_indices
+from ..stationary.settings import OWN_KEYS, Stationary
 from .base import Problem
 
 # The algorithms are imported where they are used, since SciPy's solvers would slow the start of every run.
@@ -31,10 +30,14 @@ class StationaryProblem(Problem):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.stationary.check(self.equation)
-        if self.initial is None and not self.equation.is_linear:
+        if self.initial is None and not self._is_for_levels:
             raise InputError("A nonlinear state needs a guess in [initial]. A Gaussian will do.")
         if self.parallel.message_precision != "double":
             raise InputError('A stationary state needs parallel.message_precision = "double".')
+
+    @property
+    def _is_for_levels(self) -> bool:
+        return self.stationary.asks_for_levels(self.equation)
 
     @property
     def label(self) -> str:
@@ -46,19 +49,19 @@ class StationaryProblem(Problem):
 
         return (
             levels.work_fields(self.stationary, self.components)
-            if self.equation.is_linear
+            if self._is_for_levels
             else family.WORK_FIELDS
         )
 
     def require_libraries(self) -> None:
-        from ..stationary.levels import load_slepc
+        """None is needed. A followed key is checked here, since that takes the whole case."""
+        from ..algorithms.continuation import start_of
 
-        load_petsc(self.label)
-        require_indices(self.components * self.grid.size, self.label)
-        if self.equation.is_linear:
-            load_slepc()
+        if self.stationary.follow not in (None, *OWN_KEYS):
+            start_of(self)
 
     def algorithm(self, session: Session) -> Algorithm:
-        from ..algorithms import family, levels
+        from ..algorithms import continuation, family, levels
 
-        return (levels.Levels if self.equation.is_linear else family.Family)(session, self.stationary)
+        nonlinear = continuation.Continuation if self.stationary.follow else family.Family
+        return (levels.Levels if self._is_for_levels else nonlinear)(session, self.stationary)

@@ -1,10 +1,11 @@
 """The result of a search for stationary states, and its table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..stationary.settings import SMALL_EPSILON
 from .ending import noting_finished
 
 COLUMNS = ("frequency", "mass", "energy", "residual")
@@ -18,9 +19,10 @@ class States:
     psi, frequency: of the latest state, or of the nearest sound level; None and NaN if there is none yet.
     states: without a directory, this rank's block of every state.
     slices, coordinates: as in `Result`.
-    diagnostics: one entry per state, with `frequency` and `residual` among the columns.
-    marks: for each state "edge", "high modes", both or nothing.
+    diagnostics: one entry per state, with `frequency`, `binding_energy` and `residual` among the columns.
+    marks: for each state "edge", "high modes" or "uniform", joined by "and"; or nothing.
     finished: False if a signal or the wall time stopped the search. As with a `Result`, read it.
+    events: for each state of a followed family "fold", "stability" or nothing.
     """
 
     psi: np.ndarray | None
@@ -33,6 +35,7 @@ class States:
     finished: bool
     round_trips: int
     warnings: tuple[str, ...]
+    events: tuple[str, ...] = ()
 
     def without_points(self) -> "States":
         """For the idle ranks of a 1D problem."""
@@ -43,15 +46,33 @@ class States:
         return replace(self, psi=psi, states=states, slices=(slice(0, 0),), coordinates=(np.zeros(0),))
 
     def __repr__(self) -> str:
-        rows = zip(*(self.diagnostics.get(name, ()) for name in COLUMNS), self.marks, strict=True)
-        return "\n".join(
-            [HEADING, *(table_line(number, row[:-1], row[-1]) for number, row in enumerate(rows))]
+        rows = self.diagnostics
+        names = [
+            name for name in (*COLUMNS, "binding_energy", "growth_rate") if name in rows or name in COLUMNS
+        ]
+        names += [name for name in rows if "." in name]
+        lines = (
+            table_line(number, {name: rows[name][number] for name in names}, *words)
+            for number, words in enumerate(zip(self.events, self.marks, strict=True))
         )
+        return "\n".join([heading(names), *lines])
 
 
-HEADING = f"state {'frequency':>16} {'mass':>16} {'energy':>16}  residual"
+def shown_columns(row: Mapping[str, float], followed: str | None, epsilon: float) -> list[str]:
+    """Those of a state's row that are worth a place on the screen."""
+    first = "binding_energy" if epsilon < SMALL_EPSILON else "frequency"
+    names = dict.fromkeys([followed or first, first, *COLUMNS[1:], "growth_rate"])
+    return [name for name in sorted(names, key=lambda name: name != first) if name in row]
 
 
-def table_line(number: int, values: Sequence[float], mark: str) -> str:
-    frequency, mass, energy, residual = values
-    return f"{number:5d} {frequency:16.10g} {mass:16.10g} {energy:16.10g}  {residual:8.1e}  {mark}".rstrip()
+def _layout(name: str) -> tuple[int, str]:
+    return (9, ".1e") if name == "residual" else (max(16, len(name)), ".10g")
+
+
+def heading(names: Iterable[str]) -> str:
+    return " ".join(["state", *(name.rjust(_layout(name)[0]) for name in names)])
+
+
+def table_line(number: int, values: Mapping[str, float], *words: str) -> str:
+    cells = (format(value, "{}{}".format(*_layout(name))) for name, value in values.items())
+    return f"{number:5d} {' '.join(cells)}  {', '.join(filter(None, words))}".rstrip()

@@ -1,232 +1,235 @@
-"""Nonlinear states by PETSc's Newton method.
+"""Newton's method for a nonlinear state, alone or on a curve of states. Everything here is collective.
 
-The unknown is u = (B − z) ψ for the background B. That is the FFT preconditioner on the right: one round trip
-gives ψ and the true residual, and the Jacobian is the identity plus a compact operator on any grid.
+The FFT inverse of the background preconditions on the right. A product then costs one round trip, and the
+Jacobian is the identity plus a compact operator on any grid. The energy, where a mass is held, and the value
+along a curve are two more unknowns, which border that operator.
 """
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from ..errors import StopRequested
-from ..steppers.krylov import load_petsc
-from .real_gmres import RealGmres
+from ..parallel.collective import total
+from .gmres import Gmres
 from .space import Space
 
-_MOST_STEPS, _MOST_PRODUCTS = 40, 2000
-# Newton's method gives up after so many steps without a new least residual.
-_PATIENCE = 8
-# As a share of the unknown's norm.
+# Is told how the work goes, at least about once a second, and raises StopRequested to end it.
+Heartbeat = Callable[[str], None]
+
+_MOST_STEPS = 40
+# Newton's method gives up after so many steps that have not halved the least misfit, or so many products
+# that have not divided it by a hundred.
+PATIENCE, _PATIENT_PRODUCTS = 8, 1200
+# As a share of the state's norm.
 _LONGEST_STEP = 0.3
-# Sweeps end at this residual, relative to the size of u, or when it grows.
-_SMOOTH = 0.02
-_FEWEST_SWEEPS, MOST_SWEEPS = 3, 30
+# A state is kept at this misfit, relative to its terms, if round-off allows no less.
+_ROUND_OFF = 1e-7
+# The length of the difference along a curve, in the curve's unit.
+_DIFFERENCE = 1e-6
 
 
 class Goal(NamedTuple):
-    """The energy E of ψ exp(−iEt) is held, unless there is a mass: then E is a guess, or None."""
+    """An equation, with the energy E of ψ exp(−iEt). If there is a mass, that is held and E is a guess."""
 
+    space: Space
     energy: float | None
     mass: float | None = None
 
 
-class Outcome(NamedTuple):
-    """fault: why there is no state; empty if there is one."""
+@dataclass
+class State:
+    """A field with its energy, and on a curve its value there. A direction has the same three parts."""
 
+    psi: np.ndarray
     energy: float
-    residual: float
-    fault: str = ""
+    value: float = 0.0
+
+    def copy(self) -> "State":
+        return State(self.psi.copy(), self.energy, self.value)
+
+    def move(self, direction: "State", length: float) -> None:
+        self.psi += length * direction.psi
+        self.energy += length * direction.energy
+        self.value += length * direction.value
 
 
-def explain(outcome: Outcome, goal: Goal, unit: float) -> str:
-    """A failure, with advice. `unit` turns energies into frequencies."""
-    wanted = f"mass {goal.mass:g}" if goal.mass else f"frequency {(goal.energy or 0) * unit:g}"
-    causes = {
-        "collapse": "the guess collapses to zero, as no amplitude of it has that frequency. An attractive "
-        "nonlinearity lowers the frequency from the rest mass, or from a well's level, and a repulsive one "
-        "raises it. Check the signs, and stationary.frequency.",
-        "stall": f"Newton's method did not converge, and its residual stayed at {outcome.residual:.1e}. "
-        "If that is small, refine the grid or raise stationary.tolerance. Else give a closer guess, or "
-        "follow a list of frequencies from one that works.",
-        "unlike": "Newton's method led only to a state of another symmetry than the guess's. Give a closer "
-        "guess, or follow a list of frequencies from one that works.",
-        "spread": "the guess spreads over the whole box, as the frequency lies among those of free waves. A "
-        "localised state needs one inside the gap.",
-        "end": f"the family could not be followed past the frequency {outcome.energy * unit:.6g}. It may "
-        "end or turn back there, or outgrow the grid or the box.",
-    }
-    return f"No state of {wanted} was found: {causes[outcome.fault]}"
+class Curve(NamedTuple):
+    """The goals for the values of one number. A change by `unit` counts like one of the whole field.
+
+    middle: differences are taken towards this value, since those beyond the ends may not be allowed.
+    """
+
+    goal_at: Callable[[float], Goal]
+    unit: float
+    middle: float
+
+    def difference(self, value: float) -> float:
+        """A change that is small beside the unit and, unless that is nearly zero, beside the value."""
+        length = _DIFFERENCE * min(self.unit, max(abs(value), 1e-5 * self.unit))
+        return math.copysign(max(length, 1e3 * math.ulp(value)), self.middle - value)
+
+    def product(self, first: State, second: State, at: State) -> float:
+        """The inner product of two directions at a state, which defines the arclength."""
+        space = self.goal_at(at.value).space
+        of_fields = space.inner(first.psi, second.psi).real / space.norm(at.psi) ** 2
+        return of_fields + first.value * second.value / self.unit**2
 
 
 class Newton:
-    """Each method improves `psi` in place. `should_stop` is collective."""
+    """Of the last solve it keeps the least `misfit`, relative to the terms that hold the state together, and
+    whether it `is_exhausted`: that is, GMRES is what failed.
+    """
+
+    def __init__(self, space: Space, tolerance: float, largest_basis: int, heartbeat: Heartbeat) -> None:
+        self.heartbeat, self._tolerance, self.misfit = heartbeat, tolerance, math.inf
+        self.is_exhausted = False
+        self.gmres = Gmres(space.comm, 2 * math.prod(space.shape) + 2, largest_basis)
+
+    def solve(self, state: State, goal: Goal, patience: int = PATIENCE) -> bool:
+        """Improve the state in place, and tell whether it has reached the tolerance."""
+        return self._iterate(state, lambda: _Linearised(state, goal), patience)
+
+    def solve_across(self, state: State, curve: Curve, direction: State, patience: int) -> bool:
+        """The same with the value free, moving only at right angles to `direction`."""
+        return self._iterate(
+            state, lambda: _Linearised(state, curve.goal_at(state.value), curve, direction), patience
+        )
+
+    def tangent(self, state: State, curve: Curve, roughly: State, accuracy: float) -> State:
+        """The curve's direction at one of its states, of length one and on the side of `roughly`."""
+        with np.errstate(all="ignore"):
+            system = _Linearised(state, curve.goal_at(state.value), curve, roughly)
+            system.rhs[:] = 0
+            system.rhs[-1] = system.space.comm.rank == 0
+            tangent = self._solved(system, accuracy, "finding the family's direction")
+            tangent.move(tangent, 1 / np.sqrt(curve.product(tangent, tangent, state)) - 1)
+        return tangent
+
+    def _solved(self, system: "_Linearised", goal: float, status: str) -> State:
+        solution, _ = self.gmres.solve(system.apply, system.rhs, goal, lambda: self.heartbeat(status))
+        return system.change(solution)
+
+    def _iterate(self, state: State, linearise: Callable[[], "_Linearised"], patience: int) -> bool:
+        self.misfit, self.is_exhausted = math.inf, False
+        progress, leap = (math.inf, 0), (math.inf, self.gmres.products)
+        with np.errstate(all="ignore"):
+            for step in range(_MOST_STEPS):
+                system = linearise()
+                space, misfit = system.space, system.misfit
+                asked = self._tolerance * space.unit * space.weights.min() / system.rate
+                wanted = min(asked, self._tolerance)
+                is_stuck = not misfit < 0.5 * progress[0]
+                self.misfit = min(self.misfit, misfit)
+                if misfit <= wanted or (is_stuck and misfit <= min(asked, _ROUND_OFF)):
+                    return True
+                if not is_stuck:
+                    progress = misfit, step
+                if misfit < 0.01 * leap[0]:
+                    leap = misfit, self.gmres.products
+                self.is_exhausted = self.gmres.products - leap[1] > _PATIENT_PRODUCTS
+                if self.is_exhausted or step - progress[1] >= patience or not math.isfinite(misfit):
+                    break
+                goal = max(0.3 * wanted, misfit * min(0.03, max(1e-4, misfit)))
+                change = self._solved(system, goal, f"residual {misfit:.1e}")
+                length = space.norm(change.psi) / system.norm
+                state.move(change, _LONGEST_STEP / max(_LONGEST_STEP, length))
+                del system, change
+        return False
+
+
+def relative_misfit(state: State, goal: Goal) -> float:
+    with np.errstate(all="ignore"):
+        return _Linearised(state, goal).misfit
+
+
+class _Linearised:
+    """The equations of one Newton step, scaled so that unknowns and equations are of order one.
+
+    A vector is a field's real numbers, and then on rank 0 two more: for the energy and for the value.
+    """
 
     def __init__(
-        self,
-        space: Space,
-        psi: np.ndarray,
-        tolerance: float,
-        largest_basis: int,
-        should_stop: Callable[[str], bool],
+        self, state: State, goal: Goal, curve: Curve | None = None, across: State | None = None
     ) -> None:
-        self._space, self._psi, self._tolerance = space, psi, tolerance
-        self._largest_basis, self._should_stop = largest_basis, should_stop
-        self._u, self._misfit = space.new(), space.new()
+        self.space = space = goal.space
+        self._state, self._holds_mass, self._curve, self._across = state, bool(goal.mass), curve, across
+        if not goal.mass and goal.energy is not None:
+            state.energy = goal.energy
+        self.norm, self._work = np.float64(space.norm(state.psi)), space.new()
+        space.apply_rest(self._work, state.psi)
+        self._work -= space.offset * state.psi
+        # The size of the terms that hold the state together, as an energy.
+        self.rate = space.weighted_norm(self._work) / self.norm
+        is_bound = space.is_in_gap(state.energy)
+        self._z = space.shift_for(state.energy, self.rate * (0.02 if is_bound else 1))
+        self._scale = space.weights * math.sqrt(space.field.grid.cell_volume) / (self.rate * self.norm)
+        self._rest = space.linearised(state.psi)
+        self.rhs = self._negative_misfit(goal)
+        self.misfit = self._length(self.rhs)
+        if curve:
+            self._border(curve)
 
-    def solve(self, goal: Goal, sweeps: int = MOST_SWEEPS, *, searches_lines: bool = False) -> Outcome:
-        space, self._goal = self._space, goal
-        with np.errstate(all="ignore"):
-            if goal.mass:
-                self._psi *= math.sqrt(goal.mass) / space.norm(self._psi)
-            self._energy = self._mean_energy() if goal.energy is None else goal.energy
-            self._choose_shift()
-            self._rescale()
-            self._sweep(sweeps)
-            if not self._rescale():
-                return Outcome(self._energy, math.nan, "collapse")
-            first_norm = space.norm(self._psi)
-            if goal.mass:
-                self._choose_shift()
-            residual = self._iterate(searches_lines)
-            if not residual <= self._tolerance:
-                has_shrunk = space.norm(self._psi) < 0.1 * first_norm
-                return Outcome(self._energy, residual, "collapse" if has_shrunk else "stall")
-            return Outcome(self._energy, space.residual(self._psi, self._energy, self._misfit))
-
-    def _mean_energy(self) -> float:
-        self._space.apply(self._misfit, self._psi, 0.0)
-        return self._space.inner(self._psi, self._misfit).real / self._space.norm(self._psi) ** 2
-
-    def _choose_shift(self) -> None:
-        """z is the energy itself if that lies in the background's gap, and else off the real axis."""
-        space = self._space
-        self._z: complex = self._energy - space.offset
-        if (depth := space.gap - abs(self._z)) <= 1e-6 * space.gap:
-            space.apply_rest(self._misfit, self._psi)
-            self._misfit -= space.offset * self._psi
-            self._z += 1j * max(space.spread, -depth, space.norm(self._misfit) / space.norm(self._psi))
-        self._u[...] = space.apply_background(self._psi, self._z)
-
-    def _rescale(self) -> bool:
-        """To the mass, or else to the nearest amplitude whose mean energy is the goal's."""
-        space, psi, mass = self._space, self._psi, self._space.norm(self._psi) ** 2
-        if not 0 < mass < math.inf:
-            return False
-        linear = space.inner(psi, self._u).real + (self._z.real - self._energy) * mass
-
-        def excess(exponent: float) -> float:
-            space.apply_rest(self._misfit, psi, 2.0**exponent)
-            return (linear + space.inner(psi, self._misfit).real / 2.0**exponent) / mass
-
-        if self._goal.mass:
-            factor = math.sqrt(self._goal.mass / mass)
-        else:
-            here = excess(0)
-            trials = (sign * size for size in (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 14, 20) for sign in (1, -1))
-            if (other := next((each for each in trials if excess(each) * here <= 0), None)) is None:
-                return False
-            factor = 2.0 ** brentq(excess, 0, other, xtol=1e-4)
-        psi *= factor
-        self._u *= factor
-        return True
-
-    def _sweep(self, count: int) -> None:
-        """Spectral renormalisation: u ← u − residual, rescaled. It leads rough guesses to the simplest state
-        of their symmetry, but only slowly, and only if the energy lies in the gap.
-        """
-        space, sizes = self._space, [math.inf]
-        for index in range(0 if self._z.imag else count):
-            self._fill_misfit(self._misfit, self._u)
-            sizes.append(space.norm(self._misfit) / space.norm(self._u))
-            if not _SMOOTH < sizes[-1] < (sizes[-2] if index >= _FEWEST_SWEEPS else math.inf):
-                return
-            self._u -= self._misfit
-            self._psi[...] = space.solve_background(self._u, self._z)
-            self._rescale()
-
-    def _fill_misfit(self, target: np.ndarray, u: np.ndarray, factor: float = 1.0) -> None:
-        """target = (H − E) ψ, given factor·u = (B − z) ψ. With a mass, E becomes the mean energy."""
-        space, psi, work = self._space, self._psi, self._space.field.values
-        space.apply_rest(target, psi)
-        target += np.multiply(u, factor, out=work)
-        target += np.multiply(psi, self._z - self._energy, out=work)
-        if self._goal.mass:
-            change = space.inner(psi, target).real / self._goal.mass
-            self._energy += change
-            target -= np.multiply(psi, change, out=work)
-
-    def _function(self, target: np.ndarray, x: np.ndarray) -> None:
-        """The residual over the norm of ψ, which keeps Newton's method away from ψ = 0."""
-        space, psi, mass = self._space, self._psi, self._goal.mass
-        np.multiply(space.solve_background(x, self._z), self._scale, out=psi)
-        norm, factor = space.norm(psi), 1.0
-        if mass:
-            psi *= (factor := math.sqrt(mass) / norm)
-        self._fill_misfit(target, x, factor * self._scale)
-        if mass:
-            # The rest is orthogonal to ψ and blind to the size of x.
-            target += np.multiply(psi, (1 - factor) * self._rate, out=space.field.values)
-        target *= math.sqrt(space.field.grid.cell_volume) / (space.unit * norm * factor)
-
-    def _iterate(self, searches_lines: bool) -> float:
-        space, petsc = self._space, load_petsc()
-        self._rate = space.norm(self._u) / space.norm(self._psi)
-        self._scale = space.norm(self._u) / math.sqrt(space.field.grid.cell_volume)
-        if not 0 < self._scale < math.inf:
-            return math.nan
-        self._u /= self._scale
-        history: list[float] = []
-
-        def spinor(numbers: np.ndarray) -> np.ndarray:
-            return numbers.view(complex).reshape(space.shape)
-
-        def goal(norm: float) -> float:
-            return max(0.3 * self._tolerance, norm * min(0.05, max(1e-3, norm * space.unit / self._rate)))
-
-        def test(snes: Any, step: int, norms: tuple[float, float, float]) -> int:
-            history.append(norms[2])
-            if norms[2] <= 0.9 * self._tolerance:
-                return snes.ConvergedReason.CONVERGED_FNORM_ABS
-            self._is_interrupted = self._should_stop(f"residual {norms[2]:.1e}")
-            is_spent = snes.getLinearSolveIterations() > _MOST_PRODUCTS and norms[2] > 0.1 * min(history[:-1])
-            if (
-                self._is_interrupted
-                or is_spent
-                or step >= min(_MOST_STEPS, history.index(min(history)) + _PATIENCE)
-            ):
-                return snes.ConvergedReason.DIVERGED_MAX_IT
-            return snes.ConvergedReason.ITERATING
-
-        self._is_interrupted, gmres = False, RealGmres(goal, self._largest_basis)
-        gmres.longest = _LONGEST_STEP
-        with ExitStack() as stack:
-            x, f = (
-                petsc.Vec().createWithArray(array.reshape(-1).view(petsc.ScalarType), comm=space.comm)
-                for array in (self._u, self._misfit)
+    def _border(self, curve: Curve) -> None:
+        """Set the value's column, of length one."""
+        value = self._state.value
+        difference = curve.difference(value)
+        neighbour = curve.goal_at(value + difference)
+        column = self.rhs - self._negative_misfit(neighbour)
+        if neighbour.space.equation.epsilon != self.space.equation.epsilon:
+            # Terms in 1/ε cancel, and would leave the error of a difference of first order.
+            column = (
+                2 * column - (self.rhs - self._negative_misfit(curve.goal_at(value + 2 * difference))) / 2
             )
-            snes = petsc.SNES().create(space.comm)
-            for release in (x.destroy, f.destroy, snes.destroy, gmres.close):
-                stack.callback(release)
-            snes.setFunction(lambda _, x, f: self._function(spinor(f.array_w), spinor(x.array_r)), f)
-            snes.setOptionsPrefix("nlde_")
-            options = petsc.Options("nlde_")
-            options["snes_linesearch_type"] = "bt" if searches_lines else "basic"
-            snes.setFromOptions()
-            del options["snes_linesearch_type"]
-            snes.setUseMF(True)
-            snes.ksp.setType("python")
-            snes.ksp.setPythonContext(gmres)
-            snes.ksp.pc.setType("none")
-            snes.setTolerances(stol=0, max_it=_MOST_STEPS + 1)
-            snes.setMaxFunctionEvaluations(2**31 - 1)
-            snes.setConvergenceTest(test)
-            snes.solve(None, x)
-            is_converged = snes.getConvergedReason() > 0
-        if self._is_interrupted:
-            raise StopRequested
-        self._function(self._misfit, self._u)
-        return history[-1] if is_converged else min([math.inf, *history])
+        length = self._length(column) or _DIFFERENCE
+        self._column, self._value_scale = column / length, difference / length
+
+    def _length(self, vector: np.ndarray) -> float:
+        return math.sqrt(total(self.space.comm, vector @ vector))
+
+    def _field(self, vector: np.ndarray) -> np.ndarray:
+        return vector[:-2].view(complex).reshape(self.space.shape)
+
+    def _negative_misfit(self, goal: Goal) -> np.ndarray:
+        vector, state = np.zeros(2 * self._work.size + 2), self._state
+        field = self._field(vector)
+        goal.space.apply(field, state.psi, state.energy if goal.mass or goal.energy is None else goal.energy)
+        field *= -self._scale
+        if goal.mass and self.space.comm.rank == 0:
+            vector[-2] = np.log(math.sqrt(goal.mass) / self.norm)
+        return vector
+
+    def _unscaled(self, vector: np.ndarray) -> State:
+        """The change that a vector stands for. Its field is the work space's own array."""
+        of_energy, of_value = total(self.space.comm, vector[-2:])
+        np.multiply(self._field(vector), 1 / self._scale, out=self._work)
+        return State(
+            self.space.solve_background(self._work, self._z),
+            of_energy * self.rate if self._holds_mass else 0.0,
+            of_value * self._value_scale if self._curve else 0.0,
+        )
+
+    def change(self, vector: np.ndarray) -> State:
+        """Without the part that only turns the phase."""
+        change, psi = self._unscaled(vector).copy(), self._state.psi
+        change.psi -= 1j * self.space.inner(psi, change.psi).imag / self.norm**2 * psi
+        return change
+
+    def apply(self, target: np.ndarray, vector: np.ndarray) -> None:
+        space, state, change, field = self.space, self._state, self._unscaled(vector), self._field(target)
+        self._rest(field, change.psi)
+        field += self._work
+        field += np.multiply(change.psi, self._z - state.energy, out=self._work)
+        borders = [0.0, 0.0]
+        if self._holds_mass:
+            field -= np.multiply(state.psi, change.energy, out=self._work)
+            borders[0] = space.inner(state.psi, change.psi).real / self.norm**2
+        field *= self._scale
+        if self._curve and self._across:
+            borders[1] = space.inner(self._across.psi, change.psi).real / self.norm**2
+            borders[1] += self._across.value * change.value / self._curve.unit**2
+        target[-2:] = borders if space.comm.rank == 0 else 0
+        if self._curve:
+            target += change.value / self._value_scale * self._column

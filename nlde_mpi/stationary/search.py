@@ -1,144 +1,207 @@
-"""From a rough guess, or from a neighbour in a family, to a nonlinear state. Collective."""
+"""From a guess to the state that is meant by it. Everything here is collective."""
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial, reduce
 
 import numpy as np
 
-from ..diagnostics.measures import at_edge
-from ..operators import sums
-from ..parallel.collective import total
-from ..physics.states import InitialState
-from .newton import MOST_SWEEPS, Goal, Newton, Outcome
-from .space import Space
+from ..parallel.field import Field
+from . import branch, shape
+from .failures import Cause, NotFound, in_words
+from .newton import Goal, Newton, State, relative_misfit
+from .relaxation import MOST_SWEEPS, can_relax, nonlinear_shift, relax, shift_in_gap, weakest_exponent
 
-# Below these, a state has another symmetry than the guess, and is on another branch than the last state.
-_LIKE_THE_GUESS, _LIKE_THE_LAST = 0.3, 0.8
+Attempt = Callable[[], State]
+# Below this likeness, a state has another symmetry than the guess.
+_LIKE_THE_GUESS = 0.3
 # Below this coherence, a field has nodes or a winding number.
 _WINDING = 0.25
-# The most telling first.
-_FAULTS = ("spread", "end", "unlike", "stall", "collapse")
-_MOST_HALVINGS = 6
-# Detours start from this share of the gap, where solitary waves are easy to find.
-_EASY = 0.8
-# A state with more of its mass in the box's outer twentieths is not localised.
-_SPREAD = 0.02
+# With less misfit, a guess is itself nearly a state, and is meant as it is.
+_NEARLY_A_STATE = 0.1
+# With less misfit, Newton's method had come close before it stalled.
+_CLOSE = 1e-2
+# Detours start from a wave that decays over this share of the box, and lies within this share of the gap,
+_EASY_WIDTH, _EASY_DEPTH = 1 / 14, 0.2
+# or from a level, with nonlinear terms of this share of the linear ones.
+_WEAK = 0.003
+# These show that the family does not reach the goal, so that a spoilt state there is no stand-in.
+_NO_SUCH_STATE = (Cause.UNBOUNDED, Cause.FOLD, Cause.VANISHES)
+
+
+def side_of(field: Field, frequency_over_mass: float) -> int:
+    """1 if the field's upper components are the large ones, else −1. Near a tie the frequency decides."""
+    numbers, half = field.values.view(float), field.components // 2
+    masses = field.comm.allreduce(np.einsum("ijck,ijck->c", numbers, numbers))
+    upper, lower = masses[:half].sum(), masses[half:].sum()
+    is_tie = max(upper, lower) < 2 * min(upper, lower)
+    return -1 if (frequency_over_mass < 0 if is_tie else lower > upper) else 1
 
 
 class Search:
-    """The state is in `psi`. `say` is told of detours."""
+    """Tries ever longer ways, until one gives a state like the guess. `say` is told of detours.
+
+    periodic_axes: those that the state is meant to fill.
+    """
 
     def __init__(
-        self,
-        space: Space,
-        tolerance: float,
-        largest_basis: int,
-        should_stop: Callable[[str], bool],
-        say: Callable[[str], None],
+        self, goal: Goal, guess: np.ndarray, newton: Newton, periodic_axes: str, say: Callable[[str], None]
     ) -> None:
-        self._space, self._say, self.psi = space, say, space.new()
-        self._newton = Newton(space, self.psi, tolerance, largest_basis, should_stop)
+        self._goal, self._space, self._guess = goal, goal.space, guess
+        self._newton, self._periodic_axes, self._say = newton, periodic_axes, say
+        self._is_coherent = shape.coherence(self._space, guess) > _WINDING
+        self._is_nodeless = self._is_coherent and not shape.has_nodes(self._space, guess)
 
-    def from_guess(self, guess: InitialState, goal: Goal) -> Outcome:
-        """The first success, or else the most telling failure."""
-        failures = []
-        for outcome in self._attempts(guess, goal):
-            if not outcome.fault:
-                return outcome
-            failures.append(outcome)
-        return min(failures, key=lambda each: (_FAULTS.index(each.fault), each.residual))
+    def find(self) -> State:
+        """A state that the box or the grid spoils is the last resort. Raises the most telling failure."""
+        failures: list[NotFound] = []
+        spoilt = None
+        for attempt in self._attempts():
+            try:
+                state = attempt()
+                if self._is_sound(state):
+                    return state
+                spoilt = spoilt or state
+            except NotFound as failure:
+                failures.append(failure.with_traceback(None))
+                if failure.cause is Cause.GRID and not self._goal.mass:
+                    break
+        if spoilt and not any(each.cause in _NO_SUCH_STATE for each in failures):
+            return spoilt
+        raise min(failures, key=lambda each: each.order)
 
-    def _attempts(self, guess: InitialState, goal: Goal) -> Iterator[Outcome]:
-        space = self._space
+    def _attempts(self) -> Iterator[Attempt]:
+        space, goal = self._space, self._goal
         if goal.mass and goal.energy is not None:
             # Two states may share a mass, and the frequency tells them apart.
-            yield self._by_way_of(guess, goal.energy, goal)
-        yield from self._straight(guess, goal)
+            yield from self._by_way_of(Goal(space, goal.energy))
+        yield from self._straight(goal)
         self._say("The guess does not lead straight to a state. Trying detours.")
-        yield self._directly(guess, goal, 2, searches_lines=True)
-        if space.gap and (goal.mass or abs((goal.energy or 0) - space.offset) < space.gap):
-            for sign in (1, -1):
-                yield self._by_way_of(guess, space.offset + sign * _EASY * space.gap, goal)
+        if space.variation or self._periodic_axes:
+            yield from self._by_way_of(self._weak_goal())
+        if can_relax(space) and (goal.mass or space.is_in_gap(goal.energy or 0.0)):
+            yield from self._by_way_of(self._easy_goal())
+        if self._is_nodeless and can_relax(space):
+            yield partial(self._solved, self._as_given, goal, 0)
 
-    def _straight(self, guess: InitialState, goal: Goal) -> Iterator[Outcome]:
+    def _straight(self, goal: Goal) -> Iterator[Attempt]:
+        solved, fills_box = self._solved, len(self._periodic_axes) == self._space.field.grid.dimension
+        if not can_relax(self._space):
+            yield partial(solved, self._as_given, goal, 0)
+            return
+        if relative_misfit(self._with_mean_energy(self._as_given()), goal) < _NEARLY_A_STATE:
+            yield partial(solved, self._as_given, goal, None)
+        if fills_box or not self._is_nodeless:
+            # Sweeps favour the simplest state, so they come last for a guess with a pattern of its own.
+            yield from (partial(solved, self._balanced, goal, sweeps) for sweeps in (2, 0))
+        yield partial(solved, self._smoothed, goal, MOST_SWEEPS)
+        if not fills_box:
+            yield partial(solved, self._narrowed, goal, MOST_SWEEPS)
+
+    def _by_way_of(self, start: Goal) -> Iterator[Attempt]:
+        for attempt in self._straight(start):
+            try:
+                if self._is_sound(state := attempt()):
+                    break
+            except NotFound:
+                continue
+        else:
+            return
+        way = self._newton, state, self._goal, self._periodic_axes
+        yield partial(branch.travel, *way)
+        if self._goal.mass and not start.mass:
+            yield partial(branch.travel, *way, sets_off_away=True)
+
+    def _easy_goal(self) -> Goal:
+        """A wave that is weakly bound, but fits the box."""
         space = self._space
-        guess.fill(space.field, space.equation)
-        # Sweeps favour the simplest state, so they come second for a guess with nodes or a winding number.
-        for sweeps in (
-            (MOST_SWEEPS, 0) if self._coherence(space.field.values) > _WINDING else (1, 0, MOST_SWEEPS)
-        ):
-            yield self._directly(guess, goal, sweeps)
+        depth = min(space.kinetic_energy(1 / self._easy_width()), _EASY_DEPTH * space.gap)
+        return Goal(space, space.edge - space.outward * depth)
 
-    def _by_way_of(self, guess: InitialState, energy: float, goal: Goal) -> Outcome:
-        start = next((each for each in self._straight(guess, Goal(energy)) if not each.fault), None)
-        return self.follow(energy, goal) if start else Outcome(energy, math.nan, "collapse")
+    def _easy_width(self) -> float:
+        return _EASY_WIDTH * min(self._space.field.grid.lengths)
 
-    def _directly(
-        self, guess: InitialState, goal: Goal, sweeps: int = MOST_SWEEPS, *, searches_lines: bool = False
-    ) -> Outcome:
-        space = self._space
-        guess.fill(space.field, space.equation)
-        self.psi[...] = space.field.values
-        was_localised = self._edge_share() < _SPREAD
-        outcome = self._newton.solve(goal, sweeps, searches_lines=searches_lines)
-        is_free = outcome.fault != "collapse" and abs(outcome.energy - space.offset) >= space.gap
-        if was_localised and is_free and self._edge_share() > _SPREAD:
-            return outcome._replace(fault="spread")
-        if outcome.fault:
-            return outcome
-        guess.fill(space.field, space.equation)
-        has_unwound = self._coherence(space.field.values) < _WINDING < self._coherence(self.psi) / 3
-        if has_unwound or self._likeness(space.field.values) < _LIKE_THE_GUESS:
-            return outcome._replace(fault="unlike")
-        return outcome
-
-    def follow(self, energy: float, goal: Goal) -> Outcome:
-        """From the state in `psi`, of this energy. A stride that fails or leaves the branch is halved."""
-        first_energy, first_mass = energy, self._space.norm(self.psi) ** 2
-        last, done, stride = self.psi.copy(), 0.0, 1.0
-        while True:
-            share = min(1.0, done + stride)
-            if goal.mass:
-                part = Goal(energy, goal.mass * (first_mass / goal.mass) ** (1 - share))
-            else:
-                part = Goal((goal.energy or 0) * share + first_energy * (1 - share))
-            outcome = self._newton.solve(part, sweeps=0)
-            if not outcome.fault and self._overlap(last) > _LIKE_THE_LAST:
-                if share == 1:
-                    return outcome
-                last[...], done, energy, stride = self.psi, share, outcome.energy, 1.5 * stride
-            elif stride < 0.5**_MOST_HALVINGS:
-                return Outcome(energy, outcome.residual, "end")
-            else:
-                self.psi[...], stride = last, (share - done) / 2
-
-    def _overlap(self, other: np.ndarray) -> float:
-        space = self._space
-        return abs(space.inner(other, self.psi)) / (space.norm(other) * space.norm(self.psi))
-
-    def _likeness(self, other: np.ndarray) -> float:
-        """The overlap over that of the moduli, which other widths hardly lower, but other phases do."""
-        space = self._space
-        common = (
-            float(total(space.comm, np.vdot(_modulus(other), _modulus(self.psi))))
-            * space.field.grid.cell_volume
+    def _weak_goal(self) -> Goal:
+        """A mass so small that the state is nearly a level of the linear equation."""
+        space, psi = self._space, self._narrowed() if can_relax(self._space) else self._as_given()
+        weak = _WEAK * (
+            min(space.variation, space.gap or math.inf) + space.kinetic_energy(1 / self._easy_width())
         )
-        return abs(space.inner(other, self.psi)) / common if common else 0.0
+        with np.errstate(all="ignore"):
+            shift = nonlinear_shift(space, psi, space.new())[1]
+            exponent, _ = weakest_exponent(lambda each: abs(shift(each)) / weak)
+        return Goal(space, None, 4.0**exponent * space.norm(psi) ** 2)
 
-    def _coherence(self, psi: np.ndarray) -> float:
-        """|∫ψ| / ∫|ψ|"""
-        *parts, whole = total(self._space.comm, [*psi.sum(axis=(0, 1, 3)).view(float), _modulus(psi).sum()])
-        return math.hypot(*parts) / whole
+    def _as_given(self) -> np.ndarray:
+        return self._guess.copy()
 
-    def _edge_share(self) -> float:
-        """The largest over the axes."""
-        space, field = self._space, self._space.field
-        edges = np.ix_(*field.block.per_axis(lambda axis: 1.0 * at_edge(field.grid, axis)))
-        masses = [
-            sums.weighted_mass(self.psi, field.window, field.block.kernel_array(each)) for each in edges
-        ]
-        return float(total(space.comm, masses).max()) * field.grid.cell_volume / space.norm(self.psi) ** 2
+    def _balanced(self) -> np.ndarray:
+        """The guess's large components, with the small ones of a free wave."""
+        space, psi = self._space, self._guess * self._space.large
+        distance = space.outward * (
+            2 * space.gap - space.depth_at(shift_in_gap(space, self._goal.energy) + space.offset)
+        )
+        psi += (1 - space.large) / distance * space.apply_background(psi, 0.0)
+        return psi
 
+    def _smoothed(self, window: np.ndarray | float = 1.0) -> np.ndarray:
+        """The guess under the background's inverse. That adds no node, but tails and small components."""
+        space, psi = self._space, self._guess * window
+        energy = self._easy_goal().energy if self._goal.energy is None else self._goal.energy
+        for _ in range(2):
+            psi *= space.large / (space.norm(psi * space.large) or 1.0)
+            psi[...] = space.solve_background(psi, shift_in_gap(space, energy))
+        psi /= space.norm(psi) or 1.0
+        return psi
 
-def _modulus(psi: np.ndarray) -> np.ndarray:
-    return np.sqrt(sum(np.einsum("ijck,ijck->ijk", part, part) for part in (psi.real, psi.imag)))
+    def _narrowed(self) -> np.ndarray:
+        """The same for the guess's middle, since a very wide one is too like the constant state."""
+        space, grid, factors = self._space, self._space.field.grid, []
+        for axis, line in enumerate(shape.profiles(space, self._guess)):
+            turns = np.exp(2j * np.pi * np.arange(len(line)) / len(line))
+            offsets = np.angle(turns * np.conj(line @ turns)) / math.tau * grid.lengths[axis]
+            is_periodic = grid.axis_names[axis] in self._periodic_axes
+            factors.append(np.exp(-((offsets / self._easy_width()) ** 2) * (not is_periodic)) + 1e-30)
+        block = space.field.block
+        window = reduce(np.multiply, np.ix_(*block.per_axis(factors.__getitem__)))
+        return self._smoothed(block.kernel_array(window)[:, :, None])
+
+    def _with_mean_energy(self, psi: np.ndarray) -> State:
+        space, work = self._space, self._space.new()
+        space.apply(work, psi, 0.0)
+        return State(psi, space.inner(psi, work).real / space.norm(psi) ** 2)
+
+    def _solved(self, start: Callable[[], np.ndarray], goal: Goal, sweeps: int | None) -> State:
+        """sweeps: None leaves even the amplitude to Newton's method."""
+        space, newton, state = self._space, self._newton, self._with_mean_energy(start())
+        if sweeps is not None and not relax(state, goal, sweeps, newton.heartbeat):
+            raise NotFound(Cause.COLLAPSE)
+        first_norm = space.norm(state.psi)
+        if newton.solve(state, goal):
+            return state
+        if not space.norm(state.psi) > 0.1 * first_norm:
+            raise NotFound(Cause.COLLAPSE)
+        self._refuse_free_waves(state)
+        if newton.misfit < _CLOSE and branch.is_grid_at_fault(space, state):
+            raise NotFound(Cause.GRID, "the " + in_words(goal))
+        raise NotFound(Cause.STALL, misfit=newton.misfit)
+
+    def _is_spread(self, state: State) -> bool:
+        return shape.edge_share(self._space, state.psi, self._periodic_axes) > branch.SPREAD
+
+    def _refuse_free_waves(self, state: State) -> None:
+        if not self._space.is_in_gap(state.energy) and self._is_spread(state):
+            raise NotFound(Cause.SPREAD)
+
+    def _is_sound(self, state: State) -> bool:
+        """False for a state of the box or the grid. Raises for one that the guess does not mean."""
+        space, psi = self._space, state.psi
+        self._refuse_free_waves(state)
+        has_unwound = not self._is_coherent and shape.coherence(space, psi) > 3 * _WINDING
+        if has_unwound or shape.likeness(space, self._guess, psi) < _LIKE_THE_GUESS:
+            raise NotFound(Cause.UNLIKE)
+        if shape.high_mode_share(space, psi) > branch.UNRESOLVED:
+            return False
+        if self._is_nodeless and shape.has_nodes(space, psi):
+            raise NotFound(Cause.NODES)
+        return not self._is_spread(state)

@@ -74,3 +74,42 @@ def test_degenerate_levels_come_with_orthogonal_states():
     states = np.reshape(found.states, (4, -1))
     np.testing.assert_allclose(states.conj() @ states.T * grid.cell_volume, np.eye(4), atol=1e-9)
     assert not found.warnings
+
+
+@pytest.mark.parametrize(("end", "points", "count"), [(20, 256, 2), (20, 256, 1), (11, 135, 2)])
+def test_the_zero_mode_of_a_wall_is_parted_from_that_of_the_edge(end, points, count):
+    grid = nlde.Grid([(-end, end)], [points])
+    found = levels(nlde.Equation(1, rest_mass=0, S="tanh(x)"), grid, 0.0, count)
+    assert sorted(map(bool, found.marks)) == [False, True][:count]
+    exact = 0.5 / np.cosh(grid.coordinates(0))
+    np.testing.assert_allclose(np.abs(found.psi), [exact, exact], atol=2 / np.cosh(end))
+
+
+@pytest.mark.parametrize("wanted", [{"binding_energy": 0}, {"frequency": 0.5}], ids=["near", "from afar"])
+def test_a_small_epsilon_gives_the_levels_of_the_schroedinger_equation(wanted):
+    trap, grid = nlde.Equation(1e-6, V="x^2 / 2"), nlde.Grid([(-8, 9)], [75])
+    found = nlde.StationaryProblem(trap, grid, None, nlde.Stationary(levels=4, **wanted)).solve(quiet=True)
+    np.testing.assert_allclose(found.diagnostics["binding_energy"], [0.5, 1.5, 2.5, 3.5], atol=1e-9)
+
+
+def test_many_levels_take_few_round_trips_each():
+    found = levels(nlde.Equation(1, P="0.5 * x"), nlde.Grid([(-14, 15)], [625]), 0.1, 30)
+    squares = sound(found) ** 2
+    np.testing.assert_allclose(squares, squares.round(), atol=1e-9)
+    assert set(squares.round()) >= set(range(1, 13)) and found.round_trips < 300 * 30
+
+
+def test_a_landau_level_is_found_within_its_cluster():
+    field = nlde.Equation(1, rest_mass=0, A=["-y / 2", "x / 2"])
+    found = levels(field, nlde.Grid([(-6, 6.5), (-6.5, 6)], [27, 25]), 1.41, 2)
+    np.testing.assert_allclose(found.diagnostics["frequency"], 2**0.5, atol=2e-6)
+
+
+@pytest.mark.mpi
+def test_a_grid_with_few_points_gives_all_its_levels_on_any_ranks():
+    def well(x, y):
+        return -np.exp(-((x - 0.3) ** 2) - (y + 0.2 * x) ** 2)
+
+    grid = nlde.Grid([(-3, 4), (-3, 3)], [5, 5])
+    found = levels(nlde.Equation(0.5, V=well), grid, 0.6, 50)
+    np.testing.assert_allclose(found.diagnostics["frequency"], dense_levels(grid, well, 0.5), atol=1e-6)
