@@ -4,67 +4,25 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from .. import validation as check
 from ..driver.archive import Checkpoint
-from ..driver.description import describe
 from ..driver.session import Session
 from ..errors import InputError
 from ..parallel.block import Distributed
-from ..parallel.collective import raised_everywhere, together
-from ..physics.functions import Function
+from ..parallel.collective import raised_everywhere
 from ..stationary import shape
 from ..stationary.branch import CAREFUL, SPREAD, UNRESOLVED, Branch, Point
 from ..stationary.events import Course, next_point
 from ..stationary.failures import Cause
-from ..stationary.newton import Curve, Goal, State
+from ..stationary.newton import Curve, State
 from ..stationary.settings import MOST_STATES, OWN_KEYS, SMALL_EPSILON, Stationary
-from ..stationary.space import Space
 from ..storage import checkpoint as stored
-from .family import Family, goal_of
+from .family import Family
+from .followed_key import Goals, start_of
 
 # For the line of progress; how many there will be is not known.
 _USUAL_STATES = 20
 # A start this near to `towards`, relatively, leaves no interval to follow.
 _SAME = 1e-9
-
-
-def start_of(problem: Any) -> float:
-    """The value of the followed key of the case. Raises unless the family can be followed in it."""
-    key, towards = problem.stationary.follow, problem.stationary.towards
-    try:
-        other = problem.varied({key: towards})
-    except InputError as error:
-        raise InputError(f"stationary.follow cannot take {key} to {towards:g}: {error}") from None
-    if other.grid != problem.grid or other.components != problem.components:
-        raise InputError(f"stationary.follow cannot change {key}: a family has one grid. Use `nlde sweep`.")
-    start = _value_of(problem, key)
-    if start != towards and not key.startswith("equation.") and _physics(problem) == _physics(other):
-        raise InputError(
-            f"stationary.follow is {key}, but neither the equation nor the state depends on that."
-        )
-    return start
-
-
-def _physics(problem: Any) -> tuple:
-    return describe(problem)["equation"], problem.stationary.values, problem.stationary.mass
-
-
-def _value_of(problem: Any, key: str) -> float:
-    table, *parts = check.key_parts(key)
-    if table == "parameters":
-        # A parameter may be a formula, and only the case's reader knows the others.
-        return problem.varied({"stationary.towards": parts[0]}).stationary.towards
-    value = getattr(problem, table, None)
-    for part in parts:
-        value = value.source if isinstance(value, Function) else value
-        value = value[int(part)] if check.is_list(value) and part.isdigit() else getattr(value, part, None)
-    value = value.constant if isinstance(value, Function) else value
-    if not isinstance(value, int | float):
-        raise InputError(
-            f"stationary.follow is {key}, which must start as a number in the case. To follow a part of a "
-            'formula, name it in [parameters] and follow "parameters.NAME".'
-        )
-    return float(value)
 
 
 class Continuation(Family):
@@ -74,22 +32,8 @@ class Continuation(Family):
         super().__init__(session, wanted)
         assert wanted.follow is not None and wanted.towards is not None
         self._key, self._towards, self.last = wanted.follow, wanted.towards, _USUAL_STATES
-        # A step's start, its end, and the neighbours for a difference.
-        self._goals: dict[float, Goal] = {}
         self._masses: list[float] = []
         self._values: list[float] = []
-
-    def _goal_at(self, value: float) -> Goal:
-        if self._key in OWN_KEYS:
-            if self._key == "mass" and value <= 0:
-                raise raised_everywhere(InputError("A mass must be positive."))
-            return Goal(self.space, None, value) if self._key == "mass" else Goal(self.space, value)
-        if (goal := self._goals.pop(value, None)) is None:
-            with together(self.session.comm):
-                problem = self.session.problem.varied({self._key: float(value)})  # type: ignore[attr-defined]
-            goal = goal_of(Space(self.session.field, problem.equation, self.space.side), problem.stationary)
-        self._goals = dict(list(self._goals.items())[-3:]) | {value: goal}
-        return goal
 
     def _begin_branch(self, start: float, unit: float | None = None) -> None:
         is_energy = self._key in ("frequency", "binding_energy")
@@ -99,7 +43,7 @@ class Continuation(Family):
                 f"stationary.towards is {self._towards:g}, which is where {self._key} starts. Give its end."
             )
             raise raised_everywhere(InputError(message))
-        curve = Curve(self._goal_at, unit or abs(end - start), (start + end) / 2)
+        curve = Curve(Goals(self.session.problem, self.space), unit or abs(end - start), (start + end) / 2)
         self._branch, self._start, self._end = Branch(self._newton, curve, (start, end), CAREFUL), start, end
 
     def _find_next(self) -> None:
@@ -112,7 +56,7 @@ class Continuation(Family):
                 self._require_way_on()
                 self._point, event = next_point(self._branch, self._point, self._course, None)
             state = self._point.state
-            if (space := self._goal_at(state.value).space) is not self.space:
+            if (space := self._branch.curve.goal_at(state.value).space) is not self.space:
                 self._use(space)
             is_exact = self._key == "frequency" and state.value == self._end
             self._adopt(state.psi, state.energy, self._towards if is_exact else None)
@@ -181,7 +125,7 @@ class Continuation(Family):
         self._point = Point(State(self.psi, self.energy, self._values[-1]), State(tangent, *branch["slopes"]))
         self._course = Course(branch["heading"], branch["is_stable"])
         self._branch.length, self._is_confined = branch["length"], branch["is_confined"]
-        self._use(self._goal_at(self._values[-1]).space)
+        self._use(self._branch.curve.goal_at(self._values[-1]).space)
         self._foresee(self.step)
 
     def position(self) -> str:

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -54,6 +55,8 @@ class StationaryStates(Algorithm):
         self.events: list[str] = []
         self._kept: list[np.ndarray] = []
         self._has_heading = False
+        # No method, since the solvers keep it, and a circle of references would keep the field.
+        self._heartbeat = partial(_raise_if_stopped, session)
 
     @abstractmethod
     def _find_next(self) -> None:
@@ -69,10 +72,6 @@ class StationaryStates(Algorithm):
         """frequency: if it was asked for, so that it is stored to the last digit."""
         self.psi, self.energy = psi, float(energy)
         self.frequency = self.space.frequency_at(self.energy) if frequency is None else frequency
-
-    def _heartbeat(self, status: str = "") -> None:
-        if self.session.should_stop(status):
-            raise StopRequested
 
     def restore(self, checkpoint: Checkpoint) -> None:
         header, wanted = checkpoint.header, self.wanted
@@ -198,6 +197,11 @@ class StationaryStates(Algorithm):
         if not self.is_finished:
             return f"Stopped early, with {self.position().removesuffix(' found')}."
         return f"Finished: {count} state{'s' * (count > 1)}, {result.round_trips} FFT round trips."
+
+
+def _raise_if_stopped(session: Session, status: str = "") -> None:
+    if session.should_stop(status):
+        raise StopRequested
 
 
 def _are_alike(old: tuple[float, ...], new: tuple[float, ...]) -> bool:

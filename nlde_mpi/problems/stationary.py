@@ -55,7 +55,7 @@ class StationaryProblem(Problem):
 
     def require_libraries(self) -> None:
         """None is needed. A followed key is checked here, since that takes the whole case."""
-        from ..algorithms.continuation import start_of
+        from ..algorithms.followed_key import start_of
 
         if self.stationary.follow not in (None, *OWN_KEYS):
             start_of(self)

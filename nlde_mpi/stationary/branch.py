@@ -21,8 +21,6 @@ _PINNED, _ALIASED = 1e-7, 0.1
 _SHORTEST_STEP = 1e-5
 # A step has jumped to another curve if it is corrected by more than this share of its length.
 _LARGEST_CORRECTION = 0.5
-# Newton steps that may pass without progress before a shorter step is the better try.
-_PATIENCE = 2
 # A value has settled if a tenfold mass moves it by less than this share of its way to the end.
 _SETTLED = 0.05
 _MOST_STEPS = 300
@@ -161,9 +159,9 @@ class Branch:
         try:
             if value is not None or self._holds_value(point):
                 state.value = state.value if value is None else value
-                is_found = newton.solve(state, curve.goal_at(state.value), _PATIENCE)
+                is_found = newton.solve(state, curve.goal_at(state.value), is_close=True)
             else:
-                is_found = newton.solve_across(state, curve, point.tangent, _PATIENCE)
+                is_found = newton.solve_across(state, curve, point.tangent)
             if (
                 not is_found
                 and newton.is_exhausted

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..parallel.collective import total
 from .gmres import Gmres
+from .sliding import Sliding
 from .space import Space
 
 # Is told how the work goes, at least about once a second, and raises StopRequested to end it.
@@ -22,9 +23,11 @@ Heartbeat = Callable[[str], None]
 _MOST_STEPS = 40
 # Newton's method gives up after so many steps that have not halved the least misfit, or so many products
 # that have not divided it by a hundred.
-PATIENCE, _PATIENT_PRODUCTS = 8, 1200
+_PATIENCE, _PATIENCE_IF_CLOSE, _PATIENT_PRODUCTS = 8, 2, 1200
 # As a share of the state's norm.
 _LONGEST_STEP = 0.3
+# A step that is this many times its misfit may be a move of the whole wave.
+_SOFT = 30
 # A state is kept at this misfit, relative to its terms, if round-off allows no less.
 _ROUND_OFF = 1e-7
 # The length of the difference along a curve, in the curve's unit.
@@ -88,14 +91,19 @@ class Newton:
         self.is_exhausted = False
         self.gmres = Gmres(space.comm, 2 * math.prod(space.shape) + 2, largest_basis)
 
-    def solve(self, state: State, goal: Goal, patience: int = PATIENCE) -> bool:
-        """Improve the state in place, and tell whether it has reached the tolerance."""
-        return self._iterate(state, lambda: _Linearised(state, goal), patience)
+    def solve(self, state: State, goal: Goal, *, is_close: bool = False) -> bool:
+        """Improve the state in place, and tell whether it has reached the tolerance.
 
-    def solve_across(self, state: State, curve: Curve, direction: State, patience: int) -> bool:
-        """The same with the value free, moving only at right angles to `direction`."""
+        is_close: it comes from a short step along a curve, so give up early and do not let it slide.
+        """
         return self._iterate(
-            state, lambda: _Linearised(state, curve.goal_at(state.value), curve, direction), patience
+            state, lambda: _Linearised(state, goal), None if is_close else Sliding(goal.space)
+        )
+
+    def solve_across(self, state: State, curve: Curve, direction: State) -> bool:
+        """For a close state with the value free, moving only at right angles to `direction`."""
+        return self._iterate(
+            state, lambda: _Linearised(state, curve.goal_at(state.value), curve, direction), None
         )
 
     def tangent(self, state: State, curve: Curve, roughly: State, accuracy: float) -> State:
@@ -112,7 +120,7 @@ class Newton:
         solution, _ = self.gmres.solve(system.apply, system.rhs, goal, lambda: self.heartbeat(status))
         return system.change(solution)
 
-    def _iterate(self, state: State, linearise: Callable[[], "_Linearised"], patience: int) -> bool:
+    def _iterate(self, state: State, linearise: Callable[[], "_Linearised"], sliding: Sliding | None) -> bool:
         self.misfit, self.is_exhausted = math.inf, False
         progress, leap = (math.inf, 0), (math.inf, self.gmres.products)
         with np.errstate(all="ignore"):
@@ -130,12 +138,19 @@ class Newton:
                 if misfit < 0.01 * leap[0]:
                     leap = misfit, self.gmres.products
                 self.is_exhausted = self.gmres.products - leap[1] > _PATIENT_PRODUCTS
-                if self.is_exhausted or step - progress[1] >= patience or not math.isfinite(misfit):
+                if (
+                    self.is_exhausted
+                    or step - progress[1] >= (_PATIENCE if sliding else _PATIENCE_IF_CLOSE)
+                    or not math.isfinite(misfit)
+                ):
                     break
                 goal = max(0.3 * wanted, misfit * min(0.03, max(1e-4, misfit)))
                 change = self._solved(system, goal, f"residual {misfit:.1e}")
                 length = space.norm(change.psi) / system.norm
-                state.move(change, _LONGEST_STEP / max(_LONGEST_STEP, length))
+                if sliding and length > _SOFT * misfit and sliding.take(state.psi, state.energy, change.psi):
+                    progress = math.inf, step
+                else:
+                    state.move(change, _LONGEST_STEP / max(_LONGEST_STEP, length))
                 del system, change
         return False
 

@@ -77,10 +77,9 @@ def edge_share(space: Space, psi: np.ndarray, periodic_axes: str = "") -> float:
 
 def high_mode_share(space: Space, psi: np.ndarray) -> float:
     field, added = space.field, np.zeros(sum(sums.IN_FOURIER.values()))
-    modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
     high = field.decomposition.spectral.kernel_axes(lambda axis: in_high_modes(field.grid, axis))
     field.values[...] = psi
-    field.in_fourier(sums.in_fourier, modes, modes, high, 1.0, 1.0, added, changes=False)
+    field.in_fourier(sums.in_fourier, space.modes, space.modes, high, 1.0, 1.0, added, changes=False)
     shares = sums.named(sums.IN_FOURIER, total(space.comm, added))
     return float(shares["high"] / shares["mass"])
 

@@ -40,7 +40,7 @@ class Space:
         self.origin, self.gap = side * rest, abs(rest + self._mean_mass)
         # B − offset at k = 0, on the upper and on the lower components.
         self._diagonal = (1 - side) * rest + self._mean_mass, (-1 - side) * rest - self._mean_mass
-        self._modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
+        self.modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
 
         direct = math.sqrt(
             self._mean((values.scalar - self.offset) ** 2) + self._mean((mass - self._mean_mass) ** 2)
@@ -178,7 +178,7 @@ class Space:
         return background.divide, *self._shifted(z)
 
     def _shifted(self, z: complex) -> tuple:
-        return self._modes, 1 / self.equation.epsilon, *(complex(each - z) for each in self._diagonal)
+        return self.modes, 1 / self.equation.epsilon, *(complex(each - z) for each in self._diagonal)
 
     def _in_fourier(self, psi: np.ndarray, *call: Any) -> np.ndarray:
         self.field.values[...] = psi

@@ -80,6 +80,13 @@ def test_a_trap_gives_its_ground_state(width):
     assert not found.warnings
 
 
+@pytest.mark.parametrize(("depth", "centre"), [(1e-2, 6), (1e-4, 8), (1e-6, 3)])
+def test_a_wave_slides_into_a_shallow_well(depth, centre):
+    equation = nlde.Equation(1, lambda1=-1, V=f"-{depth} * exp(-(x - 0.4)^2 / 9)")
+    found = solve(equation, LINE, [f"exp(-(x - {centre})^2 / 4)", 0], frequency=0.7)
+    assert found.diagnostics["position_x"][0] == pytest.approx(0.4, abs=1e-3)
+
+
 def test_a_guess_with_a_node_keeps_it():
     large = solve(*TRAP, ["x * exp(-x^2 / 8)", 0], mass=0.05).psi[0].real
     assert np.count_nonzero(np.diff(np.sign(large[np.abs(large) > 1e-3 * np.abs(large).max()]))) == 1
