@@ -13,7 +13,7 @@ from ..grid import Grid
 from ..physics.arrays import FILE_CHECKS
 from ..physics.equation import Equation
 from ..physics.inputs import as_state
-from ..physics.states import FieldData, FieldFile, InitialState
+from ..physics.states import FieldFile, InitialState
 from ..storage import layout
 from ..storage.folder import newest_header
 
@@ -89,14 +89,12 @@ def states_of(
 def _checked(state: InitialState, equation: Equation, grid: Grid) -> InitialState:
     state.check(equation, grid)
     components = equation.components or 0
-    for leaf in state.leaves:
-        if not isinstance(leaf, FieldFile | FieldData) or leaf.box is not None:
-            continue
-        # An array with uneven coordinates has no box.
-        own, wanted = _plain(leaf.pinned(grid, components).box or grid.box), _plain(grid.box)
+    for file in (leaf for leaf in state.leaves if isinstance(leaf, FieldFile) and leaf.box is None):
+        # A file with uneven coordinates has no box.
+        own, wanted = _plain(file.pinned(grid, components).box or grid.box), _plain(grid.box)
         if not np.allclose(own, wanted, rtol=0, atol=1e-6 * min(grid.spacing)):
             raise InputError(
-                f"{getattr(leaf, 'path', 'It')} is a state on the box {own}, but the run's is {wanted}. "
+                f"{file.path} is a state on the box {own}, but the run's is {wanted}. "
                 f"Find it on the run's box, or add box = {own} to use it all the same."
             )
     return state

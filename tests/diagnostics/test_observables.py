@@ -115,14 +115,14 @@ def test_they_change_no_bit_of_the_field_and_are_the_only_columns_asked_for():
     assert more.to_xarray()["w"].values == pytest.approx(more.diagnostics["w"])
 
 
-def test_an_earlier_result_is_a_state_unless_its_box_is_another():
+def test_an_earlier_result_is_a_state_and_is_placed_by_its_coordinates():
     simulation = paper_problem(end=0.1)
     asking = replace(simulation, output=nlde.Output(overlaps={"end": simulation.run(quiet=True)}))
     assert asking.run(quiet=True).diagnostics["population_end"][-1] == pytest.approx(
         2 * np.pi**0.5, rel=1e-12
     )
-    with pytest.raises(nlde.InputError, match=r"overlaps.end: It is a state on the box \[\[-16.0, 16.0"):
-        replace(asking, grid=nlde.Grid([(-17, 16)], [512])).run(quiet=True)
+    wider = replace(asking, grid=nlde.Grid([(-19, 16)], [560])).run(quiet=True)
+    assert wider.diagnostics["population_end"][-1] == pytest.approx(2 * np.pi**0.5, rel=1e-9)
 
 
 WELL = """
