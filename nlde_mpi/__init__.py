@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from .physics.absorber import Absorber as Absorber
     from .physics.arrays import ArrayData as ArrayData
     from .physics.arrays import ArrayFile as ArrayFile
+    from .physics.couplings import Field as Field
+    from .physics.couplings import Maxwell as Maxwell
     from .physics.disorder import Disorder as Disorder
     from .physics.equation import Equation as Equation
     from .physics.filter import Filter as Filter
@@ -69,6 +71,7 @@ _NAMES_BY_MODULE = {
     "parallel.process_grid": ("Parallel",),
     "physics.absorber": ("Absorber",),
     "physics.arrays": ("ArrayData", "ArrayFile"),
+    "physics.couplings": ("Field", "Maxwell"),
     "physics.disorder": ("Disorder",),
     "physics.equation": ("Equation",),
     "physics.filter": ("Filter",),

@@ -61,6 +61,8 @@ class TimeStepping(Algorithm):
     def start(self) -> None:
         super().start()
         self._make_stepper()
+        if self.stepper.fields:
+            self.stepper.fields.start(self.time)
         self._diagnostics.start()
         self._begin(self.stepper.mass())
 
@@ -94,6 +96,8 @@ class TimeStepping(Algorithm):
         with self.session.timing("I/O"):
             self._diagnostics.restore(checkpoint)
             checkpoint.read(self._arrays() if keeps_history else {"psi": field.distributed()})
+            if stepper.fields:
+                stepper.fields.start(self.time, header.state.get("field_speeds", {}), checkpoint.read)
         field.require_range_of_messages()
         stepper.history_step = header.state["history_step"] if keeps_history else 0.0
         counted = header.state["counters"]
@@ -134,7 +138,11 @@ class TimeStepping(Algorithm):
         scalars = {"history_step": stepper.history_step, "counters": stepper.counters}
         if scale := stepper.source_scale():
             scalars["source_scale"] = scale
-        return self._diagnostics.kept_in(State(self._arrays(), {"clock": asdict(self.clock), **scalars}))
+        arrays = self._arrays()
+        if stepper.fields:
+            arrays |= stepper.fields.arrays()
+            scalars["field_speeds"] = {each.coupling.name: each.speed for each in stepper.fields.moving}
+        return self._diagnostics.kept_in(State(arrays, {"clock": asdict(self.clock), **scalars}))
 
     def _arrays(self) -> dict[str, Distributed]:
         history = {f"history/{name}": array for name, array in self.stepper.history.items()}

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import validation as check
 from ..errors import InputError
-from ..storage.fields import Sample
+from ..storage.fields import Sample, real_field
 from ..storage.reader import StoredFrame, StoredRun
 
 
@@ -48,7 +48,12 @@ def _replacing(path: Path) -> Iterator[Path]:
 
 
 def _layout(frame: StoredFrame) -> tuple:
-    return frame.has_psi, frame.components, [points.tolist() for points in frame.coordinates.values()]
+    return (
+        frame.has_psi,
+        frame.components,
+        frame.field_names,
+        [points.tolist() for points in frame.coordinates.values()],
+    )
 
 
 def _write_series(root: Any, frames: Sequence[StoredFrame], stride: int) -> None:
@@ -88,3 +93,7 @@ def _arrays(frame: StoredFrame, sample: Sample) -> Iterator[tuple[str, np.ndarra
         # ParaView treats only arrays of three components as vectors.
         zeros = np.zeros((3 - frame.dimension, *sample.density.shape))
         yield "current", np.concatenate([sample.current, zeros])
+    for name in frame.field_names:
+        yield name, real_field(name, sample)
+    if vector := [real_field(name, sample) for name in frame.field_names if name.startswith("maxwell_A")]:
+        yield "maxwell_A", np.array([*vector, *[0 * vector[0]] * (3 - len(vector))])

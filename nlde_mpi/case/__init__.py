@@ -53,5 +53,5 @@ def stored_case(header: Header, overrides: Iterable[str], ranks: int) -> tuple[P
     touched = {settings.split(override)[0][0] for override in overrides}
     if "initial" in touched:
         raise InputError("--set initial… has no effect on a run that has started.")
-    changes_physics = bool(touched & {"equation", "parameters", "absorber", "filter"})
+    changes_physics = bool(touched & {"equation", "parameters", "absorber", "filter", "fields", "maxwell"})
     return build(overridden(tables, overrides), kind), changes_physics and kind == Simulation.kind

@@ -12,6 +12,7 @@ from ..driver.description import FINGERPRINT
 from ..errors import InputError
 from ..formulas.formula import VARIABLES, Formula
 from ..physics.arrays import ArrayFile
+from ..physics.couplings import Field
 from ..physics.disorder import Disorder
 from ..physics.states import KINDS, FieldFile, InitialState, Spinor, Sum
 from ..physics.terms import TERMS, Cubic
@@ -21,7 +22,7 @@ from .constants import Constants
 from .text import limit_nesting
 
 TABLES: dict[str, Any] = {
-    name: classes[0]
+    name: Field if name == "fields" else classes[0]
     for kind in PROBLEMS.values()
     for name, classes in kind.tables().items()
     if name != "initial"
@@ -104,12 +105,19 @@ def _parts(tables: dict[str, Any], *required: str) -> dict[str, Any]:
     for name, table in tables.items():
         _require_table(name, table)
     builder = Builder(Constants(tables.get("parameters", {}), tables["equation"].get("epsilon", 1)))
-    parts = {
-        name: builder.instance(kind, name, tables[name]) for name, kind in TABLES.items() if name in tables
-    }
+    parts = {}
+    for name in (name for name in TABLES if name in tables):
+        read = partial(builder.instance, TABLES[name])
+        parts[name] = _by_name(builder, read, tables[name]) if name == "fields" else read(name, tables[name])
     if "initial" in tables:
         parts["initial"] = builder.initial("initial", tables["initial"])
     return parts
+
+
+def _by_name(builder: "Builder", read: Callable[[str, Any], Any], table: dict[str, Any]) -> Any:
+    if not all(isinstance(entry, dict) for entry in table.values()):
+        raise InputError("Each field needs a table with its name, as in [fields.phi].")
+    return builder.by_name(read, "fields", table)
 
 
 def _require_table(name: str, table: Any) -> None:
@@ -143,7 +151,7 @@ class Builder:
                     raise InputError(f"{key} is missing.")
             elif "reader" in field.metadata:
                 values[field.name] = field.metadata["reader"](self, key, table[field.name])
-            elif field.name in _FUNCTION_KEYS:
+            elif name == "equation" and field.name in _FUNCTION_KEYS:
                 values[field.name] = self.functions(key, table[field.name])
             elif isinstance(table[field.name], str | list) and _takes_text(field):
                 values[field.name] = table[field.name]

@@ -91,6 +91,7 @@ class Diagnostics:
             "energy_kinetic": of_modes["kinetic"] / epsilon,
             "energy_rest": equation.rest_mass * (masses[:2].sum() - masses[2:].sum()) / epsilon**2,
             **self._stepper.local.energies(field, potentials, of_points),
+            **(self._stepper.fields.energies() if self._stepper.fields else {}),
         }
         row = {"mass": mass, "energy": sum(energies.values()), **energies}
         components = masses if field.components == 4 else masses[[0, 3]]

@@ -88,11 +88,19 @@ class Algorithm(ABC):
         return f"step {self.step}/{self.last}"
 
     def frame(self, *, writeable: bool = False) -> Frame:
-        self.state()
+        fields = {name: array.values.view() for name, array in self.state().real_fields.items()}
         session, block = self.session, self.session.field.block
-        (psi := session.field.psi).flags.writeable = writeable
+        for array in (psi := session.field.psi, *fields.values()):
+            array.flags.writeable = writeable
         return Frame(
-            self.time, self.step, psi, block.slices, block.mesh(), session.comm, simulation=session.problem
+            self.time,
+            self.step,
+            psi,
+            block.slices,
+            block.mesh(),
+            session.comm,
+            simulation=session.problem,
+            fields=fields,
         )
 
     def result(self) -> Any:

@@ -135,9 +135,9 @@ class Archive:
         self._ask(lambda folder: folder.write_table(name, lines))
 
     def snapshot(
-        self, time: float, step: int, case: dict[str, Any], psi: Distributed, thinning: Thinning
+        self, time: float, step: int, case: dict[str, Any], state: State, thinning: Thinning
     ) -> None:
-        write_snapshot(self._comm, self._new_file("snapshot", step), time, step, case, psi, thinning)
+        write_snapshot(self._comm, self._new_file("snapshot", step), time, step, case, state, thinning)
 
     def checkpoint(self, header: Header, state: State, latest: int, keep: int | None) -> None:
         """latest: the step for latest.h5. keep: how many checkpoints; None for all."""

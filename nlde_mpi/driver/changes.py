@@ -13,7 +13,7 @@ from ..wording import option
 from .description import FINGERPRINT, modernised
 from .setup import Setup
 
-_PHYSICS = ("equation", "absorber", "filter")
+_PHYSICS = ("equation", "absorber", "filter", "fields", "maxwell")
 _VERBATIM = (".dataset", f".{FINGERPRINT}")
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+\.?\d*(?:e[-+]?\d+)?)")
 _Closeness = Callable[[float, float], bool]

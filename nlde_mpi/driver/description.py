@@ -28,7 +28,8 @@ class _Table(dict[str, Any]):
     """The keys of a dataclass, which can tell what a missing one would stand for."""
 
     def __init__(self, origin: Any) -> None:
-        entries = ((each.name, getattr(origin, each.name)) for each in dataclasses.fields(origin))
+        keys = (each.name for each in dataclasses.fields(origin) if not each.metadata.get("is_derived"))
+        entries = ((name, getattr(origin, name)) for name in keys)
         super().__init__({name: _plain(entry) for name, entry in entries if entry is not None})
         self._origin = origin
 

@@ -4,12 +4,13 @@ import dataclasses
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from .. import validation as check
 from ..errors import InputError
 from ..grid import Grid
 from ..parallel.process_grid import Parallel
+from ..physics.couplings import Field, Maxwell, coupled, named_fields
 from ..physics.equation import Equation
 from ..physics.inputs import as_state, placed
 from ..physics.states import InitialState
@@ -29,6 +30,8 @@ class Setup:
     # For kinds that have no such field.
     output = Output()
     parallel = Parallel()
+    fields = cast(dict[str, Field] | None, None)
+    maxwell = cast(Maxwell | None, None)
     # The case file's tables, and how to build the problem again with other values in them. The loader sets
     # both. `dataclasses.replace` drops them, as they would be stale.
     source: dict[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
@@ -36,12 +39,15 @@ class Setup:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "initial", as_state(self.initial))
+        if self.fields is not None:
+            object.__setattr__(self, "fields", named_fields("fields", self.fields))
         for name, classes in self.tables().items():
-            if not isinstance(table := getattr(self, name), classes):
+            if name != "fields" and not isinstance(table := getattr(self, name), classes):
                 raise InputError(f"{name} must be of type {classes[0].__name__}, not {check.show(table)}.")
         fewest = 4 if self.grid.dimension == 3 else 2
         components = self.equation.components or (self.initial and self.initial.components) or fewest
-        object.__setattr__(self, "equation", placed(replace(self.equation, components=components), self.grid))
+        equation = placed(replace(self.equation, components=components), self.grid)
+        object.__setattr__(self, "equation", coupled(equation, self.grid, self.fields, self.maxwell))
         self.equation.check(self.grid)
         self.output.check(self.grid, components)
 

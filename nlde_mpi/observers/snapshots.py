@@ -4,7 +4,7 @@ from ..driver.observer import Observer
 
 
 class Snapshots(Observer):
-    """Writes ψ, thinned as [output] says."""
+    """Writes ψ and the fields that it makes, thinned as [output] says."""
 
     activity = "I/O"
 
@@ -15,7 +15,7 @@ class Snapshots(Observer):
         algorithm, session = self.algorithm, self.session
         # Also without a folder, since taking the field to the grid points rounds it.
         with session.timing("diagnostics"):
-            psi = algorithm.state().arrays["psi"]
+            state = algorithm.state()
         if session.archive:
             thinning = session.problem.output.thinning
-            session.archive.snapshot(algorithm.time, algorithm.step, session.case, psi, thinning)
+            session.archive.snapshot(algorithm.time, algorithm.step, session.case, state, thinning)

@@ -69,7 +69,7 @@ class Block:
 
 
 class Distributed(NamedTuple):
-    """One rank's `values`, shaped (n, *block.shape), of an array that covers the grid."""
+    """One rank's `values`, shaped (n, *block.shape) or like the block, of an array that covers the grid."""
 
     values: np.ndarray
     block: Block

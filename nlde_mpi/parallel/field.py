@@ -214,7 +214,7 @@ class Field:
         self.round_trips += count
 
     def read_points(self, kernel: Kernel, *arguments: Any) -> list[Any]:
-        """The results of kernel(tile, window, *arguments), which only reads the values, for each tile."""
+        """The results of kernel(tile, window, *arguments), for each tile at the grid points."""
         if self._is_physical:
             return [
                 kernel(rows.home, rows.window, *arguments) for sheet in self._sheets for rows in sheet.rows

@@ -56,12 +56,15 @@ class Absorber:
 
     def rates(self, grid: Grid, epsilon: float, axis: int, rest_mass: float = 1.0) -> np.ndarray:
         """σ's term for one axis, at its grid points."""
+        # The group velocity halfway to the highest mode: about the fastest that a resolved wave moves.
+        wavenumber = np.pi / (2 * grid.spacing[axis])
+        return self.rates_at_speed(grid, axis, wavenumber / math.hypot(rest_mass, epsilon * wavenumber))
+
+    def rates_at_speed(self, grid: Grid, axis: int, speed: float) -> np.ndarray:
+        """The same for waves that move at most so fast."""
         width, x, (start, end) = self.widths(grid)[axis], grid.coordinates(axis), grid.box[axis]
         if width == 0:
             return np.zeros_like(x)
-        # The group velocity halfway to the highest mode: about the fastest that a resolved wave moves.
-        wavenumber = np.pi / (2 * grid.spacing[axis])
-        speed = wavenumber / math.hypot(rest_mass, epsilon * wavenumber)
         strength = self.strength or 0.75 * _DEFAULT_ATTENUATION * speed / width
         depth = np.maximum(0, 1 - np.minimum(x - start, end - x) / width)
         return strength * depth**2

@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 from .. import validation as check
 from ..errors import InputError
@@ -14,6 +14,31 @@ from ..grid import Grid
 from .energy_density import EnergyDensity
 from .functions import Function
 from .terms import TERMS, Cubic, NonlinearTerm, Peak, Role, Term
+
+
+class Coupling(NamedTuple):
+    """One real field of [fields] or [maxwell]. The equation gains strength·φ times its source's matrix.
+
+    source: "rho", "s", "p", or "j" for the part of the current without divergence.
+    """
+
+    name: str
+    source: str
+    strength: float
+    screening: float
+    speed: float | None
+    is_isolated: bool
+    initial: tuple[Function, ...] = ()
+    initial_rate: tuple[Function, ...] = ()
+
+    @property
+    def section(self) -> str:
+        """The case file's table, for messages."""
+        return "maxwell" if self.name.startswith("maxwell_") else f"fields.{self.name}"
+
+    def names(self, grid: Grid) -> list[str]:
+        """Of its components."""
+        return [self.name + axis for axis in grid.axis_names] if self.source == "j" else [self.name]
 
 
 @dataclass(frozen=True)
@@ -41,6 +66,8 @@ class Equation:
     gain: Any = None
     nonlinear_energy: Any = None
     source: Any = None
+    # A problem with [fields] or [maxwell] adds them to its equation.
+    couplings: ClassVar[tuple[Coupling, ...]] = ()
 
     def __post_init__(self) -> None:
         check.settle(
@@ -97,7 +124,7 @@ class Equation:
     @property
     def is_linear(self) -> bool:
         density = self.energy_density
-        return density is None or density.degree() <= 1
+        return not self.couplings and (density is None or density.degree() <= 1)
 
     @property
     def harmonics(self) -> float:

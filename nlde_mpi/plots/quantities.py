@@ -9,8 +9,10 @@ import numpy as np
 
 from .. import validation as check
 from ..errors import InputError
-from ..storage.fields import Fields, Sample
+from ..storage.fields import Fields, Sample, real_field
 from ..wording import option
+
+_GREEK = ("phi", "Phi", "varphi", "chi", "sigma", "omega", "eta", "theta")
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,19 @@ def currents(frame: Fields) -> list[Quantity]:
     ]
 
 
+def real_fields(frame: Fields) -> list[Quantity]:
+    return [Quantity(name, _symbol(name), "part", partial(real_field, name)) for name in frame.field_names]
+
+
+def _symbol(name: str) -> str:
+    if name.startswith("maxwell_"):
+        return "_".join(name.removeprefix("maxwell_"))
+    return rf"\{name}" if name in _GREEK else r"\mathrm{" + name.replace("_", r"\_") + "}"
+
+
 def quantity_names(frame: Fields) -> dict[str, Quantity]:
     every = DENSITY, MOMENTUM, *component_densities(frame), *phases(frame), *parts(frame), *currents(frame)
-    return {one.name: one for one in every}
+    return {one.name: one for one in (*every, *real_fields(frame))}
 
 
 def find_quantity(name: str, frame: Fields) -> Quantity:
@@ -80,4 +92,4 @@ def find_quantity(name: str, frame: Fields) -> Quantity:
             f"{key} {name} needs psi, and these snapshots hold densities. "
             f"{option('Add --checkpoints', 'Open the run with checkpoints=True')}."
         )
-    return known[check.choice(key, name, known)]
+    return known.get(name) or known[check.choice(key, name, known)]

@@ -96,7 +96,10 @@ def set_scene(source: StoredRun | Fields, choices: Choices) -> Scene:
     if choices.plane and frame.dimension != 3:
         raise InputError(f"{option('--plane', 'plane')} cuts a 3D run, and this one is {frame.dimension}D.")
     # A resume may have changed what snapshots hold.
-    frames = [one for one in frames if one.has_psi or quantity.kind == "density"]
+    if quantity.name in frame.field_names:
+        frames = [one for one in frames if quantity.name in one.field_names]
+    else:
+        frames = [one for one in frames if one.has_psi or quantity.kind == "density"]
     if quantity is MOMENTUM:
         frames = _unthinned(source, frames)
     stages = list(dict.fromkeys(_nearest(frames, time) for time in sorted(choices.times)))

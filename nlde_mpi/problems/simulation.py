@@ -18,6 +18,7 @@ from ..observers.rows import Rows
 from ..observers.snapshots import Snapshots
 from ..parallel.process_grid import Parallel
 from ..physics.absorber import Absorber
+from ..physics.couplings import Field, Maxwell
 from ..physics.filter import Filter
 from ..physics.states import InitialState
 from ..results.in_memory import Frame, Result
@@ -42,9 +43,18 @@ class Simulation(Problem):
     solver: Solver = field(default_factory=Solver)
     parallel: Parallel = field(default_factory=Parallel)
     filter: Filter | None = None
+    fields: dict[str, Field] | None = None
+    maxwell: Maxwell | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for coupling in self.equation.couplings:
+            if not self.time.stepper_class.can_couple(coupling):
+                able = ", ".join(name for name, method in METHODS.items() if method.can_couple(coupling))
+                raise InputError(
+                    f"The method {self.time.method} does not support [{coupling.section}]"
+                    f"{', whose field moves' * bool(coupling.speed)}. Use {able}."
+                )
         if self.absorber is not None:
             self.absorber.check(self.grid)
         if (self.absorber or self.filter) and not self.time.stepper_class.can_absorb:

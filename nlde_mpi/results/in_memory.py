@@ -23,6 +23,7 @@ class Frame:
     coordinates: the block's x[, y[, z]], which broadcast against psi[c]; by name, as plain vectors.
     comm: the ranks that share the grid.
     simulation: what was run.
+    fields: this rank's block of each real field that the spinor makes, by name.
     """
 
     time: float
@@ -32,6 +33,7 @@ class Frame:
     coordinates: Any
     comm: MPI.Comm
     simulation: Any = field(default=None, kw_only=True, compare=False)
+    fields: dict[str, np.ndarray] = field(default_factory=dict, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", MeshCoordinates(self.coordinates))
@@ -59,7 +61,7 @@ class Frame:
                 "This rank holds only a part of the field. Give `run` a directory, and draw "
                 "`open_run(directory)` on one rank."
             )
-        return FieldsInMemory(self.psi, self.time, self.coordinates, self.simulation)
+        return FieldsInMemory(self.psi, self.time, self.coordinates, self.simulation, self.fields)
 
     def to_xarray(self) -> Any:
         """This rank's block as a dataset."""
@@ -96,6 +98,7 @@ class Result(Frame):
         """For the idle ranks of a 1D problem."""
         empty: dict[str, Any] = {
             "psi": self.psi[:, :0],
+            "fields": {name: values[:0] for name, values in self.fields.items()},
             "slices": (slice(0, 0),),
             "coordinates": (np.zeros(0),),
         }

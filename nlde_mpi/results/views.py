@@ -38,6 +38,8 @@ def dataset(source: Any, components: int, has_psi: bool, time: float | np.ndarra
         name: xarray.Variable(["time"] * np.ndim(time) + first + axes, _lazily(getattr(source, name)))
         for name, first in leading.items()
     }
+    for name, values in source.fields.items():
+        fields[name] = xarray.Variable(["time"] * np.ndim(time) + axes, _lazily(values))
     labels = {**dict(source.coordinates.items()), "time": time, "component": np.arange(1, components + 1)}
     return xarray.Dataset(fields, labels | ({"axis": axes} if has_psi else {}))
 

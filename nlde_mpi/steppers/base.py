@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -19,9 +19,12 @@ from ..parallel.block import Distributed, Window
 from ..parallel.collective import total
 from ..parallel.field import Field, Kernel
 from ..physics.absorber import Absorber
-from ..physics.equation import Equation
+from ..physics.equation import Coupling, Equation
 from ..physics.filter import Filter
 from ..physics.potentials import Potentials, PotentialValues
+
+if TYPE_CHECKING:
+    from ..fields.coupled import CoupledFields
 
 
 @dataclass(frozen=True)
@@ -124,11 +127,18 @@ class Stepper(ABC):
         self.history_step = 0.0
         # Lines for the user, such as what a fallback costs. The loop says each key's once.
         self.notes: dict[str, str] = {}
+        # The real fields of `equation.couplings`.
+        self.fields: CoupledFields | None = None
         self._prepare()
 
     @classmethod  # noqa: B027
     def require_libraries(cls) -> None:
         """Raise InputError if an optional library is missing."""
+
+    @classmethod
+    def can_couple(cls, coupling: Coupling) -> bool:
+        """Whether it keeps its order with this field."""
+        return False
 
     @classmethod
     def stable_step(cls, equation: Equation, grid: Grid, sizes: Mapping[str, float]) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..operators import sums
 from ..parallel.collective import largest, total
-from ..physics.equation import Equation
+from ..physics.equation import Coupling, Equation
 from ..physics.terms import Role
 from . import forecast
 from .base import Options, TimeRule
@@ -62,6 +62,11 @@ class Mrc(Splitting):
     # The splitting inside, and the usual step for a rest mass of one.
     _inner: ClassVar[type[Splitting]] = Tsfp
     _usual_step: ClassVar[float] = 0.06
+
+    @classmethod
+    def can_couple(cls, coupling: Coupling) -> bool:
+        """Its jumps need all that is not the rest energy to be slow, which waves of light are not."""
+        return not coupling.speed
 
     @classmethod
     def usual_step(cls, equation: Equation) -> float:

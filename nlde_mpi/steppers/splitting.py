@@ -12,7 +12,7 @@ import numpy as np
 from ..operators import damping, gain, source
 from ..parallel.block import Window
 from ..parallel.field import Kernel
-from ..physics.equation import Equation
+from ..physics.equation import Coupling, Equation
 from ..physics.potentials import PotentialValues
 from .base import Options, Stepper, TimeRule, transport_rate
 from .weights import FOURTH_ORDER, Weights
@@ -29,6 +29,10 @@ class Splitting(Stepper):
     conserves = frozenset({"mass"})
     can_absorb = True
 
+    @classmethod
+    def can_couple(cls, coupling: Coupling) -> bool:
+        return True
+
     def _prepare(self) -> None:
         self._owed_time = self._owed_angle = self._owed_filtering = 0.0
         self._rates = self._filter_rates = None
@@ -44,6 +48,15 @@ class Splitting(Stepper):
             modes = self.field.decomposition.spectral
             self._filter_rates = modes.kernel_axes(partial(filter_.rates, grid, epsilon, rest_mass=mass))
         self.counters.update(self._unbooked)
+        if self.equation.couplings:
+            from ..fields.coupled import CoupledFields
+
+            self.fields = CoupledFields(self.field, self.equation, self.local, self.options.absorber)
+            self._peak_rate = max(self._peak_rate, self.fields.peak_rate)
+
+    def close(self) -> None:
+        if self.fields:
+            self.fields.close()
 
     def _advance(self, times: Sequence[float], step: float) -> None:
         for start, end in itertools.pairwise(times):
@@ -71,9 +84,16 @@ class Splitting(Stepper):
         self.field.in_fourier(flow_and_read)
         self._book()
 
+    def _book(self) -> None:
+        super()._book()
+        if self.fields:
+            self.fields.synchronise()
+
     def _drift(self, time: float, angle: float | None = None) -> None:
         """angle: that of the rest energy, where it is not rest_mass·time/ε²."""
         self._owed_time += time
+        if self.fields:
+            self.fields.drift(time)
         self._owed_angle += self._rest_angle(time) if angle is None else angle
 
     @property
@@ -113,24 +133,36 @@ class Splitting(Stepper):
         absorb: the absorber's time, where it is not to follow W's.
         """
         self._pay_drift()
-        flow = self.local.flow(potentials, time, before)
         first = time / 2 if before is None else before
+        times = first, time - first
+        absorbing = times if absorb is None else (absorb / 2, absorb / 2)
+        enclosed = partial(self._enclosed, potentials, times, absorbing)
+        if self.fields:
+            self.fields.kick(potentials, time, before, absorbing, enclosed)
+        else:
+            self.field.in_space(*enclosed(self.local.flow(potentials, time, before)))
+        self._update_source_scale(potentials, time)
+
+    def _enclosed(
+        self,
+        potentials: PotentialValues,
+        times: tuple,
+        absorbing: tuple,
+        flow: tuple,
+        opens: bool = True,
+        closes: bool = True,
+    ) -> tuple:
+        """The flow between two parts of those that change the mass, or beside only one of them."""
+        first, second = times[0] * opens, times[1] * closes
         if potentials.gains:
-            flow = self._gaining_flow, gain.amplify, potentials.gains, (first, time - first), *flow
+            flow = self._gaining_flow, gain.amplify, potentials.gains, (first, second), *flow
         if potentials.sources:
-            flow = (
-                self._gaining_flow,
-                source.add,
-                potentials.sources,
-                (-1j * first, 1j * (first - time)),
-                *flow,
-            )
+            flow = self._gaining_flow, source.add, potentials.sources, (-1j * first, -1j * second), *flow
         if self._rates is not None:
-            parts = (first, time - first) if absorb is None else (absorb / 2, absorb / 2)
+            parts = absorbing[0] * opens, absorbing[1] * closes
             factors = [tuple(np.exp(-part * rate) for rate in self._rates) for part in parts]
             flow = self._damped_flow, factors, *flow
-        self.field.in_space(*flow)
-        self._update_source_scale(potentials, time)
+        return flow
 
     def _gaining_flow(
         self, tile: np.ndarray, window: Window, term: Kernel, arrays: tuple, parts: tuple, *inner: Any
@@ -194,7 +226,7 @@ class Tsfp(Splitting):
         return [0, 0.5, 1], [1 / 6, 4 / 6, 1 / 6]
 
     def _advance(self, times: Sequence[float], step: float) -> None:
-        if not self.potentials.are_static or self._unbooked:
+        if not self.potentials.are_static or self._unbooked or self.fields:
             super()._advance(times, step)
             return
         # After the first, all steps are the same two passes.

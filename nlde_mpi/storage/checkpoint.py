@@ -15,7 +15,7 @@ from ..parallel.collective import raised_everywhere, together
 from . import datasets
 from .datasets import Part
 from .header import DamagedError, Header, completed, header_checksum, require_checksum
-from .layout import INDEX, folder_of, open_for_blocks
+from .layout import FIELDS, INDEX, folder_of, open_for_blocks
 from .writer import write_axes, write_file, write_json
 
 
@@ -30,6 +30,12 @@ class State:
     arrays: dict[str, Distributed]
     scalars: dict[str, Any] = field(default_factory=dict)
     labels: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def real_fields(self) -> dict[str, Distributed]:
+        """The arrays that the spinor makes, by name."""
+        paths = (path.partition("/") for path in self.arrays)
+        return {name: self.arrays[f"{FIELDS}/{name}"] for group, _, name in paths if group == FIELDS}
 
 
 def label(file: Any, kind: str, time: float, step: int, case: dict[str, Any]) -> None:

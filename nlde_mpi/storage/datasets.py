@@ -35,13 +35,14 @@ class Part:
     def of(cls, array: Distributed, stride: int = 1, convert: Callable = np.ascontiguousarray) -> "Part":
         """Every `stride`-th point of the grid, counted from its corner."""
         values, block = array
-        kept = values[(slice(None), *(slice(-first % stride, None, stride) for first in block.start))]
+        leading = values.shape[: values.ndim - block.grid.dimension]
+        kept = values[(..., *(slice(-first % stride, None, stride) for first in block.start))]
         start, shape = ([-(-n // stride) for n in counts] for counts in (block.start, block.grid.points))
-        return cls(kept, (0, *start), (len(values), *shape), convert)
+        return cls(kept, (*[0] * len(leading), *start), (*leading, *shape), convert)
 
     @property
     def dtype(self) -> np.dtype:
-        return self.convert(np.zeros(1, complex)).dtype
+        return self.convert(np.zeros(1, self.values.dtype)).dtype
 
     @property
     def total_bytes(self) -> int:
@@ -62,7 +63,8 @@ def checksum(part: Part) -> int:
         # A piece is made of whole or single rows, and within a row the index just counts up.
         rows = np.ravel_multi_index((*np.ogrid[place[:-1]], place[-1].start), part.shape)
         words = np.ascontiguousarray(values).view(np.uint64)
-        index = 2 * rows.astype(np.uint64)[..., None] + np.arange(words.shape[-1], dtype=np.uint64)
+        first = np.uint64(values.itemsize // 8) * np.asarray(rows, np.uint64)
+        index = first[..., None] + np.arange(words.shape[-1], dtype=np.uint64)
         result += int(mix(words + index * np.uint64(0x9E3779B97F4A7C15)).sum())
     return result
 

@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any
 
@@ -28,6 +28,8 @@ class Sample:
 
     stored: np.ndarray
     epsilon: float
+    # Reads the same points of a real field, given its name.
+    read_field: Callable[[str], np.ndarray] | None = None
 
     @cached_property
     def component_density(self) -> np.ndarray:
@@ -40,6 +42,11 @@ class Sample:
     @cached_property
     def current(self) -> np.ndarray:
         return np.asarray(dirac.current(self.stored, self.epsilon, self.stored.ndim - 1))
+
+
+def real_field(name: str, sample: Sample) -> np.ndarray:
+    assert sample.read_field is not None
+    return sample.read_field(name)
 
 
 class _OnDisk(np.lib.mixins.NDArrayOperatorsMixin, ABC):
@@ -166,10 +173,11 @@ class Fields(ABC):
     components: int
     shape: tuple[int, ...]
     coordinates: NamedCoordinates
+    field_names: tuple[str, ...] = ()
 
     @abstractmethod
     def _stored(self) -> AbstractContextManager[Any]:
-        """The array of psi, or of the components' densities."""
+        """The array of psi, or of the components' densities; and the real fields by name."""
 
     @property
     @abstractmethod
@@ -209,6 +217,11 @@ class Fields(ABC):
         self._need_psi("the current")
         return LazyArray(self, (self.dimension,), attrgetter("current"))
 
+    @property
+    def fields(self) -> dict[str, LazyArray]:
+        """The real fields that the spinor makes, shaped like `density`."""
+        return {name: LazyArray(self, (), partial(real_field, name)) for name in self.field_names}
+
     def _need_psi(self, wanted: str) -> None:
         if not self.has_psi:
             raise InputError(f"{self.origin} holds only densities. For {wanted}, open the run's checkpoints.")
@@ -218,23 +231,38 @@ class Fields(ABC):
         ranges = ranges or tuple(map(range, self.shape))
         if not all(ranges):
             return
-        with self._stored() as stored:
+        with self._stored() as (stored, fields):
             for box in pieces([len(part) for part in ranges], PIECE_POINTS):
-                source = [_as_slice(part[within]) for part, within in zip(ranges, box, strict=True)]
-                yield box, Sample(stored[(slice(None), *source)], self.epsilon)
+                source = tuple(_as_slice(part[within]) for part, within in zip(ranges, box, strict=True))
+                yield (
+                    box,
+                    Sample(stored[(slice(None), *source)], self.epsilon, partial(_part, fields, source)),
+                )
+
+
+def _part(arrays: Any, box: Box, name: str) -> np.ndarray:
+    return arrays[name][box]
 
 
 class FieldsInMemory(Fields):
     """simulation: the one that they came from."""
 
-    def __init__(self, psi: np.ndarray, time: float, coordinates: Any, simulation: Any) -> None:
+    def __init__(
+        self,
+        psi: np.ndarray,
+        time: float,
+        coordinates: Any,
+        simulation: Any,
+        fields: Mapping[str, np.ndarray],
+    ) -> None:
         self.origin, self.time, self.has_psi = "memory", time, True
         self.components, self.shape = len(psi), psi.shape[1:]
         self.coordinates = NamedCoordinates(coordinates.items())
         self.simulation, self.epsilon, self._psi = simulation, simulation.equation.epsilon, psi
+        self.field_names, self._fields = tuple(fields), fields
 
     def _stored(self) -> AbstractContextManager[Any]:
-        return nullcontext(self._psi)
+        return nullcontext((self._psi, self._fields))
 
     @property
     def box(self) -> Sequence[Sequence[float]]:

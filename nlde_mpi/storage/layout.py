@@ -17,6 +17,8 @@ LATEST = "latest.h5"
 DIAGNOSTICS = "diagnostics.csv"
 FAMILY, LEVELS = "family.csv", "levels.csv"
 INDEX = "index.h5"
+# The group of a file that holds the real fields.
+FIELDS = "fields"
 SWEEP_PLAN = "sweep.json"
 LOCK = ".lock"
 RECORD_LOCK = ".lock-record"

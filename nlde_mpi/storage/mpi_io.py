@@ -55,7 +55,7 @@ def write(comm: MPI.Comm, path: Path, parts: Mapping[str, Any]) -> None:
             dataset, own = file[name].id, part.pieces()
             # Every rank must join every write. h5py's slicing would skip an empty one and hang the rest.
             for turn in range(int(largest(comm, len(own)))):
-                place, view = own[turn] if turn < len(own) else (None, np.zeros(1, complex))
+                place, view = own[turn] if turn < len(own) else (None, np.zeros(1, part.values.dtype))
                 values = part.convert(view)
                 in_memory, in_file = h5py.h5s.create_simple(values.shape), dataset.get_space()
                 if place is None:

@@ -43,6 +43,7 @@ class StoredFrame(Fields):
             self.epsilon = float(file.attrs["epsilon"])
             self.frequency: float | None = file.attrs.get("frequency")
             self.has_psi = "psi" in file
+            self.field_names = tuple(file.get(layout.FIELDS, ()))
             self._dataset = "psi" if self.has_psi else "density"
             self.components: int = file[self._dataset].shape[0]
             self.shape: tuple[int, ...] = file[self._dataset].shape[1:]
@@ -68,7 +69,7 @@ class StoredFrame(Fields):
     @contextmanager
     def _stored(self) -> Iterator[Any]:
         with self._file() as file:
-            yield file[self._dataset]
+            yield file[self._dataset], file.get(layout.FIELDS)
 
     @property
     def box(self) -> Sequence[Sequence[float]]:
@@ -126,6 +127,12 @@ class StoredRun:
     @property
     def current(self) -> LazySeries:
         return LazySeries([frame.current for frame in self])
+
+    @property
+    def fields(self) -> dict[str, LazySeries]:
+        """Those real fields that all its frames have."""
+        names = (name for name in self[-1].field_names if all(name in frame.field_names for frame in self))
+        return {name: LazySeries([frame.fields[name] for frame in self]) for name in names}
 
     def at(self, time: float) -> StoredFrame:
         """The frame nearest to `time`."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..parallel.block import Distributed
-from .checkpoint import label
+from .checkpoint import State, label
 from .datasets import Part
+from .layout import FIELDS
 from .writer import write_axes, write_file
 
 
@@ -21,12 +21,19 @@ class Thinning:
 
     def convert(self, psi: np.ndarray) -> np.ndarray:
         if self.is_density:
-            return np.ascontiguousarray(psi.real**2 + psi.imag**2, np.float32 if self.is_single else float)
+            return self.convert_real(psi.real**2 + psi.imag**2)
         return np.ascontiguousarray(psi, np.complex64 if self.is_single else complex)
 
-    def bytes_for(self, points: tuple[int, ...], components: int) -> float:
+    def convert_real(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values, np.float32 if self.is_single else float)
+
+    def bytes_for(self, points: tuple[int, ...], components: int, real_fields: int = 0) -> float:
         kept = np.prod([float(-(-count // self.stride)) for count in points])
-        return float(components * kept * self.convert(np.zeros(1, complex)).itemsize)
+        of_psi, of_field = (
+            self.convert(np.zeros(1, complex)).itemsize,
+            self.convert_real(np.zeros(1)).itemsize,
+        )
+        return float(kept * (components * of_psi + real_fields * of_field))
 
 
 def write_snapshot(
@@ -35,14 +42,17 @@ def write_snapshot(
     time: float,
     step: int,
     case: dict[str, Any],
-    psi: Distributed,
+    state: State,
     thinning: Thinning,
 ) -> None:
+    psi = state.arrays["psi"]
     name = "density" if thinning.is_density else "psi"
 
     def describe(file: Any) -> None:
         label(file, "snapshot", time, step, case)
         write_axes(file, name, psi.block.grid, thinning.stride)
 
-    part = Part.of(psi, thinning.stride, thinning.convert)
-    write_file(comm, path, {name: part}, describe)
+    parts = {name: Part.of(psi, thinning.stride, thinning.convert)}
+    for key, array in state.real_fields.items():
+        parts[f"{FIELDS}/{key}"] = Part.of(array, thinning.stride, thinning.convert_real)
+    write_file(comm, path, parts, describe)

@@ -21,7 +21,7 @@ from ..parallel.collective import abort, on_root, together
 from ..version import VERSION
 from . import datasets, mpi_io
 from .datasets import Part
-from .layout import FORMAT_VERSION, PARTIAL, folder_of, open_for_blocks
+from .layout import FIELDS, FORMAT_VERSION, PARTIAL, folder_of, open_for_blocks
 
 _ZEROS_AT_ONCE = 2**22
 
@@ -60,7 +60,7 @@ def write_json(file: Any, name: str, content: Any) -> None:
 
 
 def write_axes(file: Any, array_name: str, grid: Grid, stride: int = 1) -> None:
-    """Dimension scales for an array that covers the grid in physical space."""
+    """Dimension scales for that array, which covers the grid in physical space, and for the real fields."""
     array = file[array_name]
     axes = {"component": np.arange(1, len(array) + 1)}
     axes |= {name: grid.coordinates(axis)[::stride] for axis, name in enumerate(grid.axis_names)}
@@ -69,6 +69,10 @@ def write_axes(file: Any, array_name: str, grid: Grid, stride: int = 1) -> None:
         file[name].make_scale(name)
         dimension.attach_scale(file[name])
         dimension.label = name
+    for real_field in file.get(FIELDS, {}).values():
+        for dimension, name in zip(real_field.dims, grid.axis_names, strict=True):
+            dimension.attach_scale(file[name])
+            dimension.label = name
 
 
 def write_file(
