@@ -66,9 +66,13 @@ def _facts_in_time(simulation: Simulation) -> dict[str, str]:
     output, time, epsilon = simulation.output, simulation.time, simulation.equation.epsilon
     # One more than are kept is being written.
     fields = 1 + time.stepper_class.history_arrays + [*output.overlaps.values()].count(INITIAL)
+    real_fields = [each for each in simulation.equation.couplings for _ in each.names(simulation.grid)]
+    fields += sum(2 if each.speed else 1 for each in real_fields) / (2 * simulation.components)
     checkpoints = (output.keep_checkpoints + 1) * fields
     count = 1 + math.ceil(time.end / max(output.snapshot_every, time.step)) if output.snapshot_every else 0
-    snapshots = count * output.thinning.bytes_for(tuple(simulation.grid.points), simulation.components)
+    snapshots = count * output.thinning.bytes_for(
+        tuple(simulation.grid.points), simulation.components, len(real_fields)
+    )
     return {
         "time": f"{time.method}, {Clock(time.step, time.end).last} steps of {time.step:g} "
         f"to t = {time.end:g}, ε = {epsilon:g}, τ/ε² = {time.step / epsilon**2:.3g}",

@@ -84,7 +84,9 @@ def _case_rows(run: StoredRun) -> Iterator[tuple[str, str]]:
     yield "grid", f"{grid} points on " + " × ".join(f"[{start:g}, {end:g}]" for start, end in grid.box)
     if run.kind == "time":
         yield "method", f"{time['method']}, step {time['step']:g}"
-    for name in ("absorber", "filter"):
+    for name, table in case.get("fields", {}).items():
+        yield f"field {name}", _assignments(table)
+    for name in ("maxwell", "absorber", "filter"):
         if name in case:
             yield name, _assignments(case[name]) or "with its defaults"
 

@@ -73,6 +73,8 @@ def build(tables: dict[str, Any], kind: str | None = None) -> Any:
         command = "run" if other == "time" else other
         raise InputError(f"The case has no [{kind}] table. Its [{other}] table is for `nlde {command}`.")
     own = PROBLEMS[kind].tables()
+    for name in (name for name in ("fields", "maxwell") if name in tables and name not in own):
+        raise InputError(f"[{name}] is part of the equation, and cannot be used with [{kind}].")
     required = [kind] if type(None) in own["initial"] else ["initial", kind]
     parts: dict[str, Any] = {"initial": None} | _parts(tables, *required)
     if "time" in parts and "stationary" in parts and "freeze_terms" not in tables["stationary"]:

@@ -38,6 +38,19 @@ def _real_arrays(function: Function, problem: Setup) -> int:
     return (4 if function.depends_on_time else 1) * (1 if function.is_real else 2)
 
 
+def _arrays_of_fields(problem: Setup, stages: int) -> int:
+    """The real arrays of a block's size that [fields] and [maxwell] take."""
+    count, work = 0, 2 * stages
+    for each in problem.equation.couplings:
+        if each.speed:
+            # The modes of φ, and a copy at each output.
+            count += len(each.names(problem.grid)) * (work + 4)
+        else:
+            # The source, the potential, φ for the outputs, and the symbols.
+            count += work + 3 + 2 ** ((problem.grid.dimension - 1) * each.is_isolated)
+    return count
+
+
 def memory_per_rank(problem: Setup, ranks: int, *, on_one_node: bool = False) -> float:
     shape = problem.parallel.process_grid(problem.grid, ranks)
     transposes_in_place = shape == (1, 1) or (
@@ -48,6 +61,7 @@ def memory_per_rank(problem: Setup, ranks: int, *, on_one_node: bool = False) ->
     functions = (*problem.equation.functions, *problem.output.functions)
     per_point = 16 * problem.components * (2 - transposes_in_place + extra + problem.output.kept_fields)
     per_point += 8 * sum(_real_arrays(function, problem) for function in functions)
+    per_point += 8 * _arrays_of_fields(problem, 2 - transposes_in_place)
     return _PROGRAM_BYTES + per_point * largest_block(problem.grid, shape)
 
 
