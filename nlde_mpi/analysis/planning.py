@@ -67,8 +67,8 @@ def _facts_in_time(simulation: Simulation) -> dict[str, str]:
     # One more than are kept is being written.
     fields = 1 + time.stepper_class.history_arrays + [*output.overlaps.values()].count(INITIAL)
     real_fields = [each for each in simulation.equation.couplings for _ in each.names(simulation.grid)]
-    fields += sum(2 if each.speed else 1 for each in real_fields) / (2 * simulation.components)
-    checkpoints = (output.keep_checkpoints + 1) * fields
+    of_real = sum(2 if each.speed else 1 for each in real_fields) / (2 * simulation.components)
+    checkpoints = (output.keep_checkpoints + 1) * (fields + of_real)
     count = 1 + math.ceil(time.end / max(output.snapshot_every, time.step)) if output.snapshot_every else 0
     snapshots = count * output.thinning.bytes_for(
         tuple(simulation.grid.points), simulation.components, len(real_fields)

@@ -109,6 +109,7 @@ class CoupledFields:
         def at_once(source: str, span: float) -> Call:
             return kernels.turning(source), solve(source), span
 
+        flows: list[tuple[str, Callable[[float], Call]]]
         flows = [(source, partial(at_once, source)) for source in self._by_source if source != "rho"]
         flows += [(each.coupling.source, each.exchange) for each in self.moving]
         # `solve` empties the list, so each call is made before it is appended.
@@ -178,7 +179,8 @@ class CoupledFields:
         }
 
     def close(self) -> None:
-        for each in (self._static, *self.moving):
+        self._static.close()
+        for each in self.moving:
             each.close()
 
 
