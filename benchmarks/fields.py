@@ -71,9 +71,8 @@ def main(points=128):
         for name, seconds in best.items():
             print(f"  {name:9} {1e3 * seconds:7.1f} ms  {seconds / best['plain']:.2f}")
         # The second stepper has a spinor of its own.
-        print(
-            f"  an isolated field takes {(peaks['isolated'] - peaks['plain']) / (64 * points**3) - 1:.2f} fields"
-        )
+        extra = (peaks["isolated"] - peaks["plain"]) / (64 * points**3) - 1
+        print(f"  an isolated field takes {extra:.2f} fields")
 
 
 if __name__ == "__main__":

@@ -54,8 +54,8 @@ def test_they_do_on_any_ranks(name):
 def test_the_mass_is_kept_and_the_energy_does_not_drift_in_10000_steps(name):
     simulation = MODELS[name].simulation("tsfp", 0.004, 40, output=nlde.Output(0.2, guards=False))
     if simulation.maxwell:
-        # Light in a closed box grows by taking mass to negative energies, and the energy's error with it.
-        simulation = replace(simulation, initial=nlde.WavePacket(momentum=[0.4, 0.1, -0.2], mass=1))
+        # Light of the wavenumber 2/ε or more is in resonance with aliased modes, so this grid must have none.
+        simulation = simulation.varied({"equation.epsilon": 0.2})
     diagnostics = simulation.run(quiet=True).diagnostics
     np.testing.assert_allclose(diagnostics["mass"], diagnostics["mass"][0], rtol=1e-11)
     energy = diagnostics["energy"]
