@@ -33,7 +33,7 @@ class MovingField:
         self._modes_of_phi = np.zeros(work.decomposition.spectral.spinor_shape(work.components), complex)
         self._wavenumbers = work.decomposition.spectral.kernel_axes(grid.wavenumbers)
         self._odd = odd_wavenumbers(work) if coupling.source == "j" else ()
-        self._exchange = kernels.exchanging(coupling.source)
+        self._exchange = kernels.exchanging(coupling.source, grid.dimension)
         self._owed_time = 0.0
         self._is_driven = self._knows_modes = self._has_moved = False
         self._rates, self.peak_rate = None, 0.0

@@ -109,10 +109,10 @@ def turning(source: str) -> Any:
 
 
 @functools.cache
-def exchanging(source: str) -> Any:
+def exchanging(source: str, dimension: int) -> Any:
     """The exact flow in which a moving field stands still, turns ψ, and has its rate driven by it."""
     if source == "j":
-        return _exchange_with_current
+        return _exchanging_with_current(dimension - 1)
     matrix, bilinear = _SOURCES[source]
 
     @kernel
@@ -142,48 +142,56 @@ def exchanging(source: str) -> Any:
     return exchange
 
 
-@kernel
-def _exchange_with_current(
-    tile: np.ndarray, window: Window, field: np.ndarray, angle: float, drive: float
-) -> None:
-    """exp(−i·angle·A·α), for a field with one component per axis.
+@functools.cache
+def _exchanging_with_current(last: int) -> Any:
+    """last: the last axis."""
 
-    The current's part along A stays, and the rest turns in a circle. Its mean is therefore that halfway,
-    times sin θ/θ for the whole turn's half angle θ.
-    """
-    use_widest_vectors()
-    last = field.shape[2] - 1
-    for i in range(tile.shape[0]):
-        for j in range(tile.shape[1]):
-            for n in range(window.width):
-                outer, middle, inner = in_block(window, i, j, n)
-                x = complex_at(field, (outer, middle, 0, inner))
-                y = complex_at(field, (outer, middle, 1, inner)) if last > 0 else 0j
-                z = complex_at(field, (outer, middle, 2, inner)) if last > 1 else 0j
-                a = x.real, y.real, z.real
-                size = math.sqrt(dot(a, a) + 1e-280)
-                inverse = 1 / size
-                cos, sin = cos_sin(0.5 * angle * size)
-                psi = load(tile, window, i, j, n)
-                psi = plus(scaled(cos, psi), minus_i(alpha(sin * inverse, a, psi)))
-                current = alpha_density(psi)
-                store(tile, window, i, j, n, plus(scaled(cos, psi), minus_i(alpha(sin * inverse, a, psi))))
-                across = 2 * sin * cos * inverse * (drive / angle) if angle else drive
-                along = (drive - across) * dot(a, current) * inverse * inverse
-                put_complex(
-                    field,
-                    (outer, middle, 0, inner),
-                    complex(x.real, x.imag + across * current[0] + along * a[0]),
-                )
-                if last > 0:
+    @kernel
+    def exchange(tile: np.ndarray, window: Window, field: np.ndarray, angle: float, drive: float) -> None:
+        """exp(−i·angle·A·α), for a field with one component per axis.
+
+        The current's part along A stays, and the rest turns in a circle. Its mean is therefore that halfway,
+        times sin θ/θ for the whole turn's half angle θ.
+        """
+        use_widest_vectors()
+        # Without a coupling the current stands still, as it does for the least angle.
+        angle = angle or 1e-100
+        per_angle = drive / angle
+        for i in range(tile.shape[0]):
+            for j in range(tile.shape[1]):
+                for n in range(window.width):
+                    outer, middle, inner = in_block(window, i, j, n)
+                    x = complex_at(field, (outer, middle, 0, inner))
+                    y = complex_at(field, (outer, middle, 1, inner)) if last > 0 else 0j
+                    z = complex_at(field, (outer, middle, 2, inner)) if last > 1 else 0j
+                    a = x.real, y.real, z.real
+                    size = math.sqrt(dot(a, a) + 1e-280)
+                    inverse = 1 / size
+                    cos, sin = cos_sin(0.5 * angle * size)
+                    psi = load(tile, window, i, j, n)
+                    psi = plus(scaled(cos, psi), minus_i(alpha(sin * inverse, a, psi)))
+                    current = alpha_density(psi)
+                    store(
+                        tile, window, i, j, n, plus(scaled(cos, psi), minus_i(alpha(sin * inverse, a, psi)))
+                    )
+                    across = 2 * sin * cos * inverse * per_angle
+                    along = (drive - across) * dot(a, current) * inverse * inverse
                     put_complex(
                         field,
-                        (outer, middle, 1, inner),
-                        complex(y.real, y.imag + across * current[1] + along * a[1]),
+                        (outer, middle, 0, inner),
+                        complex(x.real, x.imag + across * current[0] + along * a[0]),
                     )
-                if last > 1:
-                    put_complex(
-                        field,
-                        (outer, middle, 2, inner),
-                        complex(z.real, z.imag + across * current[2] + along * a[2]),
-                    )
+                    if last > 0:
+                        put_complex(
+                            field,
+                            (outer, middle, 1, inner),
+                            complex(y.real, y.imag + across * current[1] + along * a[1]),
+                        )
+                    if last > 1:
+                        put_complex(
+                            field,
+                            (outer, middle, 2, inner),
+                            complex(z.real, z.imag + across * current[2] + along * a[2]),
+                        )
+
+    return exchange

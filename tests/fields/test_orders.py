@@ -54,8 +54,10 @@ def test_they_do_on_any_ranks(name):
 def test_the_mass_is_kept_and_the_energy_does_not_drift_in_10000_steps(name):
     simulation = MODELS[name].simulation("tsfp", 0.004, 40, output=nlde.Output(0.2, guards=False))
     if simulation.maxwell:
-        # Light of the wavenumber 2/ε or more is in resonance with aliased modes, so this grid must have none.
+        # Mass of negative energy feeds the light, and so do aliased modes at wavenumbers of 2/ε or more. The
+        # error of the energy would grow along with it.
         simulation = simulation.varied({"equation.epsilon": 0.2})
+        simulation = replace(simulation, initial=nlde.WavePacket(momentum=[0.4, 0.1, -0.2], mass=1))
     diagnostics = simulation.run(quiet=True).diagnostics
     np.testing.assert_allclose(diagnostics["mass"], diagnostics["mass"][0], rtol=1e-11)
     energy = diagnostics["energy"]
