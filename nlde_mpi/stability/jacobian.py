@@ -1,0 +1,88 @@
+"""The derivative of the local terms at a state: a real symmetric matrix at each grid point.
+
+It is taken from the steppers' own force, so every term and every typed nonlinearity is in it. The matrix acts
+on the real and imaginary parts of the components, in the order Re ψ1, Im ψ1, Re ψ2, …
+"""
+
+import numpy as np
+
+from ..parallel.block import Window
+from ..runtime.compiled import kernel
+from ..stationary.space import Space
+
+# The central difference of order four, as (offset, weight). With a step of this share of |ψ| at each point,
+# both its truncation and its round-off are below 1e-12.
+_STENCIL = (1, 8 / 12), (-1, -8 / 12), (2, -1 / 12), (-2, 1 / 12)
+_STEP = 4e-4
+# Where the state vanishes, the step is taken from this share of its peak.
+_FAINTEST = 1e-30
+
+
+class LocalJacobian:
+    """W′, the derivative of `Space.apply_rest` less the offset. Only its lower triangle is stored."""
+
+    def __init__(self, space: Space, psi: np.ndarray) -> None:
+        outer, middle, components, inner = space.shape
+        count = 2 * components
+        self._entries = np.zeros((outer, middle, count * (count + 1) // 2, inner))
+        self._rows = np.zeros((2, count, inner))
+        sizes = np.linalg.norm(psi, axis=2)
+        steps = _STEP * np.maximum(sizes, _FAINTEST * (sizes.max() or 1.0))
+        moved, force = space.new(), space.new()
+        for column in range(count):
+            for offset, weight in _STENCIL:
+                moved[...] = psi
+                _part(moved, column)[...] += offset * steps
+                space.apply_rest(force, moved)
+                for row in range(column, count):
+                    self._entries[:, :, _place(row, column)] += _part(force, row) * (weight / steps)
+            self._entries[:, :, _place(column, column)] -= space.offset
+
+    def call(self, factor: complex, base: np.ndarray, weight: complex) -> tuple:
+        """The arguments of `Field.in_space` that replace η by factor·W′η + weight·base."""
+        return _multiply_and_add, self._entries, self._rows, complex(factor), base, complex(weight)
+
+
+def _part(psi: np.ndarray, index: int) -> np.ndarray:
+    return (psi.imag if index % 2 else psi.real)[:, :, index // 2]
+
+
+def _place(row: int, column: int) -> int:
+    return row * (row + 1) // 2 + column
+
+
+@kernel
+def _multiply_and_add(
+    tile: np.ndarray,
+    window: Window,
+    entries: np.ndarray,
+    rows: np.ndarray,
+    factor: complex,
+    base: np.ndarray,
+    weight: complex,
+) -> None:
+    """`rows` is work space, in which each loop runs over plain rows of real numbers and so vectorises."""
+    components, width = len(window.components), window.width
+    parts, sums = rows[0], rows[1]
+    for i in range(tile.shape[0]):
+        for j in range(tile.shape[1]):
+            for c in range(components):
+                line, real, imaginary = tile[i, j, c], parts[2 * c], parts[2 * c + 1]
+                for n in range(width):
+                    real[n], imaginary[n] = line[n].real, line[n].imag
+            here = entries[window.outer + i, window.middle + j]
+            for row in range(2 * components):
+                first, own, own_sum = row * (row + 1) // 2, parts[row], sums[row]
+                entry = here[first + row, window.inner :]
+                for n in range(width):
+                    own_sum[n] = entry[n] * own[n]
+                for column in range(row):
+                    entry, other, other_sum = here[first + column, window.inner :], parts[column], sums[column]
+                    for n in range(width):
+                        own_sum[n] += entry[n] * other[n]
+                        other_sum[n] += entry[n] * own[n]
+            for c in range(components):
+                line, real, imaginary = tile[i, j, c], sums[2 * c], sums[2 * c + 1]
+                added = base[window.outer + i, window.middle + j, c, window.inner :]
+                for n in range(width):
+                    line[n] = factor * complex(real[n], imaginary[n]) + weight * added[n]

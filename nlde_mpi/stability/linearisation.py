@@ -1,0 +1,93 @@
+"""The equation ∂η/∂t = Lη of a small perturbation in (ψ + η) exp(−iEt). Everything here is collective.
+
+L = −i (H0 − E + W′) is linear over the reals only. So a vector of its eigenproblem is a pair of spinor fields
+X and Y, and stands for the perturbation exp(at) (X cos bt − Y sin bt) if its eigenvalue is a + ib.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..parallel.collective import total
+from ..stationary.newton import Interrupted
+from ..stationary.space import Space
+from .jacobian import LocalJacobian
+
+# The pair X, Y as one flat complex array: X's real numbers in its real part, and Y's in its imaginary part.
+Pair = np.ndarray
+
+
+class Linearisation:
+    """L at the state ψ, whose energy E is counted from `space.origin`.
+
+    rate: how fast the nonlinearity acts on the state, which is the scale of all growth rates.
+    state_error: the state's residual, as a rate.
+    """
+
+    def __init__(self, space: Space, psi: np.ndarray, energy: float, should_stop: Callable[[], bool]) -> None:
+        self.space, self.field, self.comm = space, space.field, space.comm
+        self.psi, self.energy, self._should_stop = psi, energy, should_stop
+        # The background is inverted at this energy, and the Jacobian holds the rest.
+        self.background_energy = energy - space.offset
+        self.jacobian = LocalJacobian(space, psi)
+        self.unknowns = 2 * space.field.components * space.field.grid.size
+        size, work = space.norm(psi), space.new()
+        # A linear term would answer iψ with i times its answer to ψ.
+        self.apply_local(work, 1j * psi)
+        work *= 1j
+        self.apply_local(space.field.values, psi)
+        work += space.field.values
+        self.rate = space.norm(work) / (2 * size)
+        space.apply(work, psi, energy)
+        self.state_error = space.weighted_norm(work) / size
+
+    def heed_stop(self) -> None:
+        if self._should_stop():
+            raise Interrupted
+
+    def apply_local(self, target: np.ndarray, eta: np.ndarray) -> None:
+        """target = −iW′η"""
+        target[...] = eta
+        multiply, *arguments = self.jacobian.call(-1j, eta, 0)
+        multiply(target, self.field.window, *arguments)
+
+    def apply(self, eta: np.ndarray) -> np.ndarray:
+        """Lη, as a new array."""
+        result = self.space.new()
+        self.apply_local(result, eta)
+        result -= 1j * self.space.apply_background(eta, self.background_energy)
+        return result
+
+    def solve_free(self, eta: np.ndarray, shift: complex) -> np.ndarray:
+        """(L + iW′ − shift)⁻¹ η as a new array, where the shift multiplies like any complex number."""
+        return 1j * self.space.solve_background(eta, self.background_energy + 1j * shift)
+
+    def solve_free_for_pair(self, parts: list[np.ndarray], shift: complex) -> list[np.ndarray]:
+        """The same for a pair, whose i is not the spinor's: X + iY takes the shift, X − iY its conjugate."""
+        if not shift.imag:
+            return [self.solve_free(part, shift) for part in parts]
+        plus = self.solve_free(parts[0] + 1j * parts[1], shift)
+        minus = self.solve_free(parts[0] - 1j * parts[1], shift.conjugate())
+        return [0.5 * (plus + minus), -0.5j * (plus - minus)]
+
+    def parts(self, pair: Pair, *, both: bool = False) -> list[np.ndarray]:
+        """Copies of X and Y. Unless both are asked for, Y is left out if it is zero."""
+        chosen = (pair.real, pair.imag) if both or total(self.comm, pair.imag.any()) else (pair.real,)
+        return [part.copy().view(complex).reshape(self.space.shape) for part in chosen]
+
+    def inner(self, first: Pair, second: Pair) -> complex:
+        """Of pairs or of spinor arrays, without the cell volume, as PETSc takes it."""
+        here = np.vdot(first, second)
+        return complex(*total(self.comm, [here.real, here.imag]))
+
+    def norm(self, vector: Pair) -> float:
+        return math.sqrt(self.inner(vector, vector).real)
+
+
+def as_pair(parts: list[np.ndarray], target: Pair | None = None) -> Pair:
+    """The pair of X and Y, or of X alone."""
+    first, *second = (part.reshape(-1).view(float) for part in parts)
+    pair = np.empty(first.size, complex) if target is None else target
+    pair.real, pair.imag = first, second[0] if second else 0
+    return pair

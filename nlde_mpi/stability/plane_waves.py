@@ -1,0 +1,114 @@
+"""The modes of a constant state or a plane wave in a uniform equation: modulational instability. Collective.
+
+A perturbation couples only the wavenumbers k + q and k − q, so each q of the box has a small matrix of its own.
+That gives all of the thousands of modes that may grow, and none that the grid's aliasing makes.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..grid import mode_numbers, runs
+from ..physics.dirac import matrices
+from .linearisation import Linearisation
+from .modes import Mode
+from .settings import Stability
+
+# The share of the mass that a plane wave may have in other modes: that of an error of 1e-7.
+_IMPURITY = 1e-14
+_MATRICES_AT_ONCE = 8192
+# The relative error of the inverse matrices' eigenvalues.
+_ROUND_OFF = 1e-13
+
+
+def carrier_of(power: list[np.ndarray]) -> np.ndarray | None:
+    """The mode numbers of a state that has only one, from its share in each mode of each axis."""
+    if any(np.sort(shares)[:-1].sum() > _IMPURITY for shares in power):
+        return None
+    return np.array([mode_numbers(len(shares))[shares.argmax()] for shares in power])
+
+
+class PlaneWave:
+    """A perturbation u exp(i(k + q)x + λt) + v̄ exp(i(k − q)x + λ̄t) is the vector (u, v)."""
+
+    def __init__(self, linear: Linearisation, carrier: np.ndarray) -> None:
+        self._linear, self._carrier, grid = linear, carrier, linear.field.grid
+        self._units = np.array([grid.wavenumbers(axis)[1] for axis in range(grid.dimension)])
+        self._alphas = matrices(linear.field.components)[0][: grid.dimension] / linear.space.equation.epsilon
+        of_real, of_imaginary = self._answers(1), self._answers(1j)
+        # At q = 0, L η is same·η + conjugate·η̄.
+        self._same, self._conjugate = (of_real - 1j * of_imaginary) / 2, (of_real + 1j * of_imaginary) / 2
+
+    def _wave(self, numbers: np.ndarray, spinor: np.ndarray) -> np.ndarray:
+        block, wave = self._linear.field.block, self._linear.space.new()
+        phase = sum(k * x for k, x in zip(numbers * self._units, block.mesh(), strict=True))
+        block.by_component(wave)[...] = np.multiply.outer(spinor, np.exp(1j * phase))
+        return wave
+
+    def _answers(self, factor: complex) -> np.ndarray:
+        linear = self._linear
+        waves = [self._wave(self._carrier, row) for row in np.eye(linear.field.components)]
+        images = (linear.apply(factor * wave) for wave in waves)
+        return np.array([[linear.inner(wave, image) for wave in waves] for image in images]).T / linear.field.grid.size
+
+    def _matrices(self, numbers: np.ndarray) -> np.ndarray:
+        moved = -1j * np.tensordot(numbers * self._units, self._alphas, 1)
+        conjugate = np.broadcast_to(self._conjugate, moved.shape)
+        return np.block([[self._same + moved, conjugate], [conjugate.conj(), (self._same - moved).conj()]])
+
+    def _own_numbers(self) -> Iterator[np.ndarray]:
+        """This rank's turn, in batches, of the q for which the grid holds both k + q and k − q. Of q and −q,
+        whose eigenvalues are conjugate, only one.
+        """
+        comm = self._linear.comm
+        reach = np.maximum(0, (np.array(self._linear.field.grid.points) - 1) // 2 - np.abs(self._carrier))
+        count = int(np.prod(2 * reach + 1))
+        for batch in runs(count // 2 + 1, _MATRICES_AT_ONCE * comm.size):
+            self._linear.heed_stop()
+            indices = np.arange(batch.start + comm.rank, batch.stop, comm.size)
+            yield np.transpose(np.unravel_index(indices, 2 * reach + 1)) - reach
+
+    def modes(self, settings: Stability, floor: float) -> list[Mode]:
+        """All that grow, and on request the slowest of those that only oscillate."""
+        growing, oscillating = [], []
+        for numbers in self._own_numbers():
+            for row in self._eigenpairs(numbers, floor, settings.most_modes * settings.gap_modes):
+                (growing if row[0].real else oscillating).append(row)
+        found = [row for rows in self._linear.comm.allgather(growing + oscillating) for row in rows]
+        found.sort(key=lambda row: tuple(row[2]))
+        modes = [mode for row in found for mode in self._modes_of(*row)]
+        slowest = sorted((mode for mode in modes if not mode.growth_rate), key=lambda mode: mode.oscillation)
+        return [mode for mode in modes if mode.growth_rate] + slowest[: settings.most_modes]
+
+    def _eigenpairs(self, numbers: np.ndarray, floor: float, slowest: int) -> Iterator[tuple]:
+        """(λ, residual, q, vector). They come from the inverse, which a small ε does not swamp."""
+        matrices, shift = self._matrices(numbers), 2 * np.linalg.norm(self._conjugate) + self._linear.rate
+        inverses = np.linalg.inv(matrices - shift * np.eye(matrices.shape[1]))
+        inverse_values, vectors = np.linalg.eig(inverses)
+        values = shift + 1 / inverse_values
+        error = floor + _ROUND_OFF * np.abs(values) ** 2 / shift
+        # At q = 0 the conjugate of each eigenvalue is in the same matrix.
+        is_own = numbers.any(axis=1)[:, None] | (values.imag > -floor)
+        chosen = is_own & (values.real > error)
+        sizes = np.where(is_own & (np.abs(values.real) <= error) & (np.abs(values) > error), np.abs(values), np.inf)
+        lowest = np.argsort(sizes, axis=None)[:slowest]
+        values.real[~chosen] = 0
+        chosen.flat[lowest[np.isfinite(sizes.flat[lowest])]] = True
+        weights = np.tile(self._linear.space.weights[:, 0], 2)
+        for index, column in np.argwhere(chosen):
+            value, vector = values[index, column], vectors[index, :, column]
+            residual = np.linalg.norm(weights * (matrices[index] @ vector - value * vector))
+            yield complex(value.real, value.imag * (abs(value.imag) > floor)), float(residual), numbers[index], vector
+
+    def _modes_of(self, value: complex, residual: float, numbers: np.ndarray, vector: np.ndarray) -> list[Mode]:
+        """A real eigenvalue has a cosine and a sine in space, unless q = 0."""
+
+        def parts(which: slice | None) -> list[np.ndarray]:
+            u, v = np.split(vector, 2)
+            plus, minus = self._wave(self._carrier + numbers, u), self._wave(self._carrier - numbers, v.conj())
+            both = [plus + minus, np.copysign(1, value.imag) * -1j * (plus - minus)]
+            return both[which] if which else [max(both, key=self._linear.norm)]
+
+        choices: list[slice | None] = [slice(2)] if value.imag else [slice(1), slice(1, 2)] if numbers.any() else [None]
+        return [Mode(value.real, abs(value.imag), residual, parts=functools.partial(parts, each)) for each in choices]

@@ -1,0 +1,35 @@
+"""The [stability] table."""
+
+from dataclasses import dataclass
+
+from .. import validation as check
+from ..errors import InputError
+
+# Each mode is two fields in memory, and a file.
+MOST_MODES = 1000
+
+
+@dataclass(frozen=True)
+class Stability:
+    """Which small perturbations exp((growth_rate + i oscillation) t) of a stationary state to look for.
+
+    gap_modes: also list the modes that oscillate in the gap without growing.
+    smallest_growth_rate: search until a mode that grows this fast would have shown. By default that is a
+    small share of the rate at which the nonlinearity acts.
+    most_modes: the most growing modes, and the most gap modes, that are stored for one state.
+    """
+
+    gap_modes: bool = False
+    smallest_growth_rate: float | None = None
+    most_modes: int = 40
+
+    def __post_init__(self) -> None:
+        check.settle(
+            self,
+            "stability",
+            gap_modes=check.flag,
+            smallest_growth_rate=check.optional(check.positive),
+            most_modes=check.whole,
+        )
+        if self.most_modes > MOST_MODES:
+            raise InputError(f"stability.most_modes is above the limit of {MOST_MODES}.")
