@@ -90,12 +90,11 @@ class Damping:
         self, space: Space, psi: np.ndarray, energy: float, rate: float, periodic_axes: str, tolerable_loss: float
     ) -> None:
         self._space, self._grid, self._filter_rate = space, space.field.grid, _FILTER_RATE * rate
-        grid, epsilon = self._grid, space.equation.epsilon
+        grid = self._grid
         self.density, self.power = marginals(space, [psi])
         squares = sum(power @ grid.wavenumbers(axis) ** 2 for axis, power in enumerate(self.power))
         self.wavenumber = max(math.sqrt(squares), math.tau / max(grid.lengths))
-        momentum = _FAST * self.wavenumber / epsilon
-        self.speed = momentum / (epsilon * math.hypot(space.gap, momentum))
+        self.speed = self.speed_at(space.kinetic_energy(_FAST * self.wavenumber))
         self.layers = {
             axis: _best_layer(grid, axis, density, self.speed, tolerable_loss / grid.dimension)
             for axis, density in enumerate(self.density)
@@ -105,6 +104,11 @@ class Damping:
         self.gap = self._gap_at(energy + space.origin)
         # A wave must be damped a few times on its way through a layer.
         self.longest_pause = min([1 / rate, *(each.width / (8 * self.speed) for each in self.layers.values())])
+
+    def speed_at(self, kinetic_energy: float) -> float:
+        """The group velocity of free waves."""
+        gap, epsilon = self._space.gap, self._space.equation.epsilon
+        return math.sqrt(kinetic_energy * (kinetic_energy + 2 * gap)) / (epsilon * (kinetic_energy + gap))
 
     def _gap_at(self, energy: float) -> float:
         """From the potentials in the depth of the layers."""

@@ -33,17 +33,18 @@ def noise(linear: Linearisation, seed: int) -> np.ndarray:
 class Flow:
     """accuracy: the relative error that a step may make in an eigenvalue.
 
-    band: σ. A mode that oscillates this fast grows half as much in a step as it should.
+    band, slowing: a mode that oscillates as fast as the first grows too slowly by the second.
     """
 
     def __init__(self, linear: Linearisation, damping: Damping, projection: Projection, accuracy: float) -> None:
         self._linear, self._field, self._damping, self._projection = linear, linear.field, damping, projection
         space = linear.space
         outer_edge = space.gap + abs(linear.background_energy + space.origin)
-        self.band = max(linear.rate, min(outer_edge, _WIDEST_BAND * linear.rate), 2 / damping.longest_pause)
+        self._sigma = max(linear.rate, min(outer_edge, _WIDEST_BAND * linear.rate), 2 / damping.longest_pause)
         while (contraction := self._contraction()) > _CONTRACTION:
-            self.band *= max(1.2, contraction / _CONTRACTION)
-        self.step = 2 / self.band
+            self._sigma *= max(1.2, contraction / _CONTRACTION)
+        self.step, self.band = 2 / self._sigma, float(np.clip(outer_edge, self._sigma / 3, self._sigma))
+        self.slowing = 1 + (self.band / self._sigma) ** 2
         self._sweeps = max(2, math.ceil(math.log(accuracy) / math.log(contraction)))
         self._steps_per_damping = max(1, int(damping.longest_pause / self.step))
         self.round_trips_per_step = self._sweeps + 1 / self._steps_per_damping
@@ -56,7 +57,7 @@ class Flow:
         linear, field = self._linear, self._field
         linear.heed_stop()
         local = linear.jacobian.call(-1, start, -1j * weight)
-        free = linear.space.resolvent(linear.background_energy + 1j * self.band)
+        free = linear.space.resolvent(linear.background_energy + 1j * self._sigma)
         for index in range(count):
             field.in_space(*((_reflect_before, start, *local) if reflects and not index else local))
             field.in_fourier(*free)
@@ -76,7 +77,7 @@ class Flow:
             count = min(self._steps_per_damping, steps - done)
             field.values[...] = eta
             for index in range(count):
-                self._sweep(eta, self.band, self._sweeps, reflects=index > 0)
+                self._sweep(eta, self._sigma, self._sweeps, reflects=index > 0)
             layer, filter_ = self._damping.calls(count * self.step)
             field.in_space(_reflect_before, eta, *layer)
             field.in_fourier(*filter_)
@@ -87,13 +88,13 @@ class Flow:
     def smooth(self, eta: np.ndarray) -> np.ndarray:
         """In place, σ (σ − L)⁻¹ η: it keeps eigenvectors, and removes errors of frequency 2/ε²."""
         self._field.values[...] = eta
-        self._sweep(eta, self.band, self._sweeps)
+        self._sweep(eta, self._sigma, self._sweeps)
         eta[...] = self._field.values
         return self._projection.apply(eta)
 
     def eigenvalue(self, multiplier: complex) -> complex:
         """The λ of a mode that one step multiplies by this."""
-        return self.band * (multiplier - 1) / (multiplier + 1)
+        return self._sigma * (multiplier - 1) / (multiplier + 1)
 
 
 def _reflect_before(tile: np.ndarray, window: Window, start: np.ndarray, kernel: Kernel, *arguments: Any) -> None:

@@ -4,30 +4,34 @@ It leaves a real basis of them in the projection, and returns the smallest growt
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import schur
 
-from ..parallel.collective import largest, on_root
+from ..parallel.collective import on_root
 from .flow import Flow, noise
 from .linearisation import Linearisation
 from .projection import Projection, extend
 from .solvers import RitzPair, ritz_pairs
+from .tracers import Tracers
 
-# By the grid's dimension: the vectors of a Krylov space, each two fields in a complex SLEPc, and the round
-# trips after which one is not made longer unless the user asks for a growth rate.
-_KRYLOV_VECTORS = {1: 80, 2: 40, 3: 16}
-_MOST_ROUND_TRIPS = {1: 300_000, 2: 40_000, 3: 10_000}
-# The first Krylov space has a vector per so many nonlinear times, and each next one at most so many times more.
-_FIRST_TIME, _MOST_LENGTHENING = 3.0, 5.0
+# A Krylov space has as many vectors as fit in so many bytes, between these bounds. Each is two fields in a complex
+# SLEPc. The first spaces have fewer, as they are only for the fast modes.
+_KRYLOV_BYTES, _FEWEST_VECTORS, _MOST_VECTORS, _FIRST_VECTORS = 200e6, 16, 100, 36
+# By the grid's dimension, the most round trips for one space, unless the user asks for a growth rate.
+_MOST_ROUND_TRIPS = {1: 300_000, 2: 60_000, 3: 8_000}
+# The first space has a vector per so many nonlinear times. Each next one spans a time that is longer by a factor
+# between the other two.
+_FIRST_TIME, _LEAST_LENGTHENING, _MOST_LENGTHENING = 3.0, 1.5, 5.0
 # A Ritz pair is taken out of the flow once its error is below this.
 _SETTLED = 1e-4
 # Beside a mode that grows, those that are slower by more than this factor hardly matter.
 _NEGLIGIBLE = 30
-# A random start holds less than 1/this of its fair share of a given mode once in this many cases.
-_BAD_LUCK = 100
+# A Ritz value probably belongs to a growing mode if its error is below this share of its excess over 1.
+_LIKELY = 0.3
 # Multipliers this near to the unit circle may lie outside by round-off.
 _ROUND_OFF = 1e-10
 
@@ -66,94 +70,78 @@ def search_matrix(linear: Linearisation, flow: Flow, projection: Projection, goa
     return goal.floor
 
 
-class _Tracers:
-    """Modes with known multipliers, planted too faintly to matter in the vectors of a Krylov space.
+class _Growth(NamedTuple):
+    rate: float
+    is_settled: bool
+    pair: RitzPair
 
-    The vectors have norm 1. So where one of them amplifies a tracer beyond 1 / (a mode's share of the random
-    start), the flow has no mode with that multiplier. Rank 0 carries them.
+
+class KrylovSearch:
+    """Arnoldi's method on the flow. Each find is taken out and the search begins anew from other noise, so that
+    equal eigenvalues are all found, and the last search shows that no more are left.
     """
 
-    _FAINT = 1e-60
-    # Natural logarithms of the moduli.
-    _EXPONENTS = np.geomspace(1e-3, 10, 49)
+    def __init__(self, linear: Linearisation, flow: Flow, projection: Projection, goal: Goal) -> None:
+        self._linear, self._flow, self._projection, self._goal = linear, flow, projection, goal
+        self._most_vectors = int(np.clip(_KRYLOV_BYTES / (16 * linear.unknowns), _FEWEST_VECTORS, _MOST_VECTORS))
+        round_trips = math.inf if goal.is_firm else _MOST_ROUND_TRIPS[linear.field.grid.dimension]
+        self._longest = round_trips / flow.round_trips_per_step * flow.step
+        self._seed = 0
 
-    def __init__(self, linear: Linearisation, vectors: int) -> None:
-        self._comm = linear.comm
-        # The flow is real, so the upper half plane tells all; a few angles for each degree of the polynomials.
-        angles = np.linspace(0, math.pi, 3 * vectors if self._comm.rank == 0 else 0)
-        self._multipliers = np.exp(self._EXPONENTS[:, None] + 1j * angles)
-        self._is_seen = np.zeros(self._multipliers.shape, bool)
-        self._visible = self._FAINT * _BAD_LUCK * math.sqrt(linear.unknowns)
-        self.start = np.full(self._multipliers.size, self._FAINT, complex)
+    def run(self, say: Callable[[str], None]) -> float:
+        goal, wanted, vectors = self._goal, self._goal.rate, min(_FIRST_VECTORS, self._most_vectors)
+        span = min(self._longest, vectors * _FIRST_TIME / self._linear.rate)
+        while True:
+            with self._growths(vectors, span) as (growths, seen):
+                taken = [each for each in growths if each.is_settled and each.rate > wanted]
+                is_last = not taken and (seen <= wanted or _LEAST_LENGTHENING * span > self._longest)
+                if is_last:
+                    taken = [each for each in growths if each.rate > max(goal.floor, wanted / _NEGLIGIBLE)]
+                for each in taken:
+                    self._take_out(each.pair)
+            if is_last or len(self._projection.found) >= goal.most_vectors:
+                return max(seen, goal.floor)
+            if taken:
+                wanted = wanted if goal.is_firm else max(wanted, taken[0].rate / _NEGLIGIBLE)
+                say(f"a mode grows at about {taken[0].rate:.3g}; looking for more")
+            else:
+                span *= min(_MOST_LENGTHENING, max(_LEAST_LENGTHENING, 1.1 * seen / wanted))
+                span, vectors = self._longest if 2 * span > self._longest else span, self._most_vectors
+                say(f"looking for growth slower than {seen:.2g}")
 
-    def advance(self, amplitudes: np.ndarray) -> np.ndarray:
-        """Those that were seen are ended, before they become large."""
-        amplitudes = amplitudes.reshape(self._multipliers.shape)
-        self._is_seen |= np.abs(amplitudes) > self._visible
-        return np.where(self._is_seen, 0, self._multipliers * amplitudes).ravel()
+    @contextmanager
+    def _growths(self, vectors: int, span: float) -> Iterator[tuple[list[_Growth], float]]:
+        """What grows in a Krylov space that spans this time, and the rate above which nothing else does."""
+        linear, flow, tracers = self._linear, self._flow, Tracers(self._linear, vectors)
+        steps, self._seed = math.ceil(span / vectors / flow.step), self._seed + 1
+        eta = self._projection.apply(noise(linear, self._seed))
+        eta /= linear.norm(eta)
+        numbers, time = eta.reshape(-1).view(float), steps * flow.step
 
-    def least_exponent(self) -> float:
-        """From this one on, all were seen."""
-        missed = np.flatnonzero(~self._is_seen.all(axis=1))
-        first = int(largest(self._comm, missed.max(initial=-1))) + 1
-        return float(np.append(self._EXPONENTS, math.inf)[first])
+        def advance(source: np.ndarray, target: np.ndarray) -> None:
+            numbers[...] = source[: numbers.size].real
+            flow.advance(eta, steps)
+            target[: numbers.size], target[numbers.size :] = numbers, tracers.advance(source[numbers.size :])
 
+        with ritz_pairs(linear.comm, advance, np.concatenate([numbers, tracers.start]), vectors) as pairs:
+            growths = [
+                _Growth(exponent / time, pair.error < _SETTLED * min(1, exponent), pair)
+                for pair in pairs
+                if pair.error < _LIKELY * (exponent := math.log(abs(pair.value) or 1))
+            ]
+            rates = [flow.slowing * tracers.least_exponent() / time, *(each.rate for each in growths)]
+            yield growths, max(rates)
 
-def search_krylov(
-    linear: Linearisation, flow: Flow, projection: Projection, goal: Goal, say: Callable[[str], None]
-) -> float:
-    """Arnoldi's method on the flow. Each find is taken out and the search begins anew from other noise, so
-    that equal eigenvalues are all found, and the last search shows that no more are left.
-    """
-    dimension = linear.field.grid.dimension
-    vectors, wanted = _KRYLOV_VECTORS[dimension], goal.rate
-    most_steps = math.inf if goal.is_firm else _MOST_ROUND_TRIPS[dimension] / vectors / flow.round_trips_per_step
-    steps, seed = max(1, round(min(most_steps, _FIRST_TIME / linear.rate / flow.step))), 0
-    while True:
-        time, seed = steps * flow.step, seed + 1
-        tracers = _Tracers(linear, vectors)
-        with _krylov_space(linear, flow, projection, tracers, steps, vectors, seed) as pairs:
-            rates = {index: math.log(abs(pair.value)) / time for index, pair in enumerate(pairs) if pair.value}
-            likely = {n: rate for n, rate in rates.items() if pairs[n].error < 0.3 * rate * time}
-            fastest = max(likely.values(), default=0.0)
-            # At the band's edge a step shows half of a mode's growth.
-            seen = max(2 * tracers.least_exponent() / time, fastest)
-            settled = [n for n, rate in likely.items() if rate > wanted and pairs[n].error < _SETTLED * min(1, rate * time)]
-            is_last = not settled and (seen <= wanted or steps + 1 > most_steps)
-            if is_last:
-                settled = [n for n, rate in likely.items() if rate > max(goal.floor, wanted / _NEGLIGIBLE)]
-            for index in settled:
-                _take_out(linear, projection, pairs[index], len(tracers.start))
-        if is_last or len(projection.found) >= goal.most_vectors:
-            return max(seen, goal.floor)
-        if settled:
-            wanted = wanted if goal.is_firm else max(wanted, fastest / _NEGLIGIBLE)
-            say(f"A mode grows at about {fastest:.3g}. Looking for more.")
-        else:
-            steps = math.floor(min(most_steps, 1 + steps * min(_MOST_LENGTHENING, max(1.5, seen / wanted))))
-            say(f"No further mode grows faster than {seen:.2g}. Looking for slower ones.")
-
-
-def _krylov_space(
-    linear: Linearisation, flow: Flow, projection: Projection, tracers: _Tracers, steps: int, vectors: int, seed: int
-):
-    eta = projection.apply(noise(linear, seed))
-    eta /= linear.norm(eta)
-    numbers = eta.reshape(-1).view(float)
-    start = np.concatenate([numbers, tracers.start])
-
-    def advance(source: np.ndarray, target: np.ndarray) -> None:
-        numbers[...] = source[: numbers.size].real
-        flow.advance(eta, steps)
-        target[: numbers.size], target[numbers.size :] = numbers, tracers.advance(source[numbers.size :])
-
-    return ritz_pairs(linear.comm, advance, start, vectors)
+    def _take_out(self, pair: RitzPair) -> None:
+        linear, projection = self._linear, self._projection
+        vector = pair.vector()[: 2 * math.prod(linear.space.shape)]
+        # At this phase the real part is largest, and the imaginary part is nothing if the mode is real.
+        square = np.dot(vector, vector)
+        vector *= np.exp(-0.5j * np.angle(linear.comm.allreduce(square)))
+        for part in linear.parts(vector):
+            extend(linear.comm, projection.found, projection.apply(part), _least_part(pair), over_reals=True)
 
 
-def _take_out(linear: Linearisation, projection: Projection, pair: RitzPair, tracers: int) -> None:
-    vector = pair.vector()
-    vector = vector[: vector.size - tracers]
-    # The phase at which the real part is largest, and the imaginary part is nothing if the mode is real.
-    vector *= np.exp(-0.5j * np.angle(linear.inner(vector.conj(), vector)))
-    for part in linear.parts(vector):
-        extend(linear.comm, projection.found, projection.apply(part), max(10 * pair.error, 1e-6), over_reals=True)
+def _least_part(pair: RitzPair) -> float:
+    """A part of a Ritz vector that is smaller than this is its error."""
+    return min(0.3, max(10 * pair.error, 1e-6))

@@ -13,7 +13,7 @@ from ..stationary.space import Space
 from .damping import Damping, marginals
 from .flow import Flow
 from .gap import search_gap
-from .growing import Goal, search_krylov, search_matrix
+from .growing import Goal, KrylovSearch, search_matrix
 from .linearisation import Linearisation
 from .modes import BOX, GRID, Mode, Spectrum, in_order
 from .plane_waves import PlaneWave, carrier_of
@@ -26,9 +26,12 @@ from .symmetries import uniform_axes, without_symmetries
 # Up to so many real unknowns, a matrix is fastest, and its Schur form takes about a second.
 MOST_DENSE = 800
 # The growth rate to be seen by default, as a share of the nonlinear rate, by the grid's dimension.
-_SOUGHT = {1: 1 / 300, 2: 1 / 50, 3: 1 / 8}
+_SOUGHT = {1: 1 / 300, 2: 1 / 100, 3: 1 / 8}
 # Growth below this share of the nonlinear rate is the square root of round-off.
 _FLOOR = 1e-5
+# Where two eigenvalues meet, an error δ in the flow moves them by √δ. A mode's error is this many times below
+# the flow's bound on it, which in turn is never above the next.
+_SLACK, _WORST_ACCURACY = 10, 1e-3
 # The layer should damp the state this many times more slowly than the growth that is sought. A mode may be
 # wider than the state, and is taken to lose up to so many times more.
 _GENTLE, _WIDER = 30, 3
@@ -89,12 +92,16 @@ class _Analysis:
         radiating = [part for each in candidates if not self._is_bound(each.value) for part in each.parts]
         del candidates
         if settings.gap_modes:
-            say("Looking for modes in the gap.")
+            say("looking for modes in the gap")
             bound = basis_of(linear, bound)
             search_gap(linear, self._symmetries.with_found(bound), damping.gap, len(bound) + 2 * settings.most_modes)
         if bound or radiating:
-            say("Refining the modes.")
-        modes = self._modes(bound, None, values) + self._modes(radiating, _WEAKER * damping.layer_rates(), values)
+            say("refining the modes")
+        modes = self._modes(bound, None, values)
+        if radiating:
+            # A layer that is stronger than the radiation needs only reflects more of it.
+            speed = damping.speed_at(max(abs(value - 1j * damping.gap) for value in values))
+            modes += self._modes(radiating, _WEAKER * min(1, speed / damping.speed) * damping.layer_rates(), values)
         oscillating = [mode for mode in modes if not mode.growth_rate and mode.oscillation < damping.gap]
         growing = [mode for mode in modes if mode.growth_rate]
         limit = max([*self._limits, *(mode.growth_rate for mode in growing if mode.mark == BOX)])
@@ -105,13 +112,12 @@ class _Analysis:
         """The growing modes of the damped flow, and the oscillation up to which they were sought."""
         linear, goal, projection = self._linear, self._goal, self._symmetries.with_found([])
         is_small = linear.unknowns <= MOST_DENSE
-        # Where two eigenvalues meet, an error δ moves them by √δ.
-        accuracy = ((goal.floor if is_small else goal.rate) / linear.rate) ** 2
-        flow = Flow(linear, self._damping, projection, min(accuracy, 1e-3))
+        accuracy = _SLACK * ((goal.floor if is_small else goal.rate) / linear.rate) ** 2
+        flow = Flow(linear, self._damping, projection, min(accuracy, _WORST_ACCURACY))
         if is_small:
             self._limits.append(search_matrix(linear, flow, projection, goal))
         else:
-            self._limits.append(search_krylov(linear, flow, projection, goal, say))
+            self._limits.append(KrylovSearch(linear, flow, projection, goal).run(say))
         found, projection.found = projection.found, []
         basis = basis_of(linear, map(flow.smooth, found))
         images = (flow.advance(each.copy(), 1) for each in basis)
@@ -142,7 +148,7 @@ class _Analysis:
                 change = abs(value.real - before.real) if grows else 0.0
                 mark = self._mark(pair, grows, change)
                 residual = residual_of(whole, pair)
-                modes.append(Mode(value.real * grows, value.imag, residual, mark, change, pair.parts.copy))
+                modes.append(Mode(value.real if grows else 0.0, value.imag, residual, mark, change, pair.parts.copy))
         return modes
 
     def _mark(self, pair: Eigenpair, grows: bool, change: float) -> str:
