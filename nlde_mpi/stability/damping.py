@@ -17,6 +17,7 @@ from ..parallel.block import STORED_AXES, Block, Window
 from ..parallel.collective import largest, total
 from ..physics.potentials import Potentials
 from ..stationary.space import Space
+from .linearisation import Linearisation
 
 # The share of an axis that its layer may take, the preferred first. The rate rises as the depth cubed.
 _WIDTHS = 0.4, 0.3, 0.2
@@ -26,8 +27,11 @@ _ATTENUATION = 14
 _FAST = 4
 # A state fills an axis if even its emptiest tenth holds this share of the mass.
 _FILLING = 0.01
-# The filter's rate at the highest mode, in units of the nonlinear rate, and the power of k that it follows.
-_FILTER_RATE, _FILTER_ORDER = 10, 36
+# The filter's rate at the highest mode, in units of the peak rate, and the powers of k that it may follow, the
+# preferred first.
+_FILTER_RATE, _FILTER_ORDERS = 4, (12, 16, 24, 36, 54, 80)
+# A mode may have this many times the state's share in the modes that the filter damps.
+_FINER = 30
 
 
 def marginals(space: Space, parts: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -82,16 +86,14 @@ class Layer:
 class Damping:
     """The layers and the filter for one state. An axis that is periodic on purpose has no layer.
 
-    tolerable_loss: the widest layer is chosen that damps the state more slowly than this.
+    tolerable_loss: the widest layer and filter are chosen that damp the state more slowly than this.
     gap: modes that oscillate more slowly than this cannot radiate.
     """
 
-    def __init__(
-        self, space: Space, psi: np.ndarray, energy: float, rate: float, periodic_axes: str, tolerable_loss: float
-    ) -> None:
-        self._space, self._grid, self._filter_rate = space, space.field.grid, _FILTER_RATE * rate
-        grid = self._grid
-        self.density, self.power = marginals(space, [psi])
+    def __init__(self, linear: Linearisation, periodic_axes: str, tolerable_loss: float) -> None:
+        self._space = space = linear.space
+        self._grid = grid = space.field.grid
+        self.density, self.power = marginals(space, [linear.psi])
         squares = sum(power @ grid.wavenumbers(axis) ** 2 for axis, power in enumerate(self.power))
         self.wavenumber = max(math.sqrt(squares), math.tau / max(grid.lengths))
         self.speed = self.speed_at(space.kinetic_energy(_FAST * self.wavenumber))
@@ -100,10 +102,14 @@ class Damping:
             for axis, density in enumerate(self.density)
             if grid.axis_names[axis] not in periodic_axes and not _fills(density)
         }
-        self.loss = sum(layer.loss for layer in self.layers.values())
-        self.gap = self._gap_at(energy + space.origin)
+        self._filters = [
+            _best_filter(grid, axis, power, linear.peak_rate, tolerable_loss / _FINER)
+            for axis, power in enumerate(self.power)
+        ]
+        self.loss = sum(layer.loss for layer in self.layers.values()) + sum(map(np.dot, self._filters, self.power))
+        self.gap = self._gap_at(linear.energy + space.origin)
         # A wave must be damped a few times on its way through a layer.
-        self.longest_pause = min([1 / rate, *(each.width / (8 * self.speed) for each in self.layers.values())])
+        self.longest_pause = min([1 / linear.peak_rate, *(each.width / (8 * self.speed) for each in self.layers.values())])
 
     def speed_at(self, kinetic_energy: float) -> float:
         """The group velocity of free waves."""
@@ -125,10 +131,6 @@ class Damping:
     def _layer_rates(self, axis: int) -> np.ndarray:
         return self.layers[axis].rates if axis in self.layers else np.zeros(self._grid.points[axis])
 
-    def _filter_rates(self, axis: int) -> np.ndarray:
-        highest = math.pi / self._grid.spacing[axis]
-        return self._filter_rate * (np.abs(self._grid.wavenumbers(axis)) / highest) ** _FILTER_ORDER
-
     def layer_rates(self) -> np.ndarray:
         """The sum of the layers, which broadcasts against a spinor array."""
         outer, middle, inner = self._space.field.block.kernel_axes(self._layer_rates)
@@ -138,7 +140,7 @@ class Damping:
         """The arguments of `Field.in_space` and of `Field.in_fourier` that damp for this long."""
         blocks = self._space.field.decomposition
         layer = blocks.physical.kernel_axes(lambda axis: np.exp(-time * self._layer_rates(axis)), 1)
-        filtered = blocks.spectral.kernel_axes(lambda axis: np.exp(-time * self._filter_rates(axis)), 1)
+        filtered = blocks.spectral.kernel_axes(lambda axis: np.exp(-time * self._filters[axis]), 1)
         return (damp, layer), (_damp_modes, filtered)
 
     def from_centre(self, axis: int) -> np.ndarray:
@@ -162,6 +164,13 @@ def _fills(density: np.ndarray) -> bool:
     count = max(1, len(density) // 10)
     tenths = np.convolve(np.concatenate([density, density[: count - 1]]), np.ones(count), "valid")
     return bool(tenths.min() > _FILLING)
+
+
+def _best_filter(grid: Grid, axis: int, power: np.ndarray, peak_rate: float, tolerable_loss: float) -> np.ndarray:
+    """Its rates for the axis's modes."""
+    shares = np.abs(grid.wavenumbers(axis)) * grid.spacing[axis] / math.pi
+    filters = (_FILTER_RATE * peak_rate * shares**order for order in _FILTER_ORDERS)
+    return min(filters, key=lambda rates: max(rates @ power, tolerable_loss))
 
 
 def _best_layer(grid: Grid, axis: int, density: np.ndarray, speed: float, tolerable_loss: float) -> Layer:

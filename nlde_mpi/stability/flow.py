@@ -40,7 +40,7 @@ class Flow:
         self._linear, self._field, self._damping, self._projection = linear, linear.field, damping, projection
         space = linear.space
         outer_edge = space.gap + abs(linear.background_energy + space.origin)
-        self._sigma = max(linear.rate, min(outer_edge, _WIDEST_BAND * linear.rate), 2 / damping.longest_pause)
+        self._sigma = max(linear.rate, min(outer_edge, _WIDEST_BAND * linear.rate), 1 / damping.longest_pause)
         while (contraction := self._contraction()) > _CONTRACTION:
             self._sigma *= max(1.2, contraction / _CONTRACTION)
         self.step, self.band = 2 / self._sigma, float(np.clip(outer_edge, self._sigma / 3, self._sigma))

@@ -4,6 +4,9 @@ It is taken from the steppers' own force, so every term and every typed nonlinea
 on the real and imaginary parts of the components, in the order Re ψ1, Im ψ1, Re ψ2, …
 """
 
+import itertools
+import math
+
 import numpy as np
 
 from ..parallel.block import Window
@@ -37,6 +40,17 @@ class LocalJacobian:
                 for row in range(column, count):
                     self._entries[:, :, _place(row, column)] += _part(force, row) * (weight / steps)
             self._entries[:, :, _place(column, column)] -= space.offset
+
+    def peak_of_conjugating_part(self) -> float:
+        """The largest norm on this rank of Q in W′η = Pη + Qη̄. No perturbation grows faster."""
+        entries, squares = self._entries, 0.0
+
+        def entry(row: int, column: int) -> np.ndarray:
+            return entries[:, :, _place(max(row, column), min(row, column))]
+
+        for a, b in itertools.product(range(0, self._rows.shape[1], 2), repeat=2):
+            squares += (entry(a, b) - entry(a + 1, b + 1)) ** 2 + (entry(a + 1, b) + entry(a, b + 1)) ** 2
+        return math.sqrt(np.max(squares)) / 2
 
     def call(self, factor: complex, base: np.ndarray, weight: complex) -> tuple:
         """The arguments of `Field.in_space` that replace η by factor·W′η + weight·base."""

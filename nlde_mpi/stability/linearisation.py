@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..parallel.collective import total
-from ..stationary.newton import Interrupted
+from ..errors import StopRequested
+from ..parallel.collective import largest, total
 from ..stationary.space import Space
 from .jacobian import LocalJacobian
 
@@ -22,6 +22,7 @@ class Linearisation:
     """L at the state ψ, whose energy E is counted from `space.origin`.
 
     rate: how fast the nonlinearity acts on the state, which is the scale of all growth rates.
+    peak_rate: how fast it can make anything grow, even for a moment.
     state_error: the state's residual, as a rate.
     """
 
@@ -39,12 +40,13 @@ class Linearisation:
         self.apply_local(space.field.values, psi)
         work += space.field.values
         self.rate = space.norm(work) / (2 * size)
+        self.peak_rate = float(largest(self.comm, self.jacobian.peak_of_conjugating_part()))
         space.apply(work, psi, energy)
         self.state_error = space.weighted_norm(work) / size
 
     def heed_stop(self) -> None:
         if self._should_stop():
-            raise Interrupted
+            raise StopRequested
 
     def apply_local(self, target: np.ndarray, eta: np.ndarray) -> None:
         """target = −iW′η"""

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError
-from ..stationary.newton import Interrupted
+from ..errors import InputError, StopRequested
 from ..steppers.krylov import load_petsc, require_indices
 
 # It takes (source, target).
@@ -51,7 +50,7 @@ class _Shell:
         try:
             if not self.is_interrupted:
                 self._operator(source.array_r, target.array_w)
-        except Interrupted:
+        except StopRequested:
             self.is_interrupted = True
         if self.is_interrupted:
             target.array_w[...] = 0
@@ -91,7 +90,7 @@ def ritz_pairs(
         eps.setInitialSpace([vector])
         eps.solve()
         if shell.is_interrupted:
-            raise Interrupted
+            raise StopRequested
 
         def fetch(index: int) -> np.ndarray:
             eps.getEigenvector(index, vector)
@@ -120,5 +119,5 @@ def gmres(
         ksp.setTolerances(rtol=reduction, atol=0, max_it=most_iterations)
         ksp.solve(given, found)
         if shell.is_interrupted:
-            raise Interrupted
+            raise StopRequested
         return solution, ksp.getConvergedReason() > 0

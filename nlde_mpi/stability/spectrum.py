@@ -58,7 +58,7 @@ def find_spectrum(
     """The spectrum of the state ψ, whose energy is counted from `space.origin`.
 
     periodic_axes: those that get no layer, besides any that the state fills.
-    should_stop: collective, and asked about once a second. If it says so, `Interrupted` is raised.
+    should_stop: collective, and asked about once a second. If it says so, `StopRequested` is raised.
     say: is told of progress.
     """
     if space.equation.is_linear:
@@ -69,7 +69,7 @@ def find_spectrum(
         # Only the nonlinearity can make a mode grow, and here it is as weak as the state's error.
         return Spectrum((), floor)
     sought = max(floor, settings.smallest_growth_rate or _SOUGHT[space.field.grid.dimension] * linear.rate)
-    damping = Damping(space, psi, energy, linear.rate, periodic_axes, sought / _GENTLE)
+    damping = Damping(linear, periodic_axes, sought / _GENTLE)
     carrier = carrier_of(damping.power)
     if carrier is not None and len(uniform_axes(linear)) == len(carrier):
         return Spectrum(in_order(PlaneWave(linear, carrier).modes(settings, floor)), floor)
