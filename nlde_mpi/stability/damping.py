@@ -106,10 +106,13 @@ class Damping:
             _best_filter(grid, axis, power, linear.peak_rate, tolerable_loss / _FINER)
             for axis, power in enumerate(self.power)
         ]
-        self.loss = sum(layer.loss for layer in self.layers.values()) + sum(map(np.dot, self._filters, self.power))
+        self.layer_loss = sum(layer.loss for layer in self.layers.values())
+        self.filter_loss = float(sum(map(np.dot, self._filters, self.power)))
         self.gap = self._gap_at(linear.energy + space.origin)
         # A wave must be damped a few times on its way through a layer.
-        self.longest_pause = min([1 / linear.peak_rate, *(each.width / (8 * self.speed) for each in self.layers.values())])
+        self.longest_pause = min(
+            [1 / linear.peak_rate, *(each.width / (8 * self.speed) for each in self.layers.values())]
+        )
 
     def speed_at(self, kinetic_energy: float) -> float:
         """The group velocity of free waves."""
@@ -121,7 +124,9 @@ class Damping:
         space, block = self._space, self._space.field.block
         values = Potentials(space.equation, space.field.decomposition).at(0.0)
         scalar_mass, pseudoscalar_mass = values.masses or (0.0, 0.0)
-        room = np.hypot(space.equation.rest_energy + scalar_mass, pseudoscalar_mass) - abs(energy - values.scalar)
+        room = np.hypot(space.equation.rest_energy + scalar_mass, pseudoscalar_mass) - abs(
+            energy - values.scalar
+        )
         room, least = np.broadcast_to(room, block.spinor_shape(1)[:2] + block.shape[-1:]), math.inf
         for axis, layer in self.layers.items():
             if 0 <= (index := layer.seam - block.start[axis]) < block.shape[axis]:
@@ -151,7 +156,9 @@ class Damping:
     def shares(self, density: list[np.ndarray], power: list[np.ndarray]) -> tuple[float, float]:
         """Of `marginals`, the largest share at a seam, and the largest in an axis's highest modes."""
         grid = self._grid
-        at_seams = (density[axis] @ np.roll(at_edge(grid, axis), each.seam) for axis, each in self.layers.items())
+        at_seams = (
+            density[axis] @ np.roll(at_edge(grid, axis), each.seam) for axis, each in self.layers.items()
+        )
         high = (power[axis] @ in_high_modes(grid, axis) for axis in range(grid.dimension))
         return float(max(at_seams, default=0.0)), float(max(high))
 
@@ -166,7 +173,9 @@ def _fills(density: np.ndarray) -> bool:
     return bool(tenths.min() > _FILLING)
 
 
-def _best_filter(grid: Grid, axis: int, power: np.ndarray, peak_rate: float, tolerable_loss: float) -> np.ndarray:
+def _best_filter(
+    grid: Grid, axis: int, power: np.ndarray, peak_rate: float, tolerable_loss: float
+) -> np.ndarray:
     """Its rates for the axis's modes."""
     shares = np.abs(grid.wavenumbers(axis)) * grid.spacing[axis] / math.pi
     filters = (_FILTER_RATE * peak_rate * shares**order for order in _FILTER_ORDERS)

@@ -36,7 +36,9 @@ class Flow:
     band, slowing: a mode that oscillates as fast as the first grows too slowly by the second.
     """
 
-    def __init__(self, linear: Linearisation, damping: Damping, projection: Projection, accuracy: float) -> None:
+    def __init__(
+        self, linear: Linearisation, damping: Damping, projection: Projection, accuracy: float
+    ) -> None:
         self._linear, self._field, self._damping, self._projection = linear, linear.field, damping, projection
         space = linear.space
         outer_edge = space.gap + abs(linear.background_energy + space.origin)
@@ -97,7 +99,9 @@ class Flow:
         return self._sigma * (multiplier - 1) / (multiplier + 1)
 
 
-def _reflect_before(tile: np.ndarray, window: Window, start: np.ndarray, kernel: Kernel, *arguments: Any) -> None:
+def _reflect_before(
+    tile: np.ndarray, window: Window, start: np.ndarray, kernel: Kernel, *arguments: Any
+) -> None:
     """Go from a step's midpoint to its end, which also replaces its start, and then call the kernel."""
     outer, middle, inner, width = window[:4]
     used, part = tile[..., :width], start[outer:, middle:, :, inner:][: len(tile), : tile.shape[1], :, :width]

@@ -40,7 +40,9 @@ def search_gap(linear: Linearisation, projection: Projection, gap: float, most_v
             inside = [each for each in inside if abs((shift + 1 / each.value).real) < shift.real]
             for pair in (each for each in inside if each.error < _SETTLED):
                 for part in linear.parts(pair.vector()):
-                    extend(linear.comm, projection.found, projection.apply(part), 30 * _SETTLED, over_reals=True)
+                    extend(
+                        linear.comm, projection.found, projection.apply(part), 30 * _SETTLED, over_reals=True
+                    )
         if len(projection.found) == count:
             if not inside:
                 return

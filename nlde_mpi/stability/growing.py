@@ -1,6 +1,6 @@
 """The search for the perturbations that the damped flow makes grow. Collective.
 
-It leaves a real basis of them in the projection, and returns the smallest growth rate that it could have seen.
+It leaves a real basis of them in the projection.
 """
 
 import math
@@ -45,7 +45,7 @@ class Goal(NamedTuple):
     most_vectors: int
 
 
-def search_matrix(linear: Linearisation, flow: Flow, projection: Projection, goal: Goal) -> float:
+def search_matrix(linear: Linearisation, flow: Flow, projection: Projection, floor: float) -> None:
     """For small grids: from the Schur form of one step's matrix."""
     comm, eta = linear.comm, linear.space.new()
     numbers = eta.reshape(-1).view(float)
@@ -59,7 +59,7 @@ def search_matrix(linear: Linearisation, flow: Flow, projection: Projection, goa
 
     def grows(real: float, imaginary: float) -> bool:
         multiplier = complex(real, imaginary)
-        return abs(multiplier) > 1 + _ROUND_OFF and flow.eigenvalue(multiplier).real > goal.floor
+        return abs(multiplier) > 1 + _ROUND_OFF and flow.eigenvalue(multiplier).real > floor
 
     def growing_columns() -> np.ndarray:
         _, vectors, count = schur(np.vstack(blocks), sort=grows)
@@ -67,7 +67,6 @@ def search_matrix(linear: Linearisation, flow: Flow, projection: Projection, goa
 
     for column in on_root(comm, growing_columns)[first : first + numbers.size].T:
         projection.found.append(column.copy().view(complex).reshape(eta.shape))
-    return goal.floor
 
 
 class _Growth(NamedTuple):
@@ -83,12 +82,15 @@ class KrylovSearch:
 
     def __init__(self, linear: Linearisation, flow: Flow, projection: Projection, goal: Goal) -> None:
         self._linear, self._flow, self._projection, self._goal = linear, flow, projection, goal
-        self._most_vectors = int(np.clip(_KRYLOV_BYTES / (16 * linear.unknowns), _FEWEST_VECTORS, _MOST_VECTORS))
+        self._most_vectors = int(
+            np.clip(_KRYLOV_BYTES / (16 * linear.unknowns), _FEWEST_VECTORS, _MOST_VECTORS)
+        )
         round_trips = math.inf if goal.is_firm else _MOST_ROUND_TRIPS[linear.field.grid.dimension]
         self._longest = round_trips / flow.round_trips_per_step * flow.step
         self._seed = 0
 
     def run(self, say: Callable[[str], None]) -> float:
+        """Returns the smallest growth rate that it could have seen."""
         goal, wanted, vectors = self._goal, self._goal.rate, min(_FIRST_VECTORS, self._most_vectors)
         span = min(self._longest, vectors * _FIRST_TIME / self._linear.rate)
         while True:
@@ -100,7 +102,7 @@ class KrylovSearch:
                 for each in taken:
                     self._take_out(each.pair)
             if is_last or len(self._projection.found) >= goal.most_vectors:
-                return max(seen, goal.floor)
+                return seen
             if taken:
                 wanted = wanted if goal.is_firm else max(wanted, taken[0].rate / _NEGLIGIBLE)
                 say(f"a mode grows at about {taken[0].rate:.3g}; looking for more")

@@ -91,7 +91,11 @@ def _multiply_and_add(
                 for n in range(width):
                     own_sum[n] = entry[n] * own[n]
                 for column in range(row):
-                    entry, other, other_sum = here[first + column, window.inner :], parts[column], sums[column]
+                    entry, other, other_sum = (
+                        here[first + column, window.inner :],
+                        parts[column],
+                        sums[column],
+                    )
                     for n in range(width):
                         own_sum[n] += entry[n] * other[n]
                         other_sum[n] += entry[n] * own[n]

@@ -5,11 +5,13 @@ That gives all of the thousands of modes that may grow, and none that the grid's
 """
 
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..grid import mode_numbers, runs
+from ..parallel.block import Block
 from ..physics.dirac import matrices
 from .linearisation import Linearisation
 from .modes import Mode
@@ -40,17 +42,17 @@ class PlaneWave:
         # At q = 0, L η is same·η + conjugate·η̄.
         self._same, self._conjugate = (of_real - 1j * of_imaginary) / 2, (of_real + 1j * of_imaginary) / 2
 
-    def _wave(self, numbers: np.ndarray, spinor: np.ndarray) -> np.ndarray:
-        block, wave = self._linear.field.block, self._linear.space.new()
-        phase = sum(k * x for k, x in zip(numbers * self._units, block.mesh(), strict=True))
-        block.by_component(wave)[...] = np.multiply.outer(spinor, np.exp(1j * phase))
-        return wave
-
     def _answers(self, factor: complex) -> np.ndarray:
-        linear = self._linear
-        waves = [self._wave(self._carrier, row) for row in np.eye(linear.field.components)]
+        """L's answer to factor times each component of the carrier wave, as the columns of a matrix."""
+        linear, block = self._linear, self._linear.field.block
+        waves = [linear.space.new() for _ in range(linear.field.components)]
+        for wave, row in zip(waves, np.eye(len(waves)), strict=True):
+            block.by_component(wave)[...] = _waves(block, (self._carrier * self._units)[None], row[None])
         images = (linear.apply(factor * wave) for wave in waves)
-        return np.array([[linear.inner(wave, image) for wave in waves] for image in images]).T / linear.field.grid.size
+        return (
+            np.array([[linear.inner(wave, image) for wave in waves] for image in images]).T
+            / linear.field.grid.size
+        )
 
     def _matrices(self, numbers: np.ndarray) -> np.ndarray:
         moved = -1j * np.tensordot(numbers * self._units, self._alphas, 1)
@@ -91,7 +93,9 @@ class PlaneWave:
         # At q = 0 the conjugate of each eigenvalue is in the same matrix.
         is_own = numbers.any(axis=1)[:, None] | (values.imag > -floor)
         chosen = is_own & (values.real > error)
-        sizes = np.where(is_own & (np.abs(values.real) <= error) & (np.abs(values) > error), np.abs(values), np.inf)
+        sizes = np.where(
+            is_own & (np.abs(values.real) <= error) & (np.abs(values) > error), np.abs(values), np.inf
+        )
         lowest = np.argsort(sizes, axis=None)[:slowest]
         values.real[~chosen] = 0
         chosen.flat[lowest[np.isfinite(sizes.flat[lowest])]] = True
@@ -99,16 +103,47 @@ class PlaneWave:
         for index, column in np.argwhere(chosen):
             value, vector = values[index, column], vectors[index, :, column]
             residual = np.linalg.norm(weights * (matrices[index] @ vector - value * vector))
-            yield complex(value.real, value.imag * (abs(value.imag) > floor)), float(residual), numbers[index], vector
+            yield (
+                complex(value.real, value.imag * (abs(value.imag) > floor)),
+                float(residual),
+                numbers[index],
+                vector,
+            )
 
-    def _modes_of(self, value: complex, residual: float, numbers: np.ndarray, vector: np.ndarray) -> list[Mode]:
+    def _modes_of(
+        self, value: complex, residual: float, numbers: np.ndarray, vector: np.ndarray
+    ) -> list[Mode]:
         """A real eigenvalue has a cosine and a sine in space, unless q = 0."""
+        u, v = np.split(vector, 2)
+        # X and Y, each as its spinors at k + q and at k − q.
+        parts = [np.array([u, v.conj()]), np.copysign(1, value.imag) * np.array([-1j * u, 1j * v.conj()])]
+        if not numbers.any():
+            parts = sorted(
+                (each.sum(axis=0)[None] for each in parts),
+                key=lambda each: -np.linalg.norm(each) * (not value.imag),
+            )
+        choices = [parts] if value.imag else [parts[:1], parts[1:]][: 1 + numbers.any()]
+        block, wavenumbers = (
+            self._linear.field.block,
+            (self._carrier + np.outer([1, -1], numbers)) * self._units,
+        )
+        return [
+            Mode(
+                value.real,
+                abs(value.imag),
+                residual,
+                parts=functools.partial(_sampled, block, wavenumbers, each),
+            )
+            for each in choices
+        ]
 
-        def parts(which: slice | None) -> list[np.ndarray]:
-            u, v = np.split(vector, 2)
-            plus, minus = self._wave(self._carrier + numbers, u), self._wave(self._carrier - numbers, v.conj())
-            both = [plus + minus, np.copysign(1, value.imag) * -1j * (plus - minus)]
-            return both[which] if which else [max(both, key=self._linear.norm)]
 
-        choices: list[slice | None] = [slice(2)] if value.imag else [slice(1), slice(1, 2)] if numbers.any() else [None]
-        return [Mode(value.real, abs(value.imag), residual, parts=functools.partial(parts, each)) for each in choices]
+def _waves(block: Block, wavenumbers: np.ndarray, spinors: np.ndarray) -> np.ndarray:
+    """The sum of some plane waves, in the public order."""
+    phases = (sum(k * x for k, x in zip(each, block.mesh(), strict=True)) for each in wavenumbers)
+    return functools.reduce(np.add, map(np.multiply.outer, spinors, (np.exp(1j * each) for each in phases)))
+
+
+def _sampled(block: Block, wavenumbers: np.ndarray, parts: list[np.ndarray]) -> list[np.ndarray]:
+    size = np.linalg.norm(parts[0]) * math.sqrt(math.prod(block.grid.lengths))
+    return [_waves(block, wavenumbers, each / size) for each in parts]

@@ -14,7 +14,9 @@ def overlaps(comm: MPI.Comm, basis: Sequence[np.ndarray], vector: np.ndarray) ->
     return total(comm, np.array([np.vdot(each, vector) for each in basis], complex).view(float)).view(complex)
 
 
-def add_combination(target: np.ndarray, basis: Sequence[np.ndarray], weights: Iterable[complex]) -> np.ndarray:
+def add_combination(
+    target: np.ndarray, basis: Sequence[np.ndarray], weights: Iterable[complex]
+) -> np.ndarray:
     """In place, and without a temporary array."""
     for each, weight in zip(basis, weights, strict=True):
         zaxpy(each.reshape(-1), target.reshape(-1), a=weight)
@@ -25,7 +27,9 @@ def combination(basis: Sequence[np.ndarray], weights: Iterable[complex]) -> np.n
     return add_combination(np.zeros_like(basis[0]), basis, weights)
 
 
-def extend(comm: MPI.Comm, basis: list[np.ndarray], vector: np.ndarray, least: float, *, over_reals: bool) -> bool:
+def extend(
+    comm: MPI.Comm, basis: list[np.ndarray], vector: np.ndarray, least: float, *, over_reals: bool
+) -> bool:
     """Append what `vector` adds to an orthonormal basis, if its norm is above `least`. It is overwritten."""
     for _ in range(2):
         weights = overlaps(comm, basis, vector)

@@ -62,17 +62,23 @@ def ritz_values(
     return found
 
 
-def refined(linear: Linearisation, symmetries: Projection, basis: list[np.ndarray], rates: np.ndarray | None) -> list[Eigenpair]:
+def refined(
+    linear: Linearisation, symmetries: Projection, basis: list[np.ndarray], rates: np.ndarray | None
+) -> list[Eigenpair]:
     """The eigenpairs of L less a layer's rates, near a basis from which the symmetries were taken out."""
     rough = _newton(lambda found: Shifted(linear, symmetries.with_found(found), rates), basis, _ROUGH)
     whole = Shifted(linear, Projection(linear.comm), rates)
     slow, fast = [], []
     for pair in rough:
         is_slow = abs(pair.value) < _CLEAR_OF_ZERO * linear.rate
-        (slow if is_slow else fast).extend(pair.parts if is_slow else _completed(whole, symmetries, pair).parts)
+        (slow if is_slow else fast).extend(
+            pair.parts if is_slow else _completed(whole, symmetries, pair).parts
+        )
     del rough
     slow_pairs = _newton(lambda found: Shifted(linear, symmetries.with_found(found), rates), slow, _TOLERANCE)
-    fast_pairs = _newton(lambda found: Shifted(linear, whole.projection.with_found(found), rates), fast, _TOLERANCE)
+    fast_pairs = _newton(
+        lambda found: Shifted(linear, whole.projection.with_found(found), rates), fast, _TOLERANCE
+    )
     return fast_pairs + [_completed(whole, symmetries, pair) for pair in slow_pairs]
 
 

@@ -16,7 +16,9 @@ _MARGIN = 0.1
 class Shifted:
     """L less an absorbing layer's `rates`, if there are any, on the fields that a projection leaves."""
 
-    def __init__(self, linear: Linearisation, projection: Projection, rates: np.ndarray | None = None) -> None:
+    def __init__(
+        self, linear: Linearisation, projection: Projection, rates: np.ndarray | None = None
+    ) -> None:
         self.linear, self.projection, self._rates = linear, projection, rates
 
     def apply(self, eta: np.ndarray) -> np.ndarray:
@@ -26,7 +28,9 @@ class Shifted:
             image -= self._rates * eta
         return image
 
-    def solve(self, parts: list[np.ndarray], shift: complex, reduction: float) -> tuple[list[np.ndarray], bool]:
+    def solve(
+        self, parts: list[np.ndarray], shift: complex, reduction: float
+    ) -> tuple[list[np.ndarray], bool]:
         """The parts of (L − shift)⁻¹ times a pair's, and whether the residual fell by `reduction`.
 
         The removed directions are given the equation t = 0, so that the operator stays the identity plus a

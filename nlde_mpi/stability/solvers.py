@@ -56,7 +56,9 @@ class _Shell:
             target.array_w[...] = 0
 
 
-def _matrix_and_vector(comm: MPI.Comm, stack: ExitStack, shell: _Shell, numbers: np.ndarray) -> tuple[Any, Any]:
+def _matrix_and_vector(
+    comm: MPI.Comm, stack: ExitStack, shell: _Shell, numbers: np.ndarray
+) -> tuple[Any, Any]:
     petsc = load_petsc(_USER)
     require_indices(comm.allreduce(numbers.size), _USER)
     stack.callback((vector := petsc.Vec().createWithArray(numbers, comm=comm)).destroy)
@@ -67,9 +69,7 @@ def _matrix_and_vector(comm: MPI.Comm, stack: ExitStack, shell: _Shell, numbers:
 
 
 @contextmanager
-def ritz_pairs(
-    comm: MPI.Comm, operator: Operator, start: np.ndarray, size: int
-) -> Iterator[list[RitzPair]]:
+def ritz_pairs(comm: MPI.Comm, operator: Operator, start: np.ndarray, size: int) -> Iterator[list[RitzPair]]:
     """Those of the Krylov space with `size` vectors, the largest first. `start` is overwritten.
 
     There is no restart: it would make the vectors of a real operator complex, and double the cost of each.
@@ -97,7 +97,11 @@ def ritz_pairs(
             return start
 
         yield [
-            RitzPair(complex(eps.getEigenvalue(index)), eps.getErrorEstimate(index), lambda index=index: fetch(index))
+            RitzPair(
+                complex(eps.getEigenvalue(index)),
+                eps.getErrorEstimate(index),
+                lambda index=index: fetch(index),
+            )
             for index in range(eps.getConverged())
         ]
 

@@ -6,18 +6,20 @@ radiates, with a weaker layer, and a mode that moves much in that is marked.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..stationary.space import Space
 from .damping import Damping, marginals
-from .flow import Flow
+from .flow import Flow, noise
 from .gap import search_gap
 from .growing import Goal, KrylovSearch, search_matrix
+from .limits import TOLERATED, Limit, findings_of
 from .linearisation import Linearisation
 from .modes import BOX, GRID, Mode, Spectrum, in_order
 from .plane_waves import PlaneWave, carrier_of
-from .projection import Projection, combination
+from .projection import Projection, combination, overlaps
 from .refinement import Eigenpair, basis_of, refined, residual_of, ritz_values
 from .settings import Stability
 from .shifted import Shifted
@@ -27,8 +29,9 @@ from .symmetries import uniform_axes, without_symmetries
 MOST_DENSE = 800
 # The growth rate to be seen by default, as a share of the nonlinear rate, by the grid's dimension.
 _SOUGHT = {1: 1 / 300, 2: 1 / 100, 3: 1 / 8}
-# Growth below this share of the nonlinear rate is the square root of round-off.
-_FLOOR = 1e-5
+# Growth below this share of the nonlinear rate is the square root of round-off. The square root of the state's
+# error counts so many times.
+_FLOOR, _SAFETY = 1e-5, 3
 # Where two eigenvalues meet, an error δ in the flow moves them by √δ. A mode's error is this many times below
 # the flow's bound on it, which in turn is never above the next.
 _SLACK, _WORST_ACCURACY = 10, 1e-3
@@ -64,49 +67,46 @@ def find_spectrum(
     if space.equation.is_linear:
         return Spectrum((), 0.0)
     linear = Linearisation(space, psi, energy, should_stop)
-    floor = max(_FLOOR * linear.rate, 3 * math.sqrt(linear.state_error * linear.rate))
-    if linear.rate <= floor:
+    floor = max(_FLOOR * linear.rate, _SAFETY * math.sqrt(linear.state_error * linear.rate))
+    wanted = settings.smallest_growth_rate
+    sought = wanted or _SOUGHT[space.field.grid.dimension] * linear.rate
+    limits, tolerated = {Limit.STATE: floor}, wanted or min(TOLERATED * sought, linear.rate / 2)
+    if floor < linear.rate:
+        goal = Goal(floor, max(floor, sought), wanted is not None, 2 * settings.most_modes)
+        spectrum = _Analysis(linear, periodic_axes, goal, limits).spectrum(settings, say)
+    else:
         # Only the nonlinearity can make a mode grow, and here it is as weak as the state's error.
-        return Spectrum((), floor)
-    sought = max(floor, settings.smallest_growth_rate or _SOUGHT[space.field.grid.dimension] * linear.rate)
-    damping = Damping(linear, periodic_axes, sought / _GENTLE)
-    carrier = carrier_of(damping.power)
-    if carrier is not None and len(uniform_axes(linear)) == len(carrier):
-        return Spectrum(in_order(PlaneWave(linear, carrier).modes(settings, floor)), floor)
-    goal = Goal(floor, sought, settings.smallest_growth_rate is not None, 2 * settings.most_modes)
-    return _Analysis(linear, damping, goal).spectrum(settings, say)
+        spectrum, limits = Spectrum((), 0.0), {Limit.STATE: linear.peak_rate}
+    limits[Limit.UNSETTLED] = max(
+        [limits.get(Limit.UNSETTLED, 0.0), *(mode.growth_rate for mode in spectrum.modes if mode.mark)]
+    )
+    warnings = findings_of(limits, max(tolerated, spectrum.growth_rate / 2 * (not wanted)), spectrum.growing)
+    return replace(spectrum, smallest_growth_rate=max(limits.values()), warnings=warnings)
 
 
 class _Analysis:
-    def __init__(self, linear: Linearisation, damping: Damping, goal: Goal) -> None:
-        self._linear, self._damping, self._goal = linear, damping, goal
-        self._symmetries, hidden = without_symmetries(linear, damping)
-        # Each reason why a mode could have been missed, as the fastest growth that it could hide.
-        self._limits = [hidden, _WIDER * damping.loss]
+    """It adds to `limits` the fastest growth that each of its means could hide."""
+
+    def __init__(
+        self, linear: Linearisation, periodic_axes: str, goal: Goal, limits: dict[Limit, float]
+    ) -> None:
+        self._linear, self._goal, self._limits = linear, goal, limits
+        self._damping = Damping(linear, periodic_axes, goal.rate / _GENTLE)
 
     def spectrum(self, settings: Stability, say: Callable[[str], None]) -> Spectrum:
-        linear, damping = self._linear, self._damping
+        linear, damping, limits = self._linear, self._damping, self._limits
+        carrier = carrier_of(damping.power)
+        if carrier is not None and len(uniform_axes(linear)) == len(carrier):
+            return Spectrum(in_order(PlaneWave(linear, carrier).modes(settings, self._goal.floor)), 0.0)
+        self._symmetries, limits[Limit.SYMMETRY] = without_symmetries(linear, damping)
+        limits[Limit.LAYER], limits[Limit.FILTER] = _WIDER * damping.layer_loss, _WIDER * damping.filter_loss
         candidates, band = self._candidates(say)
-        values = [each.value for each in candidates]
-        bound = [part for each in candidates if self._is_bound(each.value) for part in each.parts]
-        radiating = [part for each in candidates if not self._is_bound(each.value) for part in each.parts]
-        del candidates
-        if settings.gap_modes:
-            say("looking for modes in the gap")
-            bound = basis_of(linear, bound)
-            search_gap(linear, self._symmetries.with_found(bound), damping.gap, len(bound) + 2 * settings.most_modes)
-        if bound or radiating:
-            say("refining the modes")
-        modes = self._modes(bound, None, values)
-        if radiating:
-            # A layer that is stronger than the radiation needs only reflects more of it.
-            speed = damping.speed_at(max(abs(value - 1j * damping.gap) for value in values))
-            modes += self._modes(radiating, _WEAKER * min(1, speed / damping.speed) * damping.layer_rates(), values)
-        oscillating = [mode for mode in modes if not mode.growth_rate and mode.oscillation < damping.gap]
+        modes = in_order(self._refined(candidates, settings, say))
         growing = [mode for mode in modes if mode.growth_rate]
-        limit = max([*self._limits, *(mode.growth_rate for mode in growing if mode.mark == BOX)])
-        listed = in_order(growing) + in_order(oscillating)[: settings.most_modes * settings.gap_modes]
-        return Spectrum(listed, limit, band, damping.gap)
+        in_gap = [mode for mode in modes if not mode.growth_rate and mode.oscillation < damping.gap]
+        return Spectrum(
+            (*growing, *in_gap[: settings.most_modes * settings.gap_modes]), 0.0, band, damping.gap
+        )
 
     def _candidates(self, say: Callable[[str], None]) -> tuple[list[Eigenpair], float]:
         """The growing modes of the damped flow, and the oscillation up to which they were sought."""
@@ -115,9 +115,10 @@ class _Analysis:
         accuracy = _SLACK * ((goal.floor if is_small else goal.rate) / linear.rate) ** 2
         flow = Flow(linear, self._damping, projection, min(accuracy, _WORST_ACCURACY))
         if is_small:
-            self._limits.append(search_matrix(linear, flow, projection, goal))
+            search_matrix(linear, flow, projection, goal.floor)
         else:
-            self._limits.append(KrylovSearch(linear, flow, projection, goal).run(say))
+            seen = KrylovSearch(linear, flow, projection, goal).run(say)
+            self._limits[Limit.SEARCH if len(projection.found) < goal.most_vectors else Limit.MODES] = seen
         found, projection.found = projection.found, []
         basis = basis_of(linear, map(flow.smooth, found))
         images = (flow.advance(each.copy(), 1) for each in basis)
@@ -127,34 +128,74 @@ class _Analysis:
         ]
         return candidates, math.inf if is_small else flow.band
 
+    def _refined(
+        self, candidates: list[Eigenpair], settings: Stability, say: Callable[[str], None]
+    ) -> list[Mode]:
+        linear, damping = self._linear, self._damping
+        bound = [each for each in candidates if self._is_bound(each.value)]
+        radiating = [each for each in candidates if not self._is_bound(each.value)]
+        basis = basis_of(linear, (part for each in bound for part in each.parts))
+        if settings.gap_modes:
+            say("looking for modes in the gap")
+            search_gap(
+                linear, self._symmetries.with_found(basis), damping.gap, len(basis) + 2 * settings.most_modes
+            )
+        say("refining the modes")
+        modes = self._modes(basis, None, [each.value for each in bound])
+        if values := [each.value for each in radiating]:
+            # A layer that is stronger than the radiation needs only reflects more of it.
+            speed = damping.speed_at(max(abs(value - 1j * damping.gap) for value in values))
+            rates = _WEAKER * min(1, speed / damping.speed) * damping.layer_rates()
+            modes += self._modes([part for each in radiating for part in each.parts], rates, values)
+        return modes
+
     def _is_bound(self, value: complex) -> bool:
         """Whether a mode decays in space so fast that the box's edge disturbs it less than a layer does."""
         damping = self._damping
         widths = (layer.width for layer in damping.layers.values())
         return value.imag < damping.gap + value.real or value.real * min(widths) > _DIED_OUT * damping.speed
 
-    def _modes(self, vectors: list[np.ndarray], rates: np.ndarray | None, searched: list[complex]) -> list[Mode]:
+    def _modes(
+        self, vectors: list[np.ndarray], rates: np.ndarray | None, searched: list[complex]
+    ) -> list[Mode]:
         """searched: the eigenvalues with the search's layer."""
-        linear, modes = self._linear, []
-        whole = Shifted(linear, Projection(linear.comm), rates)
+        linear, floor, modes = self._linear, self._goal.floor, []
         for pair in refined(linear, self._symmetries, vectors, rates):
             linear.heed_stop()
-            value = pair.value
-            before = min(searched, key=lambda each: abs(each - value), default=value)
-            grows = value.real > self._goal.floor
+            value, grows = pair.value, pair.value.real > floor
+            before = min(searched, key=lambda each: abs(each - value), default=value)  # noqa: B023
             if pair.residual > _CONVERGED * (value.real if grows else linear.rate):
-                self._limits.append(before.real if searched else abs(value.real))
-            elif value.real > -self._goal.floor and abs(value) > self._goal.floor:
+                unsettled = max(before.real, self._limits.get(Limit.UNSETTLED, 0.0))
+                self._limits[Limit.UNSETTLED] = unsettled
+            elif value.real > -floor and abs(value) > floor:
                 change = abs(value.real - before.real) if grows else 0.0
-                mark = self._mark(pair, grows, change)
-                residual = residual_of(whole, pair)
-                modes.append(Mode(value.real if grows else 0.0, value.imag, residual, mark, change, pair.parts.copy))
+                residual = residual_of(Shifted(linear, Projection(linear.comm), rates), pair)
+                mode = Mode(
+                    value.real if grows else 0.0, value.imag, residual, self._mark(pair, change), change
+                )
+                modes.append(replace(mode, parts=_normalised(linear, pair.parts).copy))
         return modes
 
-    def _mark(self, pair: Eigenpair, grows: bool, change: float) -> str:
+    def _mark(self, pair: Eigenpair, change: float) -> str:
         at_edge, in_high_modes = self._damping.shares(*marginals(self._linear.space, pair.parts))
         if in_high_modes > _MOST_IN_HIGH_MODES:
             return GRID
-        if grows:
-            return BOX if pair.value.imag >= self._damping.gap and change > _MOST_CHANGE * pair.value.real else ""
+        if pair.value.real > self._goal.floor:
+            return (
+                BOX
+                if pair.value.imag >= self._damping.gap and change > _MOST_CHANGE * pair.value.real
+                else ""
+            )
         return BOX if at_edge > _MOST_AT_EDGE else ""
+
+
+def _normalised(linear: Linearisation, parts: list[np.ndarray]) -> list[np.ndarray]:
+    """In the public order, with a first part of mass 1, and with a phase that does not depend on the ranks."""
+    reference = noise(linear, 0)
+    products = overlaps(linear.comm, parts, reference).real
+    if len(parts) == 2:
+        parts = [combination(parts, products), combination(parts, [-products[1], products[0]])]
+    else:
+        parts = [products[0] * parts[0]]
+    size = linear.space.norm(parts[0])
+    return [linear.field.block.by_component(np.divide(part, size, out=part)) for part in parts]

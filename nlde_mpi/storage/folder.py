@@ -54,6 +54,19 @@ def require_kind(directory: Path, kind: str, *, overwrite: bool = False) -> None
         raise InputError(f"{directory} holds {content}. Use another folder{replace}.{way}")
 
 
+def require_states(directory: Path) -> None:
+    """Refuse a folder that holds no stationary states. It only reads."""
+    held = "sweep" if (directory / layout.SWEEP_PLAN).is_file() else None
+    if layout.checkpoints(directory):
+        held = layout.kind_of(newest_header(directory).case)
+    if held != "stationary":
+        content = _CONTENTS[held][0] if held in _CONTENTS else "no stationary states"
+        way = "the folder of one of its points, or add [stability] to its case" if held == "sweep" else ""
+        raise InputError(
+            f"{directory} holds {content}. Give {way or 'a folder that `nlde stationary` wrote'}."
+        )
+
+
 def newest_header(directory: Path) -> Header:
     faults = []
     for path in resumable(directory):
@@ -113,7 +126,7 @@ class Folder:
             for table in (self.directory / layout.FAMILY, self.directory / layout.LEVELS):
                 if table.is_file() and table.read_bytes().startswith(b"frequency,mass,energy,residual,mark,"):
                     table.unlink()
-            for path in self._run_files():
+            for path in (*layout.stability_files(self.directory), *self._run_files()):
                 path.unlink()
 
     def rewind(self, latest: int, step: int, damaged: list[Path]) -> None:

@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 LATEST = "latest.h5"
 DIAGNOSTICS = "diagnostics.csv"
 FAMILY, LEVELS = "family.csv", "levels.csv"
+STABILITY, MODES = "stability.csv", "modes"
 INDEX = "index.h5"
 # The group of a file that holds the real fields.
 FIELDS = "fields"
@@ -46,6 +47,13 @@ def files(directory: str | Path, kind: str, suffix: str = "") -> list[Path]:
     """A run's own files of one kind, oldest first."""
     pattern = re.compile(rf"{kind}_[0-9]{{12,}}\.h5{re.escape(suffix)}")
     return sorted(path for path in Path(directory, f"{kind}s").glob("*") if pattern.fullmatch(path.name))
+
+
+def stability_files(directory: Path) -> list[Path]:
+    """All that `nlde stability` wrote in a folder."""
+    pattern = re.compile(r"state_[0-9]+(\.json|_mode_[0-9]+\.h5)|unfinished\.json")
+    own = [path for path in (directory / MODES).glob("*") if pattern.fullmatch(path.name)]
+    return [directory / STABILITY] * (bool(own) and (directory / STABILITY).is_file()) + sorted(own)
 
 
 def checkpoints(directory: str | Path) -> list[Path]:
