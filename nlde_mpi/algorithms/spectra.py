@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..driver.resources import spare_fields
 from ..driver.session import Session
 from ..findings import Finding
 from ..parallel.block import Distributed
@@ -31,6 +32,7 @@ class Spectra:
 
     def __init__(self, session: Session, settings: Stability) -> None:
         self._session, self._settings = session, settings
+        self._spare_fields = spare_fields(session.problem, session.comm)
         self.found: dict[int, Spectrum] = {}
         self._unsaved: dict[int, str] = {}
         self._records: dict[int, spectra.Record] | None = None
@@ -44,6 +46,7 @@ class Spectra:
                 *(space, psi, energy, self._settings, periodic_axes),
                 should_stop=lambda: self._session.should_stop(status[-1]),
                 say=status.append,
+                spare_fields=self._spare_fields,
             )
             self._latest = psi, spectrum
         return self._latest[1]

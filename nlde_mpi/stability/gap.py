@@ -27,7 +27,7 @@ def search_gap(linear: Linearisation, projection: Projection, gap: float, most_v
 
     def invert(source: Pair, target: Pair) -> None:
         parts = [projection.apply(part) for part in linear.parts(source, both=True)]
-        as_pair(operator.solve(parts, shift, _REDUCTION)[0], target)
+        as_pair(operator.solve(parts, shift, _REDUCTION), target)
 
     while gap and vectors <= _MOST_VECTORS and len(projection.found) < most_vectors:
         seed += 1

@@ -9,6 +9,8 @@ from .modes import Mode
 TOLERATED = 10
 # So is a growth rate that changes by this share with the layer.
 _UNCERTAIN = 0.05
+# And a residual of this share of the eigenvalue.
+_ROUGH = 1e-3
 
 
 class Limit(Enum):
@@ -47,4 +49,10 @@ def findings_of(limits: dict[Limit, float], tolerated: float, growing: list[Mode
             f"{mode.uncertainty:.1g}. Enlarge grid.box."
         )
         findings.append(Finding(text, Topic.BOX, "stability: uncertain"))
+    for mode in [each for each in growing if each.residual > _ROUGH * abs(each.eigenvalue)][:1]:
+        text = (
+            f"has a mode, λ = {mode}, with a residual of {mode.residual:.0e}, so its last digits are in doubt. "
+            "Raise grid.points, or give the solver more memory."
+        )
+        findings.append(Finding(text, Topic.GRID, "stability: rough"))
     return tuple(findings)

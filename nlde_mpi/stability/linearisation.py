@@ -24,11 +24,13 @@ class Linearisation:
     rate: how fast the nonlinearity acts on the state, which is the scale of all growth rates.
     peak_rate: how fast it can make anything grow, even for a moment.
     state_error: the state's residual, as a rate.
+    spare_fields: the memory that solvers may take beyond their usual.
     """
 
-    def __init__(self, space: Space, psi: np.ndarray, energy: float, should_stop: Callable[[], bool]) -> None:
+    def __init__(self, space: Space, psi: np.ndarray, energy: float, should_stop: Callable[[], bool], spare_fields: float) -> None:
         self.space, self.field, self.comm = space, space.field, space.comm
         self.psi, self.energy, self._should_stop = psi, energy, should_stop
+        self.spare_fields = spare_fields
         # The background is inverted at this energy, and the Jacobian holds the rest.
         self.background_energy = energy - space.offset
         self.jacobian = LocalJacobian(space, psi)

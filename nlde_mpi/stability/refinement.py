@@ -144,5 +144,5 @@ def _newton(
 
 def _correct(operator: Shifted, pair: Eigenpair, reduction: float) -> None:
     misfit = [operator.projection.apply(each) for each in _misfit(operator, pair.value, pair.parts)]
-    for part, change in zip(pair.parts, operator.solve(misfit, pair.value, reduction)[0], strict=True):
+    for part, change in zip(pair.parts, operator.solve(misfit, pair.value, reduction), strict=True):
         part -= change

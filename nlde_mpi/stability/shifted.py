@@ -6,9 +6,10 @@ from .linearisation import Linearisation, Pair, as_pair
 from .projection import Projection
 from .solvers import gmres
 
-# GMRES restarts after so many vectors, by the grid's dimension. Each is two fields.
-_GMRES_VECTORS = {1: 200, 2: 60, 3: 12}
-_MOST_ITERATIONS = 1000
+# GMRES restarts after as many vectors as fit in so many bytes, between these bounds. Each is two fields. Where
+# restarts make it stall, it tries again with this many times more, as far as the memory has room.
+_GMRES_BYTES, _FEWEST_VECTORS, _MOST_VECTORS, _MORE = 400e6, 12, 400, 3
+_MOST_CYCLES = 4
 # The preconditioner keeps this share of the nonlinear rate away from the free waves.
 _MARGIN = 0.1
 
@@ -30,8 +31,8 @@ class Shifted:
 
     def solve(
         self, parts: list[np.ndarray], shift: complex, reduction: float
-    ) -> tuple[list[np.ndarray], bool]:
-        """The parts of (L − shift)⁻¹ times a pair's, and whether the residual fell by `reduction`.
+    ) -> list[np.ndarray]:
+        """The parts of (L − shift)⁻¹ times a pair's, with a residual that is `reduction` of theirs.
 
         The removed directions are given the equation t = 0, so that the operator stays the identity plus a
         compact one. With the weights, the iterations do not depend on ε.
@@ -60,6 +61,9 @@ class Shifted:
             as_pair(images, target)
 
         rhs = as_pair([weights * part for part in parts])
-        size = _GMRES_VECTORS[linear.field.grid.dimension]
-        solution, has_converged = gmres(linear.comm, multiply, rhs, reduction, size, _MOST_ITERATIONS)
-        return [self.projection.apply(part) for part in preconditioned(solution)[1]], has_converged
+        solution = np.zeros_like(rhs)
+        size = int(np.clip(_GMRES_BYTES * linear.comm.size / (16 * linear.unknowns), _FEWEST_VECTORS, _MOST_VECTORS))
+        most = min(_MOST_VECTORS, size + int(linear.spare_fields / 2))
+        while not gmres(linear.comm, multiply, rhs, solution, reduction, size, _MOST_CYCLES) and size < most:
+            size = min(most, _MORE * size)
+        return [self.projection.apply(part) for part in preconditioned(solution)[1]]

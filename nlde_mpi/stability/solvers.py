@@ -107,21 +107,23 @@ def ritz_pairs(comm: MPI.Comm, operator: Operator, start: np.ndarray, size: int)
 
 
 def gmres(
-    comm: MPI.Comm, operator: Operator, rhs: np.ndarray, reduction: float, size: int, most_iterations: int
-) -> tuple[np.ndarray, bool]:
-    """The solution, and whether the residual fell by `reduction`. It restarts after `size` vectors."""
-    shell, solution = _Shell(operator), np.zeros_like(rhs)
+    comm: MPI.Comm, operator: Operator, rhs: np.ndarray, solution: np.ndarray, share: float, size: int, cycles: int
+) -> bool:
+    """Improve the solution in place, and tell whether the residual is now below that share of the right-hand
+    side. Each cycle has `size` vectors.
+    """
+    petsc, shell = load_petsc(_USER), _Shell(operator)
     with ExitStack() as stack:
         matrix, given = _matrix_and_vector(comm, stack, shell, rhs)
-        petsc = load_petsc(_USER)
         stack.callback((found := petsc.Vec().createWithArray(solution, comm=comm)).destroy)
         stack.callback((ksp := petsc.KSP().create(comm)).destroy)
         ksp.setOperators(matrix)
         ksp.setType("gmres")
         ksp.setGMRESRestart(size)
         ksp.pc.setType("none")
-        ksp.setTolerances(rtol=reduction, atol=0, max_it=most_iterations)
+        ksp.setInitialGuessNonzero(found.norm() > 0)
+        ksp.setTolerances(rtol=share, atol=0, max_it=size * cycles)
         ksp.solve(given, found)
         if shell.is_interrupted:
             raise StopRequested
-        return solution, ksp.getConvergedReason() > 0
+        return ksp.getConvergedReason() > 0

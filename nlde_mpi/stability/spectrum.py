@@ -45,8 +45,8 @@ _WEAKER = 0.5
 # A mode is marked if its growth rate changes by this share with the layer, or if this share of it is in the
 # highest modes; one that does not grow, if this share is at the edge.
 _MOST_CHANGE, _MOST_IN_HIGH_MODES, _MOST_AT_EDGE = 0.3, 0.1, 0.01
-# Above this residual, relative to the growth rate or else to the nonlinear rate, Newton's method found no mode.
-_CONVERGED = 1e-4
+# A residual must be below this share of the growth rate to prove growth, or of the oscillation to show a mode.
+_CONVERGED = 0.03
 
 
 def find_spectrum(
@@ -57,16 +57,18 @@ def find_spectrum(
     periodic_axes: str = "",
     should_stop: Callable[[], bool] = lambda: False,
     say: Callable[[str], None] = lambda _: None,
+    spare_fields: float = 0,
 ) -> Spectrum:
     """The spectrum of the state ψ, whose energy is counted from `space.origin`.
 
     periodic_axes: those that get no layer, besides any that the state fills.
     should_stop: collective, and asked about once a second. If it says so, `StopRequested` is raised.
     say: is told of progress.
+    spare_fields: the memory that a solver may take beyond the usual, if it stalls.
     """
     if space.equation.is_linear:
         return Spectrum((), 0.0)
-    linear = Linearisation(space, psi, energy, should_stop)
+    linear = Linearisation(space, psi, energy, should_stop, spare_fields)
     floor = max(_FLOOR * linear.rate, _SAFETY * math.sqrt(linear.state_error * linear.rate))
     wanted = settings.smallest_growth_rate
     sought = wanted or _SOUGHT[space.field.grid.dimension] * linear.rate
@@ -164,7 +166,7 @@ class _Analysis:
             linear.heed_stop()
             value, grows = pair.value, pair.value.real > floor
             before = min(searched, key=lambda each: abs(each - value), default=value)  # noqa: B023
-            if pair.residual > _CONVERGED * (value.real if grows else linear.rate):
+            if pair.residual > _CONVERGED * (value.real if grows else abs(value)):
                 unsettled = max(before.real, self._limits.get(Limit.UNSETTLED, 0.0))
                 self._limits[Limit.UNSETTLED] = unsettled
             elif value.real > -floor and abs(value) > floor:
