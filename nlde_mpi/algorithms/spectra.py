@@ -52,13 +52,13 @@ class Spectra:
         return self._latest[1]
 
     def add(self, number: int, space: Space, psi: np.ndarray, energy: float, periodic_axes: str) -> Spectrum:
-        """That of a state which is kept."""
+        """That of a state which is kept. `report` tells the user."""
         self.found[number] = self.find(space, psi, energy, periodic_axes)
         self._unsaved[number], self._latest = periodic_axes, None
-        self.report(number, f"State {number}, of {space.in_words(energy)},")
         return self.found[number]
 
     def report(self, number: int, name: str) -> None:
+        """name: the state in words, to begin a sentence."""
         reporter, spectrum = self._session.reporter, self.found[number]
         reporter.say(f"{name} is {spectrum.verdict}")
         for mode in spectrum.modes[:_MOST_SHOWN] if len(spectrum.modes) > len(spectrum.growing[:1]) else ():

@@ -74,7 +74,9 @@ class StoredStates(Algorithm):
         if is_known:
             self._spectra.report(number, f"State {number}, as found before,")
         else:
-            self._spectra.add(number, *self._read(path, header), periodic_axes)
+            space, psi, energy = self._read(path, header)
+            self._spectra.add(number, space, psi, energy, periodic_axes)
+            self._spectra.report(number, f"State {number}, of {space.in_words(energy)},")
         self.step += 1
         if not is_known or self.is_finished:
             with session.timing("I/O"):

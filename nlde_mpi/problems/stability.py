@@ -21,6 +21,7 @@ class StabilityProblem(StationaryProblem):
     Spectra that are there already are kept, unless `overwrite` is given.
     """
 
+    stability: Stability | None = None
     states: tuple[int, ...] | None = field(default=None, init=False)
     # The problem that found the states. It gives their equations where a key was followed.
     origin: StationaryProblem = field(init=False, repr=False, compare=False)
@@ -39,7 +40,7 @@ class StabilityProblem(StationaryProblem):
         states: Sequence[int] | int | None = None,
     ) -> "StabilityProblem":
         """problem: the one that found the states. states: their numbers; by default all."""
-        made = cls(**_tables_of(problem) | {"stability": stability or problem.stability})
+        made = cls(**_tables_of(problem) | {"stability": stability or _tables_of(problem).get("stability")})
         numbers = (
             () if states is None else check.each("A state's number", states, partial(check.whole, least=0))
         )

@@ -27,7 +27,14 @@ class Linearisation:
     spare_fields: the memory that solvers may take beyond their usual.
     """
 
-    def __init__(self, space: Space, psi: np.ndarray, energy: float, should_stop: Callable[[], bool], spare_fields: float) -> None:
+    def __init__(
+        self,
+        space: Space,
+        psi: np.ndarray,
+        energy: float,
+        should_stop: Callable[[], bool],
+        spare_fields: float,
+    ) -> None:
         self.space, self.field, self.comm = space, space.field, space.comm
         self.psi, self.energy, self._should_stop = psi, energy, should_stop
         self.spare_fields = spare_fields

@@ -29,9 +29,7 @@ class Shifted:
             image -= self._rates * eta
         return image
 
-    def solve(
-        self, parts: list[np.ndarray], shift: complex, reduction: float
-    ) -> list[np.ndarray]:
+    def solve(self, parts: list[np.ndarray], shift: complex, reduction: float) -> list[np.ndarray]:
         """The parts of (L − shift)⁻¹ times a pair's, with a residual that is `reduction` of theirs.
 
         The removed directions are given the equation t = 0, so that the operator stays the identity plus a
@@ -62,7 +60,9 @@ class Shifted:
 
         rhs = as_pair([weights * part for part in parts])
         solution = np.zeros_like(rhs)
-        size = int(np.clip(_GMRES_BYTES * linear.comm.size / (16 * linear.unknowns), _FEWEST_VECTORS, _MOST_VECTORS))
+        size = int(
+            np.clip(_GMRES_BYTES * linear.comm.size / (16 * linear.unknowns), _FEWEST_VECTORS, _MOST_VECTORS)
+        )
         most = min(_MOST_VECTORS, size + int(linear.spare_fields / 2))
         while not gmres(linear.comm, multiply, rhs, solution, reduction, size, _MOST_CYCLES) and size < most:
             size = min(most, _MORE * size)

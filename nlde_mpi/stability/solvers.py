@@ -107,7 +107,13 @@ def ritz_pairs(comm: MPI.Comm, operator: Operator, start: np.ndarray, size: int)
 
 
 def gmres(
-    comm: MPI.Comm, operator: Operator, rhs: np.ndarray, solution: np.ndarray, share: float, size: int, cycles: int
+    comm: MPI.Comm,
+    operator: Operator,
+    rhs: np.ndarray,
+    solution: np.ndarray,
+    share: float,
+    size: int,
+    cycles: int,
 ) -> bool:
     """Improve the solution in place, and tell whether the residual is now below that share of the right-hand
     side. Each cycle has `size` vectors.
