@@ -28,7 +28,7 @@ _MOST_SHOWN = 8
 
 
 class Spectra:
-    """`found` has them by the state's number. With a folder, their modes leave the memory once they are saved."""
+    """`found` has them by the state's number. Modes leave the memory once they are saved in a folder."""
 
     def __init__(self, session: Session, settings: Stability) -> None:
         self._session, self._settings = session, settings
@@ -65,6 +65,10 @@ class Spectra:
             reporter.say(f"      λ = {mode!s:<28} residual {mode.residual:.0e}  {mode.mark}".rstrip())
         for each in spectrum.warnings:
             reporter.warn(Finding(f"{name} {each}", each.topic, each.key))
+
+    def up_to(self, last: int) -> tuple[Spectrum | None, ...]:
+        """Those of the states from 0 to `last`; None for one that was found without [stability]."""
+        return tuple(map(self.found.get, range(last + 1)))
 
     def stored(self, directory: Path) -> dict[int, spectra.Record]:
         """The folder's records. Those from earlier sessions join `found`."""

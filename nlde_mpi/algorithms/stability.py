@@ -29,8 +29,8 @@ _WORSE, _ROUND_OFF = 100, 1e-9
 
 
 class StoredStates(Algorithm):
-    """Step n is the nth of the states that were asked for. One whose spectrum is stored is passed over, so that
-    the work goes on where it was stopped.
+    """Step n is the nth of the states that were asked for. One whose spectrum is stored is passed over, so
+    that the work goes on where it was stopped.
 
     equation_with: the equation, given the value of a followed key. numbers: of the states; None for all.
     """
@@ -113,8 +113,9 @@ class StoredStates(Algorithm):
         residual = space.residual(psi, energy, misfit := space.new())
         if not residual <= max(_ROUND_OFF, _WORSE * header.diagnostics["residual"][header.step]):
             message = (
-                f"State {header.step} does not solve this equation: its residual is {residual:.1e}. If a file or a "
-                "function that the equation names has changed, restore it, or find the states again."
+                f"State {header.step} does not solve this equation: its residual is {residual:.1e}. If a "
+                "file or a function that the equation names has changed, restore it, or find the states "
+                "again."
             )
             raise raised_everywhere(InputError(message))
         space.apply(misfit, psi, energy)
@@ -145,8 +146,8 @@ class StoredStates(Algorithm):
             return f"Stopped {self.session.pacer.stop}, with {self.position()}."
         unstable = sum(bool(each.growth_rate) for each in result.values())
         return (
-            f"Finished: {len(result) - unstable} stable and {unstable} unstable, {result.round_trips} FFT round "
-            f"trips.\n  table      {self._directory / layout.STABILITY}"
+            f"Finished: {len(result) - unstable} stable and {unstable} unstable, {result.round_trips} FFT "
+            f"round trips.\n  table      {self._directory / layout.STABILITY}"
         )
 
 

@@ -38,8 +38,8 @@ def load_stability(
     for parts, value in settings.entries(overrides):
         if not any(tuple(parts[: len(free)]) == free for free in _FREE_KEYS):
             raise InputError(
-                f"{'.'.join(map(str, parts))} cannot be set, as the states are found already. Only the keys of "
-                "[stability] and [parallel] can, and output.periodic_axes."
+                f"{'.'.join(map(str, parts))} cannot be set, as the states are found already. Only the "
+                "keys of [stability] and [parallel] can, and output.periodic_axes."
             )
         changes[".".join(map(str, parts))] = value
     problem = stored_case(header, [], world().size)[0].varied(changes)

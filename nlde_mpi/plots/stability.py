@@ -29,7 +29,7 @@ _CHANGE = Quantity("change", r"2\,\mathrm{Re}\,\psi^*\eta", "part", lambda sampl
 
 
 def plot_stability(folder: Path, run: StoredRun, choices: Choices, suffix: str) -> Iterator[Path]:
-    """Nothing if the folder has no spectra. The state in detail is that of `choices.time`, or the least stable."""
+    """Those of a folder's spectra, if any. In detail is the state of `choices.time`, or the least stable."""
     if not (records := read_records(run.directory)):
         return
     if choices.time is None:
@@ -132,7 +132,8 @@ def _mode_and_state(file: Path, choices: Choices) -> tuple[Scene, StoredFrame, s
         state = StoredFrame(layout.file_path(layout.folder_of(file.absolute()), "checkpoint", mode.step))
     except (OSError, KeyError):
         raise InputError(
-            f"{file} is no mode in a folder of states. Give a run's folder, or a file that stability.csv names."
+            f"{file} is no mode in a folder of states. Give a run's folder, or a file that stability.csv "
+            "names."
         ) from None
     value = "+".join(
         [f"{growth:.4g}"] * bool(growth) + [rf"{oscillation:.4g}\,\mathrm{{i}}"] * bool(oscillation)

@@ -40,7 +40,10 @@ class StabilityProblem(StationaryProblem):
         states: Sequence[int] | int | None = None,
     ) -> "StabilityProblem":
         """problem: the one that found the states. states: their numbers; by default all."""
-        made = cls(**_tables_of(problem) | {"stability": stability or _tables_of(problem).get("stability")})
+        tables = _tables_of(problem)
+        if stability is not None:
+            tables["stability"] = stability
+        made = cls(**tables)
         numbers = (
             () if states is None else check.each("A state's number", states, partial(check.whole, least=0))
         )

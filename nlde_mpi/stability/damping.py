@@ -27,8 +27,8 @@ _ATTENUATION = 14
 _FAST = 4
 # A state fills an axis if even its emptiest tenth holds this share of the mass.
 _FILLING = 0.01
-# The filter's rate at the highest mode, in units of the peak rate, and the powers of k that it may follow, the
-# preferred first.
+# The filter's rate at the highest mode, in units of the peak rate, and the powers of k that it may follow,
+# the preferred first.
 _FILTER_RATE, _FILTER_ORDERS = 4, (12, 16, 24, 36, 54, 80)
 # A mode may have this many times the state's share in the modes that the filter damps.
 _FINER = 30
@@ -50,7 +50,8 @@ def marginals(space: Space, parts: list[np.ndarray]) -> tuple[list[np.ndarray], 
 
 
 def _density(psi: np.ndarray) -> np.ndarray:
-    return sum(np.einsum("ijck,ijck->ijk", part, part) for part in (psi.real, psi.imag))  # type: ignore[return-value]
+    real, imaginary = (np.einsum("ijck,ijck->ijk", part, part) for part in (psi.real, psi.imag))
+    return real + imaginary
 
 
 def _covered(tile: np.ndarray, window: Window) -> tuple[slice, ...]:

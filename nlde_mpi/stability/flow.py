@@ -19,8 +19,8 @@ from .projection import Projection
 # Each sweep of the implicit equation shrinks its error by this factor. Near 1/e, a unit of time costs least.
 _CONTRACTION = 0.35
 _TRIAL_SWEEPS = 8
-# σ reaches the oscillation at which the two sides of the gap meet, if that is at most so many nonlinear rates.
-# Farther out, growth needs wavenumbers that the state does not couple.
+# σ reaches the oscillation at which the two sides of the gap meet, if that is at most so many nonlinear
+# rates. Farther out, growth needs wavenumbers that the state does not couple.
 _WIDEST_BAND = 25
 
 
@@ -65,7 +65,7 @@ class Flow:
             field.in_fourier(*free)
 
     def _contraction(self) -> float:
-        """The sweeps' factor, by the power method. Two in turn, as A and P alternate between the components."""
+        """The sweeps' factor, by the power method. Two count together, as A and P swap the components."""
         start, masses = noise(self._linear, 0), []
         for _ in range(_TRIAL_SWEEPS):
             self._sweep(start, 0, 1)

@@ -1,7 +1,5 @@
 """The modes that oscillate in the gap, by Arnoldi's method on (L − shift)⁻¹. Collective."""
 
-import numpy as np
-
 from .flow import noise
 from .linearisation import Linearisation, Pair, as_pair
 from .projection import Projection, extend
@@ -10,7 +8,8 @@ from .solvers import ritz_pairs
 
 # The vectors of the first Krylov space, and of the largest: it doubles while a mode in the gap is unsettled.
 _FIRST_VECTORS, _MOST_VECTORS = 24, 96
-# The accuracy of the linear solver, and the error at which a Ritz pair is taken; Newton's method does the rest.
+# The accuracy of the linear solver, and the error at which a Ritz pair is taken; Newton's method does the
+# rest.
 _REDUCTION, _SETTLED = 1e-6, 1e-3
 # In a trap the gap has no end, and the search begins below so many nonlinear rates.
 _WIDEST = 4

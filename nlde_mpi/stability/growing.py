@@ -18,13 +18,13 @@ from .projection import Projection, extend
 from .solvers import RitzPair, ritz_pairs
 from .tracers import Tracers
 
-# A Krylov space has as many vectors as fit in so many bytes, between these bounds. Each is two fields in a complex
-# SLEPc. The first spaces have fewer, as they are only for the fast modes.
+# A Krylov space has as many vectors as fit in so many bytes, between these bounds. Each is two fields in a
+# complex SLEPc. The first spaces have fewer, as they are only for the fast modes.
 _KRYLOV_BYTES, _FEWEST_VECTORS, _MOST_VECTORS, _FIRST_VECTORS = 200e6, 16, 100, 36
 # By the grid's dimension, the most round trips for one space, unless the user asks for a growth rate.
 _MOST_ROUND_TRIPS = {1: 300_000, 2: 60_000, 3: 8_000}
-# The first space has a vector per so many nonlinear times. Each next one spans a time that is longer by a factor
-# between the other two.
+# The first space has a vector per so many nonlinear times. Each next one spans a time that is longer by a
+# factor between the other two.
 _FIRST_TIME, _LEAST_LENGTHENING, _MOST_LENGTHENING = 3.0, 1.5, 5.0
 # A Ritz pair is taken out of the flow once its error is below this.
 _SETTLED = 1e-4
@@ -55,7 +55,7 @@ def search_matrix(linear: Linearisation, flow: Flow, projection: Projection, flo
         numbers[...] = np.arange(first, first + numbers.size) == column
         flow.advance(projection.apply(eta), 1)
         rows[:, column] = numbers
-    blocks = comm.gather(rows)
+    blocks = comm.gather(rows) or []
 
     def grows(real: float, imaginary: float) -> bool:
         multiplier = complex(real, imaginary)
@@ -76,8 +76,8 @@ class _Growth(NamedTuple):
 
 
 class KrylovSearch:
-    """Arnoldi's method on the flow. Each find is taken out and the search begins anew from other noise, so that
-    equal eigenvalues are all found, and the last search shows that no more are left.
+    """Arnoldi's method on the flow. Each find is taken out and the search begins anew from other noise, so
+    that equal eigenvalues are all found, and the last search shows that no more are left.
     """
 
     def __init__(self, linear: Linearisation, flow: Flow, projection: Projection, goal: Goal) -> None:

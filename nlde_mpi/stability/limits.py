@@ -19,8 +19,8 @@ class Limit(Enum):
     STATE = Topic.INPUT, "it solves its equation too roughly. Find it again with a lower stationary.tolerance"
     LAYER = (
         Topic.BOX,
-        "it reaches into the absorbing layer. Enlarge grid.box; if it is meant to be periodic, name the axis in "
-        "output.periodic_axes",
+        "it reaches into the absorbing layer. Enlarge grid.box; if it is meant to be periodic, name the "
+        "axis in output.periodic_axes",
     )
     FILTER = Topic.GRID, "it reaches into the highest modes. Raise grid.points"
     SYMMETRY = Topic.GRID, "grid and box blur one of its symmetries. Raise grid.points and enlarge grid.box"
@@ -45,14 +45,14 @@ def findings_of(limits: dict[Limit, float], tolerated: float, growing: list[Mode
         findings.append(Finding(text, topic, f"stability: {worst.name.lower()}"))
     for mode in [each for each in growing if each.uncertainty > _UNCERTAIN * each.growth_rate][:1]:
         text = (
-            f"has a mode that feels the absorbing layer, so its growth rate {mode.growth_rate:.3g} may be off by "
-            f"{mode.uncertainty:.1g}. Enlarge grid.box."
+            f"has a mode that feels the absorbing layer, so its growth rate {mode.growth_rate:.3g} may be "
+            f"off by {mode.uncertainty:.1g}. Enlarge grid.box."
         )
         findings.append(Finding(text, Topic.BOX, "stability: uncertain"))
     for mode in [each for each in growing if each.residual > _ROUGH * abs(each.eigenvalue)][:1]:
         text = (
-            f"has a mode, λ = {mode}, with a residual of {mode.residual:.0e}, so its last digits are in doubt. "
-            "Raise grid.points, or give the solver more memory."
+            f"has a mode, λ = {mode}, with a residual of {mode.residual:.0e}, so its last digits are in "
+            "doubt. Raise grid.points, or give the solver more memory."
         )
         findings.append(Finding(text, Topic.GRID, "stability: rough"))
     return tuple(findings)

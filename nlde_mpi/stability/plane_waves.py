@@ -1,7 +1,7 @@
 """The modes of a constant state or a plane wave in a uniform equation: modulational instability. Collective.
 
-A perturbation couples only the wavenumbers k + q and k − q, so each q of the box has a small matrix of its own.
-That gives all of the thousands of modes that may grow, and none that the grid's aliasing makes.
+A perturbation couples only the wavenumbers k + q and k − q, so each q of the box has a small matrix of its
+own. That gives all of the thousands of modes that may grow, and none that the grid's aliasing makes.
 """
 
 import functools
@@ -73,15 +73,13 @@ class PlaneWave:
 
     def modes(self, settings: Stability, floor: float) -> list[Mode]:
         """All that grow, and on request the slowest of those that only oscillate."""
-        growing, oscillating = [], []
-        for numbers in self._own_numbers():
-            for row in self._eigenpairs(numbers, floor, settings.most_modes * settings.gap_modes):
-                (growing if row[0].real else oscillating).append(row)
-        found = [row for rows in self._linear.comm.allgather(growing + oscillating) for row in rows]
+        slowest = settings.most_modes * settings.gap_modes
+        own = [row for numbers in self._own_numbers() for row in self._eigenpairs(numbers, floor, slowest)]
+        found = [row for rows in self._linear.comm.allgather(own) for row in rows]
         found.sort(key=lambda row: tuple(row[2]))
         modes = [mode for row in found for mode in self._modes_of(*row)]
-        slowest = sorted((mode for mode in modes if not mode.growth_rate), key=lambda mode: mode.oscillation)
-        return [mode for mode in modes if mode.growth_rate] + slowest[: settings.most_modes]
+        others = sorted((mode for mode in modes if not mode.growth_rate), key=lambda mode: mode.oscillation)
+        return [mode for mode in modes if mode.growth_rate] + others[:slowest]
 
     def _eigenpairs(self, numbers: np.ndarray, floor: float, slowest: int) -> Iterator[tuple]:
         """(λ, residual, q, vector). They come from the inverse, which a small ε does not swamp."""

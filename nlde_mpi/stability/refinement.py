@@ -1,7 +1,7 @@
 """Newton's method for eigenpairs of L, from approximate ones. Collective.
 
-It improves the space that they span, and takes Ritz's pairs from that. So equal and close eigenvalues converge
-as fast as single ones, and two starts never end in one mode.
+It improves the space that they span, and takes Ritz's pairs from that. So equal and close eigenvalues
+converge as fast as single ones, and two starts never end in one mode.
 """
 
 import math
@@ -68,7 +68,8 @@ def refined(
     """The eigenpairs of L less a layer's rates, near a basis from which the symmetries were taken out."""
     rough = _newton(lambda found: Shifted(linear, symmetries.with_found(found), rates), basis, _ROUGH)
     whole = Shifted(linear, Projection(linear.comm), rates)
-    slow, fast = [], []
+    slow: list[np.ndarray] = []
+    fast: list[np.ndarray] = []
     for pair in rough:
         is_slow = abs(pair.value) < _CLEAR_OF_ZERO * linear.rate
         (slow if is_slow else fast).extend(

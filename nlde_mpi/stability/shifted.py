@@ -6,8 +6,8 @@ from .linearisation import Linearisation, Pair, as_pair
 from .projection import Projection
 from .solvers import gmres
 
-# GMRES restarts after as many vectors as fit in so many bytes, between these bounds. Each is two fields. Where
-# restarts make it stall, it tries again with this many times more, as far as the memory has room.
+# GMRES restarts after as many vectors as fit in so many bytes, between these bounds. Each is two fields.
+# Where restarts make it stall, it tries again with this many times more, as far as the memory has room.
 _GMRES_BYTES, _FEWEST_VECTORS, _MOST_VECTORS, _MORE = 400e6, 12, 400, 3
 _MOST_CYCLES = 4
 # The preconditioner keeps this share of the nonlinear rate away from the free waves.

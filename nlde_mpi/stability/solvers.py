@@ -1,4 +1,4 @@
-"""SLEPc's Krylov–Schur method and PETSc's GMRES, for operators that are functions on flat arrays. Collective."""
+"""SLEPc's Krylov–Schur method and PETSc's GMRES, for functions on flat arrays. Collective."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,7 +17,7 @@ _USER = "`nlde stability`"
 
 
 class RitzPair(NamedTuple):
-    """An approximate eigenvalue, the norm of its residual relative to it, and a call that gives its vector."""
+    """An approximate eigenvalue, its relative residual, and a call that gives its vector."""
 
     value: complex
     error: float

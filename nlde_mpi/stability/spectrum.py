@@ -29,8 +29,8 @@ from .symmetries import uniform_axes, without_symmetries
 MOST_DENSE = 800
 # The growth rate to be seen by default, as a share of the nonlinear rate, by the grid's dimension.
 _SOUGHT = {1: 1 / 300, 2: 1 / 100, 3: 1 / 8}
-# Growth below this share of the nonlinear rate is the square root of round-off. The square root of the state's
-# error counts so many times.
+# Growth below this share of the nonlinear rate is the square root of round-off. The square root of the
+# state's error counts so many times.
 _FLOOR, _SAFETY = 1e-5, 3
 # Where two eigenvalues meet, an error δ in the flow moves them by √δ. A mode's error is this many times below
 # the flow's bound on it, which in turn is never above the next.
@@ -45,7 +45,8 @@ _WEAKER = 0.5
 # A mode is marked if its growth rate changes by this share with the layer, or if this share of it is in the
 # highest modes; one that does not grow, if this share is at the edge.
 _MOST_CHANGE, _MOST_IN_HIGH_MODES, _MOST_AT_EDGE = 0.3, 0.1, 0.01
-# A residual must be below this share of the growth rate to prove growth, or of the oscillation to show a mode.
+# A residual must be below this share of the growth rate to prove growth, or of the oscillation to show a
+# mode.
 _CONVERGED = 0.03
 
 
@@ -165,7 +166,7 @@ class _Analysis:
         for pair in refined(linear, self._symmetries, vectors, rates):
             linear.heed_stop()
             value, grows = pair.value, pair.value.real > floor
-            before = min(searched, key=lambda each: abs(each - value), default=value)  # noqa: B023
+            before = min(searched, key=lambda each: abs(each - value), default=value)
             if pair.residual > _CONVERGED * (value.real if grows else abs(value)):
                 unsettled = max(before.real, self._limits.get(Limit.UNSETTLED, 0.0))
                 self._limits[Limit.UNSETTLED] = unsettled
@@ -192,7 +193,7 @@ class _Analysis:
 
 
 def _normalised(linear: Linearisation, parts: list[np.ndarray]) -> list[np.ndarray]:
-    """In the public order, with a first part of mass 1, and with a phase that does not depend on the ranks."""
+    """In the public order, with a first part of mass 1 and a phase that does not depend on the ranks."""
     reference = noise(linear, 0)
     products = overlaps(linear.comm, parts, reference).real
     if len(parts) == 2:

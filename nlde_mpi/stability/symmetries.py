@@ -1,8 +1,8 @@
 """The directions in which the equation's symmetries move a state, and the projection that takes them out.
 
-Each gives λ = 0, mostly in a Jordan block, which an error δ would split into a growth rate of √δ. Perturbations
-that keep the conserved quantities, with the symmetries' directions removed, have all the other eigenvalues and
-none of these. Collective.
+Each gives λ = 0, mostly in a Jordan block, which an error δ would split into a growth rate of √δ.
+Perturbations that keep the conserved quantities, with the symmetries' directions removed, have all the other
+eigenvalues and none of these. Collective.
 """
 
 import itertools
@@ -22,8 +22,8 @@ from .projection import Projection, combination, extend, overlaps
 
 # What a direction adds to the others counts from this share of the state's norm.
 _INDEPENDENT = 1e-3
-# A symmetry's defect, |Lk| over the nonlinear rate, may be this many times the amplitude that grid and box cut
-# off the state, within the next two bounds.
+# A symmetry's defect, |Lk| over the nonlinear rate, may be this many times the amplitude that grid and box
+# cut off the state, within the next two bounds.
 _DEFECT_PER_ERROR, _LEAST_DEFECT, _MOST_DEFECT = 30, 1e-7, 0.03
 # The grid's errors cost energy only in second order; a term that breaks the symmetry does so in first.
 _SECOND_ORDER = 0.1
@@ -133,7 +133,7 @@ def _those_that_hold(
 
 
 def _projection(linear: Linearisation, directions: list[np.ndarray]) -> Projection:
-    """It removes the gradients i·k of the conserved quantities, and the directions k that keep all of them."""
+    """It removes the conserved quantities' gradients i·k, and the directions k that keep all of them."""
     comm = linear.comm
     products = np.array([overlaps(comm, directions, each).imag for each in directions])
     _, sizes, combinations = np.linalg.svd(products)

@@ -18,13 +18,14 @@ _BAD_LUCK = 100
 class Tracers:
     """Extra entries of the Krylov vectors, each of which the operator multiplies by a known number.
 
-    The vectors have norm 1. So if one of them amplifies a tracer beyond 1/(a mode's share of the random start),
-    the flow has no mode with that multiplier. Rank 0 carries them.
+    The vectors have norm 1. So if one of them amplifies a tracer beyond 1/(a mode's share of the random
+    start), the flow has no mode with that multiplier. Rank 0 carries them.
     """
 
     def __init__(self, linear: Linearisation, vectors: int) -> None:
         self._comm = linear.comm
-        # The flow is real, so the upper half plane tells all. Each degree of the polynomials gets a few angles.
+        # The flow is real, so the upper half plane tells all. Each degree of the polynomials gets a few
+        # angles.
         angles = np.linspace(0, math.pi, 2 * vectors if self._comm.rank == 0 else 0)
         self._multipliers = np.exp(_EXPONENTS[:, None] + 1j * angles)
         self._is_seen = np.zeros(self._multipliers.shape, bool)
