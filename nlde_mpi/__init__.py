@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .analysis.spectra.series import spectrum as spectrum
     from .case import load_case as load_case
     from .case import load_stationary as load_stationary
+    from .case.states import load_stability as load_stability
     from .errors import InputError as InputError
     from .errors import RunError as RunError
     from .grid import Grid as Grid
@@ -43,8 +44,11 @@ if TYPE_CHECKING:
     from .problems import Result as Result
     from .problems import Simulation as Simulation
     from .problems import Time as Time
+    from .problems.stability import StabilityProblem as StabilityProblem
     from .problems.stationary import StationaryProblem as StationaryProblem
     from .results.on_disk import open_run as open_run
+    from .results.stability import open_stability as open_stability
+    from .stability.settings import Stability as Stability
     from .stationary.settings import Stationary as Stationary
     from .steppers.base import Solver as Solver
     from .studies.convergence.search import converge as converge
@@ -66,6 +70,7 @@ _NAMES_BY_MODULE = {
     "studies.sweeps.running": ("sweep",),
     "studies.sweeps.table": ("open_sweep",),
     "case": ("load_case", "load_stationary"),
+    "case.states": ("load_stability",),
     "errors": ("InputError", "RunError"),
     "grid": ("Grid",),
     "parallel.process_grid": ("Parallel",),
@@ -87,7 +92,10 @@ _NAMES_BY_MODULE = {
     ),
     "physics.units": ("Units",),
     "problems": ("Callback", "Output", "Result", "Simulation", "Time"),
+    "problems.stability": ("StabilityProblem",),
     "problems.stationary": ("StationaryProblem",),
+    "results.stability": ("open_stability",),
+    "stability.settings": ("Stability",),
     "stationary.settings": ("Stationary",),
     "steppers.base": ("Solver",),
     "results.on_disk": ("open_run",),

@@ -22,6 +22,7 @@ COMMANDS = {
     "stop": "make a run write a checkpoint and end",
     "sweep": "run a case for every combination of some values, and tabulate the results",
     "stationary": "find standing waves, their families, or the levels of a linear equation",
+    "stability": "find the modes that grow on the stationary states in a folder",
     "check": "validate a case, and estimate its memory, disk use and resolution",
     "converge": "measure the error from the step, the grid and the box, or refine to a tolerance",
     "info": "summarise a run or a sweep",
@@ -32,7 +33,7 @@ COMMANDS = {
     "example": "list the bundled case files, or write one",
 }
 # These answer a signal with status 75, once their work is safe.
-_STOPPING_GRACEFULLY = ("run", "resume", "sweep", "stationary", "converge")
+_STOPPING_GRACEFULLY = ("run", "resume", "sweep", "stationary", "stability", "converge")
 EXIT_STATUS = "exit status: 0 finished; 1 the run failed; 2 bad input; 75 stopped early with a checkpoint"
 
 
