@@ -28,7 +28,7 @@ from .pointwise import (
     scaled,
     weighted,
 )
-from .real_access import complex_at, put, put_complex
+from .real_access import complex_at, put, put_complex, put_second, put_third, second_at, third_at
 
 
 @inline
@@ -162,8 +162,8 @@ def _exchanging_with_current(last: int) -> Any:
                 for n in range(window.width):
                     outer, middle, inner = in_block(window, i, j, n)
                     x = complex_at(field, (outer, middle, 0, inner))
-                    y = complex_at(field, (outer, middle, 1, inner)) if last > 0 else 0j
-                    z = complex_at(field, (outer, middle, 2, inner)) if last > 1 else 0j
+                    y = second_at(field, (outer, middle, 1, inner)) if last > 0 else 0j
+                    z = third_at(field, (outer, middle, 2, inner)) if last > 1 else 0j
                     a = x.real, y.real, z.real
                     size = math.sqrt(dot(a, a) + 1e-280)
                     inverse = 1 / size
@@ -182,13 +182,13 @@ def _exchanging_with_current(last: int) -> Any:
                         complex(x.real, x.imag + across * current[0] + along * a[0]),
                     )
                     if last > 0:
-                        put_complex(
+                        put_second(
                             field,
                             (outer, middle, 1, inner),
                             complex(y.real, y.imag + across * current[1] + along * a[1]),
                         )
                     if last > 1:
-                        put_complex(
+                        put_third(
                             field,
                             (outer, middle, 2, inner),
                             complex(z.real, z.imag + across * current[2] + along * a[2]),

@@ -8,14 +8,14 @@ from ..parallel.block import Window
 from ..runtime.compiled import inline, kernel
 from .access import use_widest_vectors
 from .pointwise import Arrays, axes_at, cos_sin, dot, in_block, scalar_at, stored_at, times
-from .real_access import complex_at, put, put_complex
+from .real_access import complex_at, put, put_complex, put_second, put_third, second_at, third_at
 
 
 @inline
 def _phase_at(phases: Arrays, window: Window, i: int, j: int, n: int) -> complex:
     """The product of one complex factor per axis."""
     outer, middle, inner = in_block(window, i, j, n)
-    return phases[0][outer] * phases[1][middle] * complex_at(phases[2], (inner,))
+    return phases[0][outer] * phases[1][middle] * second_at(phases[2], (inner,))
 
 
 @kernel
@@ -76,11 +76,11 @@ def oscillate(
                     k = stored_at(modes, window, i, j, n)
                     size = math.sqrt(dot(k, k) + screening * screening + 1e-280)
                     cos, sin = cos_sin(size * way)
-                    phi = complex_at(kept, (outer, middle, c, inner))
+                    phi = second_at(kept, (outer, middle, c, inner))
                     i_rate = times(scale, complex_at(tile, (i, j, c, n))) - phi
                     new = times(cos, phi) + times(sin / size, complex(i_rate.imag, -i_rate.real))
                     i_rate = times(cos, i_rate) + times(size * sin, complex(phi.imag, -phi.real))
-                    put_complex(kept, (outer, middle, c, inner), new)
+                    put_second(kept, (outer, middle, c, inner), new)
                     put_complex(tile, (i, j, c, n), new + i_rate)
 
 
@@ -93,13 +93,13 @@ def remove_divergence(tile: np.ndarray, window: Window, modes: Arrays) -> None:
         for j in range(tile.shape[1]):
             for n in range(window.width):
                 k = axes_at(modes, window, i, j, n)
-                x, y = complex_at(tile, (i, j, 0, n)), complex_at(tile, (i, j, 1, n))
-                z = complex_at(tile, (i, j, last, n))
+                x, y = complex_at(tile, (i, j, 0, n)), second_at(tile, (i, j, 1, n))
+                z = third_at(tile, (i, j, last, n)) if last == 2 else 0j
                 along = times(1 / (dot(k, k) + 1e-280), times(k[0], x) + times(k[1], y) + times(k[2], z))
                 put_complex(tile, (i, j, 0, n), x - times(k[0], along))
-                put_complex(tile, (i, j, 1, n), y - times(k[1], along))
+                put_second(tile, (i, j, 1, n), y - times(k[1], along))
                 if last == 2:
-                    put_complex(tile, (i, j, last, n), z - times(k[2], along))
+                    put_third(tile, (i, j, last, n), z - times(k[2], along))
 
 
 @kernel

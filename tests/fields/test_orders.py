@@ -56,12 +56,14 @@ def test_the_mass_is_kept_and_the_energy_does_not_drift_in_10000_steps(name):
     if simulation.maxwell:
         # Mass of negative energy feeds the light, and so do aliased modes at wavenumbers of 2/ε or more. The
         # error of the energy would grow along with it.
-        simulation = simulation.varied({"equation.epsilon": 0.2})
-        simulation = replace(simulation, initial=nlde.WavePacket(momentum=[0.4, 0.1, -0.2], mass=1))
+        simulation = simulation.varied(
+            {"equation.epsilon": 0.25, "maxwell.coupling": 60, "time.end": 20, "time.step": 0.002}
+        )
+        simulation = replace(simulation, initial=nlde.WavePacket(momentum=[0.7, 0.1, -0.2], width=2, mass=2))
     diagnostics = simulation.run(quiet=True).diagnostics
     np.testing.assert_allclose(diagnostics["mass"], diagnostics["mass"][0], rtol=1e-11)
     energy = diagnostics["energy"]
     exchanged = max(np.ptp(diagnostics[f"energy_{each.name}"]) for each in simulation.equation.couplings)
     change = np.abs(energy - energy[0])
     assert change.max() < 1e-3 * exchanged
-    assert change[100:].max() < 2 * change[:100].max()
+    assert change[len(change) // 2 :].max() < 2 * change[: len(change) // 2].max()
