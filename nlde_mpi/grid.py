@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,14 +20,26 @@ class Grid:
 
     box: one pair (a, b) per axis.
     points: N for each axis; any sizes.
+    precision: of the field's numbers, "double" or "single". Grids that differ in it alone are equal.
     """
 
     box: Sequence[Sequence[float]]
     points: Sequence[int]
+    precision: str = field(default="double", compare=False)
 
     def __post_init__(self) -> None:
         check.settle(self, "grid", box=intervals, points=check.list_of(lambda n, v: check.whole(n, v, 2)))
+        check.settle(self, "grid", precision=check.one_of("double", "single"))
         check.one_per_axis("grid.points", tuple(self.points), self.dimension)
+
+    @property
+    def is_single(self) -> bool:
+        return self.precision == "single"
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Of a field on it."""
+        return np.dtype(np.complex64 if self.is_single else np.complex128)
 
     @property
     def dimension(self) -> int:

@@ -34,7 +34,8 @@ def with_method(method: type[Stepper], equation: Equation, error: float, end: fl
 
 
 def recommend(equation: Equation, error: float, end: float = USUAL_END) -> Advice:
-    best, *others = (with_method(METHODS[name], equation, error, end) for name in _CANDIDATES)
+    able = (METHODS[name] for name in _CANDIDATES if all(map(METHODS[name].can_couple, equation.couplings)))
+    best, *others = (with_method(method, equation, error, end) for method in able)
     for other in others:
         method = METHODS[other.method]
         # Leaps are all that speaks for mrc and mrc4, and many sources forbid them.

@@ -71,7 +71,7 @@ def _facts_in_time(simulation: Simulation) -> dict[str, str]:
     checkpoints = (output.keep_checkpoints + 1) * (fields + of_real)
     count = 1 + math.ceil(time.end / max(output.snapshot_every, time.step)) if output.snapshot_every else 0
     snapshots = count * output.thinning.bytes_for(
-        tuple(simulation.grid.points), simulation.components, len(real_fields)
+        tuple(simulation.grid.points), simulation.components, len(real_fields), simulation.grid.dtype
     )
     return {
         "time": f"{time.method}, {Clock(time.step, time.end).last} steps of {time.step:g} "

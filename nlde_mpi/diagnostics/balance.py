@@ -16,6 +16,8 @@ _STEPS_BETWEEN_CHECKS = 32
 _BLOW_UP_FACTOR = 10
 # Squares of larger masses overflow.
 _LARGEST_MASS = 1e150
+# Single precision ends at 3e38, and an FFT multiplies by the number of points.
+_LARGEST_SINGLE_MASS = 1e50
 # As shares of the mass. Both mean an error of 2% or more in the field.
 _MOST_DRIFT, _MOST_FILTERED = 0.05, 4e-4
 
@@ -65,12 +67,14 @@ class MassBalance:
         """Returns what gain has added."""
         self._checked, gained = step, self._stepper.gained_mass()
         scale = self._scale(gained)
-        if mass <= _BLOW_UP_FACTOR * scale < _LARGEST_MASS:
+        grid = self._stepper.field.grid
+        if mass <= _BLOW_UP_FACTOR * scale < (_LARGEST_SINGLE_MASS if grid.is_single else _LARGEST_MASS):
             return gained
         if mass <= _BLOW_UP_FACTOR * gained < math.inf:
             term = "source" if self._stepper.equation.source else "gain"
             text = (
-                f"By t = {time:g}, equation.{term} has raised the mass to {mass:.1e}, which is near overflow."
+                f"By t = {time:g}, equation.{term} has raised the mass to {mass:.1e}, which is near "
+                f"overflow in {grid.precision} precision."
             )
             raise raised_everywhere(RunError(text))
         equation, tau = self._stepper.equation, self._tau

@@ -45,7 +45,13 @@ def changes_since(header: Header, problem: Setup, case: dict[str, Any], *, are_w
         return _MAGNIFIED_ROUNDING if len(inputs) == 2 and inputs[0] == inputs[1] else _ROUNDING
 
     components = old["equation"]["components"], case["equation"]["components"]
-    if fixed := [*compare("grid"), *_differences("equation.components", *components, _ROUNDING)]:
+    # The precision may change.
+    grid = (
+        change
+        for key in ("box", "points")
+        for change in _differences(f"grid.{key}", old["grid"][key], case["grid"][key], closeness("grid"))
+    )
+    if fixed := [*grid, *_differences("equation.components", *components, _ROUNDING)]:
         raise InputError(
             f"Cannot resume: {'; '.join(fixed)}. A run keeps its grid. To go on with another, start a new "
             "run whose [[initial.file]] is this one."

@@ -45,6 +45,8 @@ def choose_fft(field: Field, steps: int, stored: dict[str, Any] | None) -> dict[
         "ranks": [*field.decomposition.shape, field.uses_shared_memory],
         "field": [field.components, *field.grid.points],
     }
+    if field.grid.is_single:
+        situation["precision"] = field.grid.precision
     may_time = wanted != Fftw.name and seconds >= WORTH_TIMING
     scheme = _valid(field, stored, situation)
     # A run that was too short to time its engines may have been extended since.

@@ -27,7 +27,7 @@ def in_units(count: float) -> str:
 
 
 def field_bytes(problem: Setup) -> float:
-    return 16.0 * problem.components * problem.grid.size
+    return float(problem.grid.dtype.itemsize) * problem.components * problem.grid.size
 
 
 def _real_arrays(function: Function, problem: Setup) -> int:
@@ -59,7 +59,8 @@ def memory_per_rank(problem: Setup, ranks: int, *, on_one_node: bool = False) ->
     # A sum's first terms wait in a copy, which is freed before the work arrays are first touched.
     extra = max(problem.work_fields, isinstance(problem.initial, Sum))
     functions = (*problem.equation.functions, *problem.output.functions)
-    per_point = 16 * problem.components * (2 - transposes_in_place + extra + problem.output.kept_fields)
+    per_point = problem.grid.dtype.itemsize * problem.components * (2 - transposes_in_place + extra)
+    per_point += 16 * problem.components * problem.output.kept_fields
     per_point += 8 * sum(_real_arrays(function, problem) for function in functions)
     per_point += 8 * _arrays_of_fields(problem, 2 - transposes_in_place)
     return _PROGRAM_BYTES + per_point * largest_block(problem.grid, shape)

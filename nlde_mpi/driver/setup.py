@@ -50,6 +50,12 @@ class Setup:
         object.__setattr__(self, "equation", coupled(equation, self.grid, self.fields, self.maxwell))
         self.equation.check(self.grid)
         self.output.check(self.grid, components)
+        if self.grid.is_single and not self.can_be_single:
+            what = "coupled fields" if self.equation.couplings else self.label
+            raise InputError(
+                f'grid.precision = "single" is for the splitting methods, such as tsfp4, and not for {what}. '
+                'Set it to "double".'
+            )
 
     @classmethod
     def tables(cls) -> dict[str, tuple[type, ...]]:
@@ -66,6 +72,11 @@ class Setup:
     def label(self) -> str:
         """What messages call the way in which it is solved."""
         return self.kind
+
+    @property
+    def can_be_single(self) -> bool:
+        """Whether it can be solved in single precision."""
+        return False
 
     @property
     def work_fields(self) -> float:

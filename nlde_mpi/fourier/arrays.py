@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type = complex) -> np.ndarray:
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = complex) -> np.ndarray:
     """Pages that are never touched take no memory. NumPy asks for huge ones in arrays of two or more."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     is_large = size > _HUGE_PAGE // 2

@@ -102,7 +102,7 @@ def prefetch(typing_context: Any, address: Any) -> Any:
     return types.void(types.intp), generate
 
 
-_COPIERS = {sizes: _copier(*sizes) for sizes in ((16, 16), (16, 8), (8, 16))}
+_COPIERS = {sizes: _copier(*sizes) for sizes in ((16, 16), (16, 8), (8, 16), (8, 8))}
 
 
 def copies(home: np.ndarray, buffer: np.ndarray, axis: int) -> tuple[Call, Call]:

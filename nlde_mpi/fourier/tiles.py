@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..grid import pieces, runs
 from .arrays import CACHE_LINE, Window, aligned_zeros, window_on
@@ -71,7 +72,8 @@ class Tiler:
     power of two would map the points of a line to the same few cache sets.
     """
 
-    def __init__(self, engine: Engine, dimension: int) -> None:
+    def __init__(self, engine: Engine, dimension: int, dtype: DTypeLike = complex) -> None:
+        self._dtype = np.dtype(dtype)
         self._engine, self._fft, self.dimension = engine, engine.transform, dimension
         self._buffers: dict[tuple[int, ...], np.ndarray] = {}
 
@@ -138,8 +140,11 @@ class Tiler:
                 padded, modes, points = self._pair(tuple(shape), axis, layout)
                 window = window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start))
                 if len(homes) == 1:
-                    to_next_run = homes[0].strides[1 - axis] * shape[1 - axis] - 16 * stretch.start
-                    window = window.followed_by(homes[0], 16 * width if stretch.stop < inner else to_next_run)
+                    home = homes[0]
+                    to_next_run = home.strides[1 - axis] * shape[1 - axis] - home.itemsize * stretch.start
+                    window = window.followed_by(
+                        home, home.itemsize * width if stretch.stop < inner else to_next_run
+                    )
                 direct = layout.route == "direct" and self._direct(homes, modes, axis)
                 yield Columns(
                     padded, window, *(direct or self._through_copies(homes, modes, points, axis, layout))
@@ -178,7 +183,7 @@ class Tiler:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A padded buffer for kernels, its useful part, and that of the other end of its FFTs."""
         # Vectors are quickest in rows that begin with a cache line.
-        unit = CACHE_LINE // 16 if layout.route == "direct" else 1
+        unit = CACHE_LINE // self._dtype.itemsize if layout.route == "direct" else 1
         padded = self._buffer(shape, unit * (math.ceil(shape[3] / unit) | 1))
         useful = padded[..., : shape[3]]
         if layout.route in ("turned", "half turned"):
@@ -193,7 +198,7 @@ class Tiler:
         row = row or shape[3]
         key = math.prod(shape[:3]), row, shape[3], slot
         if key not in self._buffers:
-            self._buffers[key] = aligned_zeros(key[:2])
+            self._buffers[key] = aligned_zeros(key[:2], self._dtype)
         return self._buffers[key].reshape(*shape[:3], row)
 
 

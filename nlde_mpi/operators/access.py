@@ -2,11 +2,13 @@
 
 With plain indexing LLVM cannot tell that the real and imaginary parts of the components never overlap, and
 takes its scalar path, which is five to ten times slower. These accesses carry that fact as alias tags.
+The spinor's arrays may be of single precision; its numbers are always double.
 Indices are neither wrapped nor checked.
 """
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
@@ -49,7 +51,7 @@ def load(typing_context: Any, array: Any, window: Any, i: Any, j: Any, k: Any) -
         psi = context.get_constant_null(_SPINOR)
         for slot, part, address in _parts(context, builder, signature, arguments):
             number = _tagged(builder, builder.load(address), f"psi{slot}{part}")
-            psi = builder.insert_value(psi, number, [slot, part])
+            psi = builder.insert_value(psi, builder.fpext(number, ir.DoubleType()), [slot, part])
         return psi
 
     return _SPINOR(array, window, types.intp, types.intp, types.intp), generate
@@ -61,7 +63,7 @@ def store(typing_context: Any, array: Any, window: Any, i: Any, j: Any, k: Any, 
 
     def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
         for slot, part, address in _parts(context, builder, signature, arguments):
-            number = builder.extract_value(arguments[5], [slot, part])
+            number = builder.fptrunc(builder.extract_value(arguments[5], [slot, part]), address.type.pointee)
             _tagged(builder, builder.store(number, address), f"psi{slot}{part}")
         return context.get_dummy_value()
 

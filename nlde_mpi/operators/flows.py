@@ -151,8 +151,8 @@ def propagate(
                     terms = mass, epsilon * outer, epsilon * middle, inner_as
                     for pair in range(count // 2):
                         for half in range(2):
-                            fetch_ahead(window, i, j, first, pair, half)
-                            fetch_ahead(window, mirror, j, first, pair, half)
+                            fetch_ahead(tile, window, i, j, first, pair, half)
+                            fetch_ahead(tile, window, mirror, j, first, pair, half)
                         _turn_both(rows, has_four, 2 * pair, True, factors, terms)
                     if count % 2:
                         _turn_both(rows, has_four, count - 1, False, factors, terms)

@@ -1,7 +1,8 @@
 """Two neighbouring complex numbers as one vector of four reals, for the two kernels of a splitting step.
 
 Left to itself, LLVM sorts real and imaginary parts into vectors of their own and back, which takes longer
-than the arithmetic. Indices count reals and are not checked.
+than the arithmetic. Indices count reals and are not checked. Numbers of single precision in memory are
+double in a pair, so that a step's phases and rotations add no error of their own.
 """
 
 from typing import Any
@@ -35,8 +36,14 @@ def _pair(builder: Any, vector: Any, lanes: tuple[int, ...] = (0, 1, 2, 3)) -> A
     return cgutils.pack_array(builder, [builder.extract_element(vector, cgutils.int32_t(n)) for n in lanes])
 
 
+def _stored_type(reals: Any, count: int) -> Any:
+    return ir.VectorType(reals.type.pointee, count)
+
+
 def _place(builder: Any, arguments: list, count: int) -> Any:
-    return builder.bitcast(builder.gep(arguments[0], [arguments[1]]), _vector_type(count).as_pointer())
+    return builder.bitcast(
+        builder.gep(arguments[0], [arguments[1]]), _stored_type(arguments[0], count).as_pointer()
+    )
 
 
 @intrinsic
@@ -54,24 +61,27 @@ def scratch(typing_context: Any) -> Any:
 @intrinsic
 def reals_from(typing_context: Any, array: Any, index: Any) -> Any:
     """The numbers from array[index] on. The last axis must be contiguous."""
+    reals = types.CPointer(getattr(array.dtype, "underlying_float", array.dtype))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
         held = context.make_array(array)(context, builder, arguments[0])
         entry = cgutils.get_item_pointer(
             context, builder, array, held, cgutils.unpack_tuple(builder, arguments[1])
         )
-        return builder.bitcast(entry, ir.DoubleType().as_pointer())
+        return builder.bitcast(entry, context.get_value_type(reals))
 
-    return _REALS(array, types.UniTuple(types.intp, array.ndim)), generate
+    return reals(array, types.UniTuple(types.intp, array.ndim)), generate
 
 
 def _loader(lanes: tuple[int, ...]) -> Any:
     @intrinsic
     def load(typing_context: Any, reals: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
-            return _pair(builder, builder.load(_place(builder, arguments, max(lanes) + 1), align=8), lanes)
+            count = max(lanes) + 1
+            numbers = builder.load(_place(builder, arguments, count), align=4)
+            return _pair(builder, builder.fpext(numbers, _vector_type(count)), lanes)
 
-        return _PAIR(_REALS, types.intp), generate
+        return _PAIR(reals, types.intp), generate
 
     return load
 
@@ -79,10 +89,11 @@ def _loader(lanes: tuple[int, ...]) -> Any:
 @intrinsic
 def _store(typing_context: Any, reals: Any, index: Any, pair: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: list) -> Any:
-        builder.store(_vector(builder, arguments[2]), _place(builder, arguments, 4), align=8)
+        numbers = builder.fptrunc(_vector(builder, arguments[2]), _stored_type(arguments[0], 4))
+        builder.store(numbers, _place(builder, arguments, 4), align=4)
         return context.get_dummy_value()
 
-    return types.void(_REALS, types.intp, _PAIR), generate
+    return types.void(reals, types.intp, _PAIR), generate
 
 
 _two_complex, _one_complex = _loader((0, 1, 2, 3)), _loader((0, 1, 0, 1))

@@ -78,7 +78,7 @@ def cubic_flow(tile: np.ndarray, window: Window, scalar: np.ndarray, lambdas: tu
                 place = outer * (scalar.shape[0] > 1), middle * (scalar.shape[1] > 1), inner
                 potential, last = reals_from(scalar, place), count - 1
                 for pair in range(count // 2):
-                    fetch_ahead(window, i, j, first, pair, 0)
+                    fetch_ahead(tile, window, i, j, first, pair, 0)
                     store_pair(
                         cosines, 2 * pair, True, _angles(rows, has_four, 2 * pair, True, potential, rates)
                     )
@@ -86,7 +86,7 @@ def cubic_flow(tile: np.ndarray, window: Window, scalar: np.ndarray, lambdas: tu
                     store_pair(cosines, last, False, _angles(rows, has_four, last, False, potential, rates))
                 to_cosines(cosines, sines, 2 * count)
                 for pair in range(count // 2):
-                    fetch_ahead(window, i, j, first, pair, 1)
+                    fetch_ahead(tile, window, i, j, first, pair, 1)
                     _shift_phases(rows, has_four, 2 * pair, True, cosines, sines)
                 if count % 2:
                     _shift_phases(rows, has_four, last, False, cosines, sines)

@@ -24,9 +24,11 @@ def rows_at(tile: np.ndarray, window: Window, i: int, j: int, first: int) -> tup
 
 
 @inline
-def fetch_ahead(window: Window, i: int, j: int, first: int, pair: int, half: int) -> None:
+def fetch_ahead(tile: np.ndarray, window: Window, i: int, j: int, first: int, pair: int, half: int) -> None:
     """Half of the next tile's share of a pair of points, so that memory works while the core computes."""
     address, outer, middle, component = window.upcoming
     row = 2 * half + (pair & 1) if len(window.components) == 4 else half
     if address:
-        prefetch(address + i * outer + j * middle + row * component + 16 * first + 64 * (pair >> 1))
+        prefetch(
+            address + i * outer + j * middle + row * component + tile.itemsize * (first + 4 * (pair >> 1))
+        )

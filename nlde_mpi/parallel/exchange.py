@@ -76,8 +76,8 @@ class Stream:
 class Exchange:
     """Between `mixed`, which is split along the outer axis, and `spectral`, which is split along `axis`.
 
-    A rank's own block stays in `mixed`. If `spectral` is of single precision, so are the messages, and
-    `staging` holds their other end; else it is `mixed` itself.
+    A rank's own block stays in `mixed`. The messages have the precision of `spectral`. If that is
+    lower than the field's, `staging` holds their other end; else it is `mixed` itself.
     """
 
     def __init__(

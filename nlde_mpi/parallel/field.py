@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..fourier.arrays import Window
 from ..fourier.engines import ENGINES, Fftw
-from ..fourier.engines.base import FORWARD, Call
+from ..fourier.engines.base import FORWARD, Call, Engine
 from ..fourier.scheme import Scheme
 from ..fourier.tiles import Columns, Rows, Sheet, Tiler
 from ..runtime.compiled import bound
@@ -26,10 +26,16 @@ _FEWEST_BOUND_CALLS = 32
 
 def mass_of(array: np.ndarray, decomposition: Decomposition) -> float:
     """∫|ψ|² of a spinor array in the stored layout. Collective."""
-    numbers = array.view(float)
+    numbers = array.view(array.real.dtype)
     with np.errstate(all="ignore"):
-        squares = np.einsum("ijck,ijck->ij", numbers, numbers).sum()
+        squares = np.einsum("ijck,ijck->ij", numbers, numbers, dtype=float).sum()
         return float(total(decomposition.comm, squares) * decomposition.grid.cell_volume)
+
+
+def _scale(tile: np.ndarray, factor: float) -> None:
+    """With a factor of double precision: one of single would change the mass alike at each output."""
+    numbers = tile.view(tile.real.dtype)
+    np.multiply(numbers, factor, out=numbers, dtype=float, casting="same_kind")
 
 
 class Viewer(Protocol):
@@ -72,10 +78,13 @@ class Field:
         outer, middle, _ = stored(self.grid.points, 1)
         return Scheme.plain(outer, middle, engine)
 
+    def tiler_for(self, engine: Engine) -> Tiler:
+        return Tiler(engine, self.grid.dimension, self.grid.dtype)
+
     def use(self, scheme: Scheme) -> None:
         """From now on. It plans without touching the field."""
         self.scheme = scheme
-        self._tiler = Tiler(ENGINES[scheme.engine](scheme.plans), self.grid.dimension)
+        self._tiler = self.tiler_for(ENGINES[scheme.engine](scheme.plans))
         for name in ("_sheets", "_lines"):
             vars(self).pop(name, None)
 
@@ -106,7 +115,7 @@ class Field:
             for rows in sheet.rows:
                 rows.invert()
                 if self._excess != 1:
-                    rows.scratch.view(float)[...] *= 1 / self._excess
+                    _scale(rows.scratch, 1 / self._excess)
                 rows.put()
                 read(rows)
         self._is_physical, self._excess = True, 1
@@ -126,10 +135,11 @@ class Field:
         return mass_of(self.stages.mixed, self.decomposition) * self._plane_points / self._excess**2
 
     def require_range_of_messages(self) -> None:
-        if self.stages.is_single:
+        if self.stages.is_single or self.grid.is_single:
             size = math.sqrt(self.mass() / math.prod(self.grid.lengths))
             if size and not 1e-20 < size < 1e20:
-                message = f'|ψ| ≈ {size:.0e} is out of the range of parallel.message_precision = "single".'
+                key = "grid.precision" if self.grid.is_single else "parallel.message_precision"
+                message = f'|ψ| ≈ {size:.0e} is out of the range of {key} = "single".'
                 raise raised_everywhere(InputError(message))
 
     @contextmanager
@@ -255,7 +265,7 @@ class Field:
     @cached_property
     def _modes_along_rows(self) -> list[tuple[np.ndarray, Window, Call]]:
         engine, values = Fftw(), self.stages.physical
-        tiles = Tiler(engine, self.grid.dimension).rows(values, values, 0)
+        tiles = self.tiler_for(engine).rows(values, values, 0)
         return [
             (rows.scratch, rows.window, engine.transform(rows.home, rows.scratch, 3, FORWARD))
             for rows in tiles

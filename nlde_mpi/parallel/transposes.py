@@ -35,23 +35,28 @@ class Stages:
         self._is_sent = False
         physical, mixed, spectral = decomposition.pencils(components)
         rows, columns = decomposition.shape
-        parallel = decomposition.parallel
+        parallel, dtype = decomposition.parallel, decomposition.grid.dtype
 
         may_share = rows > 1 and columns == 1 and parallel.shared_memory
-        shared = _map_on_all_ranks(self._comm, physical.shape) if may_share else None
+        shared = _map_on_all_ranks(self._comm, physical.shape, dtype) if may_share else None
         self.is_shared, self.are_pencils = shared is not None, columns > 1
         sends = self._comm.size > 1 and not self.is_shared
-        self.is_single = sends and parallel.message_precision == "single"
-        self._wire = np.complex64 if self.is_single else np.complex128
+        self._wire = np.dtype(np.complex64) if parallel.message_precision == "single" else dtype
+        # Whether the messages have fewer digits than the field.
+        self.is_single = sends and self._wire != dtype
 
-        self.physical = self.mixed = aligned_zeros(mixed.subshape) if shared is None else shared[_part(mixed)]
+        self.physical = self.mixed = (
+            aligned_zeros(mixed.subshape, dtype) if shared is None else shared[_part(mixed)]
+        )
         self.spectral = [self.mixed if shared is None else shared[_part(spectral)]]
         plane = math.prod(physical.shape[1:]) // columns
         self.sheets = runs(len(self.mixed), (_TRADE if self.are_pencils else tiles.SMALL_TILE) // plane)
         if not sends:
             return
         # Pencils keep their points where their lines lie during a step.
-        memory = aligned_zeros((max(math.prod(each.subshape) for each in (physical, mixed, spectral)) + 1,))
+        memory = aligned_zeros(
+            (max(math.prod(each.subshape) for each in (physical, mixed, spectral)) + 1,), dtype
+        )
         if self.are_pencils:
             self.physical = _shaped(memory, physical)
             self._prepare_trades(decomposition.subcomms[1], physical)
@@ -65,7 +70,7 @@ class Stages:
             self.spectral = self._exchange.parts
 
     def _prepare_trades(self, comm: MPI.Intracomm, physical: Pencil) -> None:
-        self._transit = aligned_zeros(self.physical[self.sheets[0]].shape)
+        self._transit = aligned_zeros(self.physical[self.sheets[0]].shape, self.physical.dtype)
         for count in {planes.stop - planes.start for planes in self.sheets}:
             whole, rows, columns = (
                 (count, *shape[1:]) for shape in (physical.shape, physical.subshape, self.mixed.shape)
@@ -163,7 +168,7 @@ def _shaped(memory: np.ndarray, pencil: Pencil) -> np.ndarray:
     return memory[: math.prod(pencil.subshape)].reshape(pencil.subshape)
 
 
-def _map_on_all_ranks(comm: MPI.Intracomm, shape: tuple[int, ...]) -> np.ndarray | None:
+def _map_on_all_ranks(comm: MPI.Intracomm, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray | None:
     """One array that every rank addresses, or None where the ranks cannot share memory.
 
     Each rank touches only its own slab and its own lines. An anonymous file is used rather than an MPI
@@ -175,7 +180,7 @@ def _map_on_all_ranks(comm: MPI.Intracomm, shape: tuple[int, ...]) -> np.ndarray
     node.Free()
     if not on_one_node:
         return None
-    size = 16 * math.prod(shape)
+    size = dtype.itemsize * math.prod(shape)
     name = comm.bcast(f"nlde-{os.urandom(8).hex()}")
     descriptor, path, memory = None, None, None
     try:
@@ -196,4 +201,4 @@ def _map_on_all_ranks(comm: MPI.Intracomm, shape: tuple[int, ...]) -> np.ndarray
     mapped_everywhere = comm.allreduce(memory is not None, MPI.LAND)
     if descriptor is not None:
         os.close(descriptor)
-    return np.ndarray(shape, complex, memory) if mapped_everywhere else None
+    return np.ndarray(shape, dtype, memory) if mapped_everywhere else None

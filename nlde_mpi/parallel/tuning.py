@@ -106,7 +106,7 @@ def fastest_scheme(
         """Keeps the best of each engine's varied layouts. All that are compared are timed together."""
         totals = dict.fromkeys(layouts, 0.0)
         for index, make in enumerate(passes):
-            tilers = {name: Tiler(made[name], dimension) for name in layouts}
+            tilers = {name: field.tiler_for(made[name]) for name in layouts}
             has_layout = index == 1 or dimension == 3
             trials = [
                 (name, layout)
@@ -129,7 +129,7 @@ def fastest_scheme(
     name = min(totals, key=totals.__getitem__)
     engine, (planes, lines) = made[name], layouts[name]
     if is_patient and (rival := engine.more_patient()):
-        tilers = [Tiler(each, dimension) for each in (engine, rival)]
+        tilers = [field.tiler_for(each) for each in (engine, rival)]
         samples = [
             make(tiler, layout)
             for tiler in tilers
@@ -142,7 +142,7 @@ def fastest_scheme(
 
 def planned(field: Field, scheme: Scheme, engine: Engine) -> Scheme:
     """With the plans for every tile of every rank. Collective; the field must be all zeros."""
-    stages, tiler = field.stages, Tiler(engine, field.grid.dimension)
+    stages, tiler = field.stages, field.tiler_for(engine)
     for _ in itertools.chain(
         stages.tiled_sheets(tiler, scheme.planes), stages.tiled_lines(tiler, scheme.lines)
     ):

@@ -71,6 +71,10 @@ class Simulation(Problem):
         return self.time.method
 
     @property
+    def can_be_single(self) -> bool:
+        return self.time.stepper_class.can_be_single and not self.equation.couplings
+
+    @property
     def work_fields(self) -> float:
         method = self.time.stepper_class
         return method.work_arrays + (method.source_arrays if self.equation.source else 0)

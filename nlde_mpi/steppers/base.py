@@ -95,6 +95,8 @@ class Stepper(ABC):
     is_spectral: ClassVar[bool] = True
     # Whether it takes an absorber and a filter.
     can_absorb: ClassVar[bool] = False
+    # Whether it works on a field of single precision.
+    can_be_single: ClassVar[bool] = False
     # Memory beside the field, in fields, and how much of it goes into a checkpoint.
     work_arrays: ClassVar[float] = 0
     history_arrays: ClassVar[int] = 0

@@ -27,7 +27,7 @@ class Splitting(Stepper):
     """Free flows are put off until the next local flow, so that neighbouring ones merge."""
 
     conserves = frozenset({"mass"})
-    can_absorb = True
+    can_absorb = can_be_single = True
 
     @classmethod
     def can_couple(cls, coupling: Coupling) -> bool:

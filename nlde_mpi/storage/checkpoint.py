@@ -110,7 +110,7 @@ def read_arrays(comm: MPI.Comm, path: Path, arrays: Mapping[str, Distributed]) -
     for name, array in arrays.items():
         part = Part.of(array)
         with together(comm), _opened(path) as file:
-            datasets.read(file[name], part)
+            share = datasets.read(file[name], part)
             expected = file[name].attrs["checksum"].decode()
-        if datasets.combine_checksums(comm, datasets.checksum(part)) != expected:
+        if datasets.combine_checksums(comm, share) != expected:
             raise raised_everywhere(DamagedError(f"{path} is damaged: /{name} does not match its checksum"))

@@ -73,9 +73,14 @@ def combine_checksums(comm: MPI.Comm, share: int) -> str:
     return f"{comm.allreduce(share) % 2**64:016x}"
 
 
-def read(dataset: Any, part: Part) -> None:
+def read(dataset: Any, part: Part) -> int:
+    """Returns the `checksum` of what was read, in the dataset's own precision."""
+    result = 0
     for place, values in part.pieces():
-        values[...] = dataset[place]
+        with np.errstate(over="ignore"):
+            values[...] = stored = dataset[place]
+        result += checksum(Part(stored, tuple(each.start for each in place), part.shape))
+    return result
 
 
 def matches(dataset: Any, part: Part) -> bool:

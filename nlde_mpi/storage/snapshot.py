@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import DTypeLike
 
 from .checkpoint import State, label
 from .datasets import Part
@@ -20,17 +21,20 @@ class Thinning:
     is_density: bool = False
 
     def convert(self, psi: np.ndarray) -> np.ndarray:
+        """Never to more digits than the field has."""
         if self.is_density:
             return self.convert_real(psi.real**2 + psi.imag**2)
-        return np.ascontiguousarray(psi, np.complex64 if self.is_single else complex)
+        return np.ascontiguousarray(psi, np.complex64 if self.is_single else None)
 
     def convert_real(self, values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(values, np.float32 if self.is_single else float)
+        return np.ascontiguousarray(values, np.float32 if self.is_single else None)
 
-    def bytes_for(self, points: tuple[int, ...], components: int, real_fields: int = 0) -> float:
+    def bytes_for(
+        self, points: tuple[int, ...], components: int, real_fields: int = 0, dtype: DTypeLike = complex
+    ) -> float:
         kept = np.prod([float(-(-count // self.stride)) for count in points])
         of_psi, of_field = (
-            self.convert(np.zeros(1, complex)).itemsize,
+            self.convert(np.zeros(1, dtype)).itemsize,
             self.convert_real(np.zeros(1)).itemsize,
         )
         return float(kept * (components * of_psi + real_fields * of_field))

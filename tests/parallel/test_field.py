@@ -22,8 +22,10 @@ def layouts(dimension, size):
         yield from (Parallel([rows, size // rows]) for rows in range(1, size) if size % rows == 0)
 
 
-def check_passes_against_numpy(points, comm, parallel, engine="fftw", layout=None, tolerance=1e-13):
-    grid = Grid([(0, 1)] * len(points), points)
+def check_passes_against_numpy(
+    points, comm, parallel, engine="fftw", layout=None, tolerance=1e-13, precision="double"
+):
+    grid = Grid([(0, 1)] * len(points), points, precision)
     decomposition = Decomposition(grid, comm, parallel)
     field = Field(decomposition, 4)
     layouts = [layout or each for each in (field.scheme.planes, field.scheme.lines)]
@@ -113,6 +115,21 @@ def test_messages_of_single_precision(points):
         if not parallel.shared_memory or parallel.ranks[0] < MPI.COMM_WORLD.size:
             single = replace(parallel, message_precision="single")
             check_passes_against_numpy(points, MPI.COMM_WORLD, single, tolerance=1e-6)
+
+
+@pytest.mark.parametrize("engine", ENGINES if platform.machine() == "x86_64" else ["fftw", "vector"])
+@pytest.mark.parametrize("route", ["in place", "turned", "direct"])
+def test_every_engine_in_single_precision(engine, route):
+    check_passes_against_numpy(
+        [6, 10, 22], MPI.COMM_SELF, Parallel(), engine, tiles.Layout(600, route), 2e-6, "single"
+    )
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("points", [[15, 44], [18, 15, 21]])
+def test_a_field_of_single_precision_on_every_process_grid(points):
+    for parallel in layouts(len(points), MPI.COMM_WORLD.size):
+        check_passes_against_numpy(points, MPI.COMM_WORLD, parallel, tolerance=2e-6, precision="single")
 
 
 @pytest.mark.mpi

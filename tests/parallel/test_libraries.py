@@ -1,5 +1,6 @@
 """What libraries may do, or lack, although those at hand do not."""
 
+import ctypes
 from types import SimpleNamespace
 
 import numpy as np
@@ -36,10 +37,12 @@ def test_the_field_does_not_depend_on_the_order_in_which_startall_starts(monkeyp
 def test_a_static_fftw_runs_without_timed_plans(monkeypatch):
     problem = every_term(2, 2)
     expected = problem.run("tsfp", 0.02, 0.04).psi
+    whole = ctypes.PyDLL(fftw.fftw.get_fftw_lib("D").__file__)
     static = SimpleNamespace(
-        **{f"fftw_{name}": getattr(fftw._library(), f"fftw_{name}") for name in STATIC_FFTW}
+        free=whole.free, **{f"fftw_{name}": whole[f"fftw_{name}"] for name in STATIC_FFTW}
     )
-    monkeypatch.setattr(fftw, "_library", lambda: static)
+    monkeypatch.setattr(fftw, "ctypes", SimpleNamespace(**vars(ctypes) | {"PyDLL": lambda path: static}))
+    monkeypatch.setattr(fftw, "_library", fftw._library.__wrapped__)
 
     np.testing.assert_array_equal(problem.run("tsfp", 0.02, 0.04).psi, expected)
     with pytest.raises(InputError, match="--enable-shared"):

@@ -17,11 +17,12 @@ from .initial_state import Start
 from .modes import Dispersion, HighModes
 from .periodicity import periodic_on_purpose
 from .remedies import in_words, joint_remedy
+from .round_off import RoundOff
 from .sampling import GOLDEN, FieldSample
 from .steps import StepError
 
 # Those that name a cause come before those that see only its effect.
-GUARDS = (Start, Drives, StepError, Seams, Leaks, Aliasing, Dispersion, HighModes, Wrapping)
+GUARDS = (Start, Drives, StepError, Seams, Leaks, Aliasing, Dispersion, HighModes, Wrapping, RoundOff)
 # Samples in a run: enough unless a guard is impatient, and how many it may then have beyond the cost limit.
 _ENOUGH_SAMPLES, _URGENT_SAMPLES = 48, 32
 

@@ -12,7 +12,7 @@ Call = Callable[[], object]
 
 
 class Engine(ABC):
-    """Unnormalised FFTs along one axis of strided complex arrays.
+    """Unnormalised FFTs along one axis of strided complex arrays, of double or of single precision.
 
     plans: what `saved_plans` gave, or None to plan afresh, which may overwrite the arrays.
     """
@@ -56,6 +56,12 @@ class Engine(ABC):
 def pointer(array: np.ndarray) -> ctypes.c_void_p:
     """It keeps the array alive."""
     return array.ctypes.data_as(ctypes.c_void_p)
+
+
+def counts_and_steps(source: np.ndarray, target: np.ndarray) -> list[tuple[int, int, int]]:
+    """Each axis's length, and its strides in both arrays, counted in complex numbers."""
+    axes, size = zip(source.shape, source.strides, target.strides, strict=True), source.itemsize
+    return [(count, step_in // size, step_out // size) for count, step_in, step_out in axes]
 
 
 def in_turn(*calls: Call) -> Call:

@@ -4,13 +4,14 @@ import ctypes
 import functools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
 
 from ...errors import InputError
-from .base import Call, Engine, pointer
+from .base import Call, Engine, counts_and_steps, pointer
 
 # Most take a tenth of a second.
 _SECONDS_PER_PLAN = 3.0
@@ -18,50 +19,66 @@ _SECONDS_PER_PLAN = 3.0
 # looping over the lines within a stage of the FFT.
 _PATIENT = fftw.FFTW_PATIENT | sum(1 << bit for bit in (8, 9, 10, 14, 15, 19))
 _LINK_SHARED = "build FFTW with --enable-shared, and mpi4py-fft against that"
+# Its functions that are used here, with the types of their results.
+_ESSENTIAL = {"plan_guru_dft": ctypes.c_void_p, "execute_dft": None, "destroy_plan": None}
+_FOR_WISDOM = {
+    "export_wisdom_to_string": ctypes.c_void_p,
+    "import_wisdom_from_string": ctypes.c_int,
+    "forget_wisdom": None,
+    "set_timelimit": None,
+}
 
 
 @functools.cache
-def _library() -> Any:
-    library = ctypes.PyDLL(fftw.get_fftw_lib("D").__file__)
-    if not all(hasattr(library, f"fftw_{name}") for name in ("plan_guru_dft", "execute_dft", "destroy_plan")):
+def _library(is_single: bool = False) -> SimpleNamespace:
+    """FFTW is one library for each precision. The result has its functions without their prefix."""
+    if (module := fftw.get_fftw_lib("F" if is_single else "D")) is None:
+        raise InputError(
+            'grid.precision = "single" needs FFTW in single precision, which this mpi4py-fft was built '
+            "without. Install libfftw3f, and then mpi4py-fft anew."
+        )
+    loaded, prefix, found = ctypes.PyDLL(module.__file__), "fftwf" if is_single else "fftw", {}
+    # Of a statically linked FFTW, mpi4py-fft holds only what it calls itself.
+    for name, kind in (_ESSENTIAL | _FOR_WISDOM | {"version": None}).items():
+        if function := getattr(loaded, f"{prefix}_{name}", None):
+            found[name], function.restype = function, kind
+    if not found.keys() >= _ESSENTIAL.keys():
         raise InputError(f"mpi4py-fft does not expose FFTW's functions. To mend that, {_LINK_SHARED}.")
-    library.fftw_plan_guru_dft.restype = _Plan
-    library.fftw_execute_dft.restype = None
-    return library
+    return SimpleNamespace(**found, free=loaded.free, has_wisdom=found.keys() >= _FOR_WISDOM.keys())
 
 
 def has_wisdom() -> bool:
-    """Of a statically linked FFTW, mpi4py-fft holds only the functions that it calls itself."""
-    names = ("fftw_export_wisdom_to_string", "fftw_import_wisdom_from_string", "fftw_forget_wisdom")
-    return all(hasattr(_library(), name) for name in names)
+    return bool(_library().has_wisdom)
 
 
 class _Plan(ctypes.c_void_p):
-    def __del__(self, library: Any = _library) -> None:
+    def __init__(self, library: SimpleNamespace, address: int | None) -> None:
+        super().__init__(address)
+        self._library = library
+
+    def __del__(self) -> None:
         if self.value:
-            library().fftw_destroy_plan(self)
+            self._library.destroy_plan(self)
 
 
-def _wisdom() -> str:
-    export = _library().fftw_export_wisdom_to_string
-    export.restype = ctypes.c_void_p
-    text = ctypes.c_void_p(export())
+def _wisdom(library: SimpleNamespace) -> str:
+    text = ctypes.c_void_p(library.export_wisdom_to_string())
     try:
         return ctypes.string_at(text).decode()
     finally:
-        _library().free(text)
+        library.free(text)
 
 
 @contextmanager
-def _knowing_only(wisdom: Sequence[str]) -> Iterator[None]:
+def _knowing_only(library: SimpleNamespace, wisdom: Sequence[str]) -> Iterator[None]:
     """FFTW's wisdom is global and sways even estimated plans, so that of others is put aside."""
 
     def replace(texts: Sequence[str]) -> None:
-        _library().fftw_forget_wisdom()
+        library.forget_wisdom()
         for text in texts:
-            _library().fftw_import_wisdom_from_string(text.encode())
+            library.import_wisdom_from_string(text.encode())
 
-    theirs = _wisdom()
+    theirs = _wisdom(library)
     replace(wisdom)
     try:
         yield
@@ -79,24 +96,22 @@ class Fftw(Engine):
 
     @classmethod
     def version(cls) -> str:
-        if not hasattr(_library(), "fftw_version"):
-            return "fftw, linked statically"
-        return ctypes.string_at(_library().fftw_version).decode()
+        text = getattr(_library(), "version", None)
+        return ctypes.string_at(text).decode() if text else "fftw, linked statically"
 
     def transform(self, source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Call:
-        ends = pointer(source), pointer(target)
-        key = source.shape, source.strides, target.strides, axis, sign, ends[0].value == ends[1].value
+        ends, library = (pointer(source), pointer(target)), _library(source.dtype == np.complex64)
+        axes = counts_and_steps(source, target)
+        key = tuple(axes), source.dtype, axis, sign, ends[0].value == ends[1].value
         if key not in self._plans:
-            steps = zip(source.shape, source.strides, target.strides, strict=True)
-            axes = [(count, step_in // 16, step_out // 16) for count, step_in, step_out in steps]
             along, others = np.array(axes.pop(axis), np.intc), np.array(axes, np.intc)
             problem = 1, pointer(along), len(axes), pointer(others), *ends, sign
-            self._plans[key] = self._plan(problem, is_across=axis != source.ndim - 1)
-        return functools.partial(_library().fftw_execute_dft, self._plans[key], *ends)
+            self._plans[key] = _Plan(library, self._plan(library, problem, axis != source.ndim - 1))
+        return functools.partial(library.execute_dft, self._plans[key], *ends)
 
-    def _plan(self, problem: tuple, is_across: bool) -> _Plan:
-        with _knowing_only([]) if has_wisdom() else nullcontext():
-            return _library().fftw_plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
+    def _plan(self, library: SimpleNamespace, problem: tuple, is_across: bool) -> Any:
+        with _knowing_only(library, []) if library.has_wisdom else nullcontext():
+            return library.plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
 
 
 class TimedFftw(Fftw):
@@ -121,20 +136,19 @@ class TimedFftw(Fftw):
         engine._effort_across = _PATIENT
         return engine
 
-    def _plan(self, problem: tuple, is_across: bool) -> _Plan:
-        library = _library()
-        with _knowing_only(self._wisdom):
+    def _plan(self, library: SimpleNamespace, problem: tuple, is_across: bool) -> Any:
+        with _knowing_only(library, self._wisdom):
             # The limit is part of the wisdom's key.
-            library.fftw_set_timelimit(ctypes.c_double(_SECONDS_PER_PLAN))
+            library.set_timelimit(ctypes.c_double(_SECONDS_PER_PLAN))
             effort = self._effort_across if is_across else fftw.FFTW_MEASURE
             flags = effort | (0 if self._may_time else fftw.FFTW_WISDOM_ONLY)
-            plan = library.fftw_plan_guru_dft(*problem, flags)
-            if not plan.value:
+            plan = library.plan_guru_dft(*problem, flags)
+            if not plan:
                 # Wisdom of a search that ran out of time is found only as an estimate.
-                plan = library.fftw_plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
-            library.fftw_set_timelimit(ctypes.c_double(-1))
+                plan = library.plan_guru_dft(*problem, fftw.FFTW_ESTIMATE)
+            library.set_timelimit(ctypes.c_double(-1))
             if self._may_time:
-                self._wisdom = [_wisdom()]
+                self._wisdom = [_wisdom(library)]
         return plan
 
     def saved_plans(self) -> str:

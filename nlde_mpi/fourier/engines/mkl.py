@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import RunError
-from .base import FORWARD, Call, Engine, in_turn, pointer
+from .base import FORWARD, Call, Engine, counts_and_steps, in_turn, pointer
 
 # From mkl_dfti.h.
 COMPLEX, _IN_PLACE, _NOT_IN_PLACE = 32, 43, 44
@@ -38,7 +38,9 @@ class Descriptor(ctypes.c_void_p):
         library().DftiFreeDescriptor(byref(self))
 
 
-def _descriptor(line: tuple[int, ...], batch: tuple[int, ...], is_in_place: bool) -> Descriptor:
+def _descriptor(
+    line: tuple[int, ...], batch: tuple[int, ...], is_in_place: bool, is_single: bool
+) -> Descriptor:
     """line and batch: the count, and the steps in the source and in the target."""
     mkl, handle, long = library(), Descriptor(), ctypes.c_long
     settings = {
@@ -48,7 +50,8 @@ def _descriptor(line: tuple[int, ...], batch: tuple[int, ...], is_in_place: bool
         OUTPUT_STRIDES: (long * 2)(0, line[2]),
         **dict(zip((_COUNT, _INPUT_DISTANCE, _OUTPUT_DISTANCE), map(long, batch), strict=True)),
     }
-    status = mkl.DftiCreateDescriptor_d_1d(ctypes.byref(handle), COMPLEX, long(line[0]))
+    create = mkl.DftiCreateDescriptor_s_1d if is_single else mkl.DftiCreateDescriptor_d_1d
+    status = create(ctypes.byref(handle), COMPLEX, long(line[0]))
     for setting in settings.items():
         status = status or mkl.DftiSetValue(handle, *setting)
     if status := status or mkl.DftiCommitDescriptor(handle):
@@ -72,8 +75,7 @@ class Mkl(Engine):
         return "MKL " + "".join(re.findall(r"Version (\S+?)(?:-Product)?\s", text.value.decode()))
 
     def transform(self, source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Call:
-        steps = zip(source.shape, source.strides, target.strides, strict=True)
-        axes = [(count, step_in // 16, step_out // 16) for count, step_in, step_out in steps]
+        axes = counts_and_steps(source, target)
         line = axes.pop(axis)
         # MKL repeats along one axis only: the last ones, as far as they merge. The others are looped over.
         batch = axes.pop()
@@ -83,7 +85,7 @@ class Mkl(Engine):
             outer = axes.pop()
             batch = outer if batch[0] == 1 else (outer[0] * batch[0], *batch[1:])
         is_in_place = source.ctypes.data == target.ctypes.data
-        handle = self._descriptor(line, batch, is_in_place)
+        handle = self._descriptor(line, batch, is_in_place, source.dtype == np.complex64)
         compute = library().DftiComputeForward if sign == FORWARD else library().DftiComputeBackward
         ends = [np.moveaxis(array, axis, -1) for array in (source, target)]
         places = np.ndindex(*(count for count, *_ in axes))

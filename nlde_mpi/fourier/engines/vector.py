@@ -87,7 +87,8 @@ class Vector(Engine):
                     [np.split(part, first.shape[other], other) for part in end] for end in (sources, targets)
                 )
                 ends = zip(*(zip(*end, strict=True) for end in pieces), strict=True)
-                return in_turn(*filter(None, (self.transform_parts(*each, axis, sign) for each in ends)))
+                calls = (self.transform_parts(source, target, axis, sign) for source, target in ends)
+                return in_turn(*filter(None, calls))
         return self._call(design, sources, targets, axis, sign)
 
     def _call(
