@@ -111,7 +111,7 @@ def test_what_needs_double_precision_refuses_single():
     with pytest.raises(nlde.InputError, match="for the splitting methods"):
         nlde.StationaryProblem(simulation.equation, simulation.grid, simulation.initial, nlde.Stationary(0.8))
     with pytest.raises(nlde.InputError, match="not for coupled fields"):
-        replace(simulation, equation=nlde.Equation(1, fields={"phi": nlde.Field("rho", -1)}))
+        replace(simulation, fields={"phi": nlde.Field("rho", -1)})
     for size in ("1e-42", "1e25"):
         with pytest.raises(nlde.InputError, match=r"out of the range of grid\.precision"):
             replace(simulation, initial=[f"{size} * exp(-x^2)", 0]).run(quiet=True)
