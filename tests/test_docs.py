@@ -80,6 +80,12 @@ def test_the_stationary_snippets_run(tmp_path, capsys):
     assert "[2. 3. 4.]" in capsys.readouterr().out
 
 
+def test_the_case_with_a_field_runs_without_a_warning(tmp_path):
+    (tmp_path / "case.toml").write_text(snippets("fields.md", "toml")[0])
+    result = nlde.load_case(tmp_path / "case.toml").run(quiet=True)
+    assert not result.warnings and result.diagnostics["energy_sigma"][-1] < 0
+
+
 def test_the_case_reference_lists_exactly_the_keys_and_their_defaults():
     sections = dict(re.findall(r"## \[(\w+)\]\n(.*?)(?=\n## )", page("case-file.md"), re.DOTALL))
     rows = {name: dict(re.findall(r"(?m)^\| `(\w+)` \|(.*?)\|", text)) for name, text in sections.items()}

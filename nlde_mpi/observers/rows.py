@@ -1,5 +1,6 @@
 """The rows of diagnostics."""
 
+from ..driver.algorithm import Algorithm
 from ..driver.observer import Observer
 
 
@@ -8,8 +9,10 @@ class Rows(Observer):
 
     sees_start = False
 
-    def begin(self) -> None:
-        if self.algorithm.step == 0 and not len(self.session.series):
+    def __init__(self, algorithm: Algorithm) -> None:
+        super().__init__(algorithm)
+        # Not in `begin`, where the guards would have changed the field's last bits before it.
+        if algorithm.step == 0 and not len(self.session.series):
             with self.session.timing(self.activity):
                 self.observe()
 
