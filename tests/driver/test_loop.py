@@ -174,3 +174,10 @@ def test_the_size_of_batches_changes_no_bit(monkeypatch, batch_seconds):
     expected = simulation.run(quiet=True).psi
     monkeypatch.setattr("nlde_mpi.driver.stopping._BATCH_SECONDS", batch_seconds)
     np.testing.assert_array_equal(simulation.run(quiet=True).psi, expected)
+
+
+def test_the_guards_change_no_bit_of_a_state_that_was_made_in_fourier_space():
+    grid, time = nlde.Grid([(-9, 10), (-8, 8)], [30, 27]), nlde.Time("tsfp", 0.01, 0.02)
+    watched = nlde.Simulation(nlde.Equation(0.7), grid, nlde.WavePacket(width=1.6, momentum=[0.3, 0.2]), time)
+    unwatched = watched.varied({"output.guards": False})
+    assert np.array_equal(watched.run(quiet=True).psi, unwatched.run(quiet=True).psi)
