@@ -128,12 +128,12 @@ def _tabulate(arguments: Namespace) -> int:
         raise InputError(f"{directory} is not a folder.")
     require_kind(directory, "sweep")
     points = Points(arguments.case, _varied(arguments), arguments.set, arguments.stationary)
-    folder = SweepFolder(directory, points, NamedFiles(points.paths()).digests, by_place=True)
-    ends = [points.end(index) for index in range(len(points.values)) if not signals.received()]
-    folder.rows(ends)
+    ends = [0.0 if signals.received() else points.end(index) for index in range(len(points.values))]
+    folder = SweepFolder(directory, points, ends, NamedFiles(points.paths()).digests, by_place=True)
+    folder.rows()
     if signals.received():
         return STOPPED_EARLY
-    folder.begin(ends)
+    folder.begin()
     # Twice, since a task that ends meanwhile may have its newer table replaced by the first.
     for _ in range(2):
         (found := open_sweep(directory)).write_table()

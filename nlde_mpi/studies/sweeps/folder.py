@@ -30,6 +30,7 @@ _FREE = {"time.end", "output.checkpoint_every", "output.keep_checkpoints"}
 class SweepFolder:
     """The plan of a sweep in a folder, as rank 0 keeps it. Nothing is changed before `begin`.
 
+    ends: each point's time.end, or 0.
     files: the digests of the files that the case names.
     by_place: whether runs are a job array's, which names their folders by their place in the list.
     """
@@ -38,12 +39,13 @@ class SweepFolder:
         self,
         directory: Path,
         points: Points,
+        ends: list[float],
         files: dict[str, str],
         *,
         overwrite: bool = False,
         by_place: bool = False,
     ) -> None:
-        self.directory, self._points, self._overwrite = directory, points, overwrite
+        self.directory, self._points, self._ends, self._overwrite = directory, points, ends, overwrite
         earlier = read_plan(directory) if is_sweep(directory) and not overwrite else {}
         if earlier:
             self._require_same(earlier, files)
@@ -76,15 +78,15 @@ class SweepFolder:
                 "time.end may change."
             )
 
-    def rows(self, ends: list[float]) -> list[list[Row]]:
+    def rows(self) -> list[list[Row]]:
         """Each point's rows so far, once its run is known to be what it is labelled as. A signal ends it."""
         rows = []
         for index, (run, values) in enumerate(zip(self.runs, self._points.values, strict=True)):
             if self._overwrite or signals.received() or not run.is_dir():
                 rows.append([Row(values, run, "waiting", "", {})])
             else:
-                self._require_own(run, index, ends[index])
-                rows.append(rows_of(run, values, ends[index]))
+                self._require_own(run, index, self._ends[index])
+                rows.append(rows_of(run, values, self._ends[index]))
         return rows
 
     def _require_own(self, run: Path, index: int, end: float) -> None:
@@ -99,7 +101,8 @@ class SweepFolder:
         if end and header.time > end * (1 + 1e-12):
             raise _refusal(f"{run} has reached t = {header.time:g}, so time.end cannot become {end:g}.")
 
-    def begin(self, ends: list[float]) -> None:
+    def begin(self) -> list[Path]:
+        """Write the plan, and give each point's folder."""
         if self._overwrite:
             self._set_aside()
         points, names = self._points, [run.name for run in self.runs]
@@ -108,11 +111,12 @@ class SweepFolder:
             "varied": points.varied,
             "points": names,
             "known": self._known,
-            "ends": ends,
+            "ends": self._ends,
         }
         with replacing(self.directory / SWEEP_PLAN) as draft:
             plan |= {"kind": points.kind, "files": self._files}
             draft.write_text(json.dumps(plan, default=str), encoding="utf-8")
+        return self.runs
 
     def _set_aside(self) -> None:
         """If one sweep waits there already, that is the last whole one, and stays."""

@@ -4,12 +4,14 @@ import contextlib
 import os
 import time
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from mpi4py import MPI
 
 from ...case.overrides import Overrides
+from ...driver.algorithm import Algorithm
 from ...driver.interruption import SignalInterrupt
 from ...driver.observer import Observer
 from ...driver.reporter import duration
@@ -57,7 +59,7 @@ def sweep(
     Called again, it goes on where it stopped. A signal ends it with KeyboardInterrupt, after checkpoints.
     """
     comm = collective.world() if comm is None else comm
-    with collective.abort_if_alone(comm), signals.catching(), contextlib.ExitStack() as held:
+    with collective.abort_if_alone(comm), signals.catching():
         deadline = time.monotonic() + collective.on_root(comm, lambda: seconds_from(max_walltime))
         case = whole_on_each_rank(case, comm)
         with collective.together(comm):
@@ -66,7 +68,7 @@ def sweep(
         points.case = comm.bcast(points.case)
         with relaying_signals(comm):
             running = _Running(points, Path(directory), comm, deadline, speaks=not quiet)
-            found = running.complete(held, ranks_per_run, overwrite=overwrite)
+            found = running.complete(ranks_per_run, overwrite=overwrite)
         if found is None or signals.received():
             raise SweepInterrupt(
                 f"A signal stopped the sweep in {directory}. The same call goes on with it.", found
@@ -86,58 +88,74 @@ class _FileChangedError(InputError):
     """This ends the sweep, where another error would only fail a run."""
 
 
+class _FileWatch(Observer):
+    """Looks at the named files once a run has read them, and before it writes anything."""
+
+    def __init__(self, algorithm: Algorithm, files: NamedFiles) -> None:
+        super().__init__(algorithm)
+        self._files = files
+
+    def begin(self) -> None:
+        if change := collective.on_root(self.session.comm, self._files.change):
+            raise collective.raised_everywhere(_changed(change))
+
+    def observe(self) -> None: ...
+
+
 class _Running:
+    """A sweep in progress. Only rank 0 has its folder and its rows."""
+
     def __init__(
         self, points: Points, directory: Path, comm: MPI.Intracomm, deadline: float, *, speaks: bool
     ) -> None:
         self._points, self._directory, self._comm, self._deadline = points, directory, comm, deadline
         self._say = log if speaks else lambda text: None
 
-    def complete(
-        self, held: contextlib.ExitStack, ranks_per_run: int | None, *, overwrite: bool
-    ) -> Sweep | None:
-        comm, points, is_root = self._comm, self._points, self._comm.rank == 0
+    def complete(self, ranks_per_run: int | None, *, overwrite: bool) -> Sweep | None:
+        """None if a signal came before anything was changed."""
+        comm, points = self._comm, self._points
         collective.on_root(comm, lambda: require_kind(self._directory, "sweep"))
         self._files = comm.bcast(on_first_rank_alone(comm, lambda: NamedFiles(points.paths())))
         sizes, self._ends = self._survey()
         if self._has_signal():
             return None
         with collective.together(comm):
-            group = sharing.ranks_for_each(
-                points.problem(sizes.index(max(sizes))), len(sizes), comm.size, ranks_per_run
-            )
+            largest = points.problem(sizes.index(max(sizes)))
+            group = sharing.ranks_for_each(largest, len(sizes), comm.size, ranks_per_run)
+        with contextlib.ExitStack() as held:
+            on_first_rank_alone(comm, lambda: self._open_folder(held, overwrite=overwrite))
+            if self._has_signal():
+                return None
+            if comm.size > 1 or (self._directory / TABLE).exists():
+                signals.leave_unanswered_if(None)  # There may be a run to save, or a table to renew.
+            self._runs = collective.on_root(comm, lambda: self._folder.begin())
+            shares = sharing.shares(sizes, min(comm.size // group, len(sizes)))
+            if comm.rank == 0:
+                self._say(
+                    f"{len(sizes)} runs, {len(shares)} at a time, on {group} rank{'s' * (group > 1)} each."
+                )
+                held.enter_context(timing_compiles(Stopwatch(), self._say))
+            news = comm.gather(self._solve_shares(shares, group)) or []
+            return collective.on_root(comm, lambda: self._tabulate(news))
 
-        def prepare() -> tuple[SweepFolder, list[list[Row]]]:
-            held.enter_context(contextlib.closing(Folder(self._directory)))
-            folder = SweepFolder(self._directory, points, self._files.digests, overwrite=overwrite)
-            return folder, folder.rows(self._ends)
+    def _open_folder(self, held: contextlib.ExitStack, *, overwrite: bool) -> None:
+        held.enter_context(contextlib.closing(Folder(self._directory)))
+        self._folder = SweepFolder(
+            self._directory, self._points, self._ends, self._files.digests, overwrite=overwrite
+        )
+        self._rows = dict(enumerate(self._folder.rows()))
 
-        # Only rank 0 has and needs these.
-        folder, rows = cast(Any, on_first_rank_alone(comm, prepare) or (None, []))
-        if self._has_signal():
-            return None
-        if comm.size > 1 or self._directory.joinpath(TABLE).exists():
-            signals.leave_unanswered_if(None)  # There may be a run to save, or a table to bring up to date.
-        self._runs = collective.on_root(comm, lambda: (folder.begin(self._ends), folder.runs)[1])
-        shares = sharing.shares(sizes, min(comm.size // group, len(sizes)))
-        if is_root:
-            self._say(f"{len(sizes)} runs, {len(shares)} at a time, on {group} rank{'s' * (group > 1)} each.")
-            held.enter_context(timing_compiles(Stopwatch(), self._say))
-        news = comm.gather(self._solve_shares(shares, group)) or []
-
-        def tabulate() -> Sweep:
-            latest = dict(enumerate(rows)) | {index: own for part in news for index, own in part.items()}
-            found = Sweep(
-                self._directory, points.varied, tuple(row for own in latest.values() for row in own)
-            )
-            found.write_table()
-            if found.finished and found.diagnostic_names:
-                folder.drop_replaced()
-            if not found.finished and (change := self._files.change()):
-                raise _changed(change)
-            return found
-
-        return collective.on_root(comm, tabulate)
+    def _tabulate(self, news: list[dict[int, list[Row]]]) -> Sweep:
+        for part in news:
+            self._rows |= part
+        rows = tuple(row for own in self._rows.values() for row in own)
+        found = Sweep(self._directory, self._points.varied, rows)
+        found.write_table()
+        if found.finished and found.diagnostic_names:
+            self._folder.drop_replaced()
+        if not found.finished and (change := self._files.change()):
+            raise _changed(change)
+        return found
 
     def _has_signal(self) -> bool:
         return bool(collective.largest(self._comm, signals.received()))
@@ -185,17 +203,7 @@ class _Running:
         return rows
 
     def _solve(self, index: int, comm: MPI.Intracomm) -> str:
-        folder, files = self._runs[index], self._files
-
-        class SameFiles(Observer):
-            """Looks once the run has read its files, and before it writes anything."""
-
-            def begin(self) -> None:
-                if change := comm.bcast(comm.rank == 0 and files.change()):
-                    raise collective.raised_everywhere(_changed(change))
-
-            def observe(self) -> None: ...
-
+        folder, watch = self._runs[index], partial(_FileWatch, files=self._files)
         try:
             with reading_together(comm):
                 problem = self._points.problem(index)
@@ -203,9 +211,7 @@ class _Running:
                 with contextlib.suppress(OSError):
                     (folder / FAILURE).unlink()
             options: Any = {"max_walltime": self._deadline - time.monotonic(), "share_diagnostics": False}
-            result = problem.solve(
-                folder, resume=True, comm=comm, quiet=True, observers=[SameFiles], **options
-            )
+            result = problem.solve(folder, resume=True, comm=comm, quiet=True, observers=[watch], **options)
         except (_FileChangedError, StoppedAtStart, StopRequested):
             return "stopped"
         except (InputError, RunError) as error:
