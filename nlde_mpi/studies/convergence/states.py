@@ -27,9 +27,14 @@ class StateVariants(Variants):
     """A state is compared with the better one that the equation's symmetries bring closest to it."""
 
     sources = ("grid", "box")
-    judged = ("frequency", "mass")
+    judged = ("frequency", "binding_energy", "mass")
 
     def __init__(self, case: Any, comm: MPI.Intracomm, limits: Limits, say: Callable) -> None:
+        if case.stationary.follow:
+            raise InputError(
+                "With stationary.follow, each grid puts its states at other places along the family, so they "
+                "cannot be compared. Leave out follow and towards, and ask for the states that matter most."
+            )
         super().__init__(case, Setting(0.0, case.grid), comm, limits, say)
         # A loose residual would pass for an error of the grid, and no grid would lower it.
         self._wanted = replace(
@@ -54,8 +59,8 @@ class StateVariants(Variants):
         with contextlib.suppress(InputError, RunError):
             while tied == self._levels < min(MOST_LEVELS, 2 * count + 4 * self.case.components):
                 self._levels = min(MOST_LEVELS, 2 * self._levels - count + 1)
-                frequencies = self._solve(self.problem(self.own)).diagnostics["frequency"]
-                distances = np.sort(np.abs(frequencies - self._wanted.frequencies[0]))
+                frequencies = self._solve(self.problem(self.own)).diagnostics[self._wanted.asked_by]
+                distances = np.sort(np.abs(frequencies - self._wanted.values[0]))
                 self._spread = max(_DEGENERATE * distances[-1], self._spread)
                 tied = int(np.sum(distances <= distances[count - 1] + self._spread))
         self._levels = tied
@@ -63,14 +68,14 @@ class StateVariants(Variants):
             self.say(f"The last level asked for is as near as others, so {tied} are studied.")
 
     def difference(self, solution: Solution, better: Solution) -> Difference:
-        count = len(solution.diagnostics["frequency"])
+        count = len(solution.diagnostics["mass"])
         ours = solution.psi.values.reshape(count, -1)
         theirs = np.array([self._moved(solution, better, state).ravel() for state in range(count)])
         real, imaginary = total(self.comm, [(here := ours @ theirs.conj().T).real, here.imag])
         overlaps, partners, is_alike = real + 1j * imaginary, np.arange(count), np.eye(count, dtype=bool)
         if self.case.equation.is_linear:
-            partners, levels = np.abs(overlaps).argmax(axis=1), better.diagnostics["frequency"]
-            shifts = np.abs(solution.diagnostics["frequency"] - levels[partners])
+            partners, levels = np.abs(overlaps).argmax(axis=1), better.diagnostics[self._wanted.asked_by]
+            shifts = np.abs(solution.diagnostics[self._wanted.asked_by] - levels[partners])
             is_alike = np.abs(levels - levels[partners, None]) <= (2 * shifts + self._spread)[:, None]
         # For a single state this is its phase, and within a degenerate level a mixture of its states.
         weights = is_alike * (overlaps + 1e-300)
@@ -79,7 +84,7 @@ class StateVariants(Variants):
         diagnostics = {
             name: own - better.diagnostics[name][partners] for name, own in solution.diagnostics.items()
         }
-        for name in diagnostics.keys() - {"frequency", "mass", "energy"}:
+        for name in diagnostics.keys() - {*self.judged, "energy"}:
             diagnostics[name][is_alike.sum(axis=1) > 1] = np.nan
         return Difference((ours - weights @ theirs).reshape(solution.psi.values.shape), diagnostics)
 

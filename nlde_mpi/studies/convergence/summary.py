@@ -16,7 +16,7 @@ from .settings import Setting
 _KEYS = {"step": "Shorten time.step", "grid": "Raise grid.points", "box": "Widen grid.box"}
 _ROUND_OFF = 1e-10
 # Of several states the screen shows these rows and the user's own, and the file all.
-_MAIN_ROWS = ("field", "frequency", "mass", "energy")
+_MAIN_ROWS = ("field", "frequency", "binding_energy", "mass", "energy")
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +88,7 @@ def _table(errors: Assessment) -> str:
 def _verdict(errors: Assessment, is_run: bool, has_absorber: bool) -> Iterator[str]:
     total, source = errors.total, errors.dominant
     if source is not None and total.size >= 0:
-        what = "The field's error" if is_run else "The largest error of a state, a frequency or a mass"
+        what = "The field's error" if is_run else "The largest error of a state, its level or its mass"
         is_unit = not is_run or not errors.norm or math.isclose(errors.norm, 1, rel_tol=1e-3)
         size = f"{total.size:.1e}" + ("" if is_unit else f", or {total.size / errors.norm:.1e} of its norm")
         if total.caveat:

@@ -5,6 +5,8 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...errors import InputError
 from ...results.on_disk import Run, open_run
 
@@ -53,14 +55,27 @@ def rows_of(folder: Path, values: dict[str, Any], end: float | None) -> list[Row
     return [done._replace(diagnostics={name: float(series[-1]) for name, series in run.diagnostics.items()})]
 
 
-def _states(run: Run, done: Row) -> list[Row]:
-    names = [
+def columns_of(run: Run, values: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Its diagnostics. A family may follow a key that is varied too, and whose column tells its start."""
+    if run.kind == "time":
+        return dict(run.diagnostics)
+    names = (
         name for name in dict.fromkeys([*STATE_COLUMNS, *run.diagnostics]) if name not in ("time", "step")
-    ]
+    )
+    columns = {
+        "followed_" * (name in values) + name: run.diagnostics[name][: len(run.marks)] for name in names
+    }
+    return {"state": np.arange(len(run.marks))} | columns
+
+
+def _states(run: Run, done: Row) -> list[Row]:
+    columns, events = columns_of(run, done.values), [*run.scalars.get("events", ()), *[""] * len(run.marks)]
     return [
         done._replace(
-            message=f"Marked: {mark}. " * bool(mark) + done.message,
-            diagnostics={"state": number} | {name: float(run.diagnostics[name][number]) for name in names},
+            message=" ".join(
+                filter(None, [event and f"Event: {event}.", mark and f"Marked: {mark}.", done.message])
+            ),
+            diagnostics={name: column[number].item() for name, column in columns.items()},
         )
-        for number, mark in enumerate(run.marks)
+        for number, (mark, event) in enumerate(zip(run.marks, events, strict=False))
     ]

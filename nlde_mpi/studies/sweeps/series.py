@@ -19,7 +19,7 @@ from ...storage.replacing import replacing
 from ...wording import option
 from ..tables import aligned, as_column, label_of, write_csv
 from . import pictures
-from .rows import Row
+from .rows import Row, columns_of
 
 SERIES, ENSEMBLE = "series.csv", "ensemble.csv"
 # Times that agree to this share of the last one are the same.
@@ -129,11 +129,7 @@ def series_of(rows: Sequence[Row], main: list[str]) -> TimeSeries:
     for row in whole:
         if signals.received():
             raise StoppedAtStart
-        columns = dict(open_run(row.folder, checkpoints=True).diagnostics)
-        if axis == "state":
-            columns = {"state": columns.pop("step").astype(int)} | columns
-            del columns["time"]
-        curves.append(Curve(row.values, columns))
+        curves.append(Curve(row.values, columns_of(open_run(row.folder, checkpoints=True), row.values)))
     counts = {
         "have failed or are unfinished, and are left out": len(last) - len(whole),
         "have warned": sum(row.status == "warned" for row in whole),
