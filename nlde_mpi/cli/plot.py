@@ -94,18 +94,20 @@ def main(arguments: Namespace) -> int:
 
     width, height = [*(arguments.size or []), None, None][:2]
     page = Page(width, height, within("--dpi", arguments.dpi, 20, 1200), not arguments.no_letters)
-    folder = arguments.output or arguments.directory / "plots"
+    source = arguments.directory
+    # A mode's file lies in DIR/modes.
+    folder = arguments.output or (source.absolute().parents[1] if source.is_file() else source) / "plots"
     with on_page(page):
         return report((_of_sweep if is_sweep(arguments.directory) else _of_run)(arguments, folder), folder)
 
 
 def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
     from ..plots import Choices, plot_run
+    from ..plots.stability import plot_mode_file, plot_stability
     from ..results.on_disk import open_run
 
     if arguments.series or arguments.average:
         raise InputError(f"--series and --average are for a sweep, and {arguments.directory} holds none.")
-    run = open_run(arguments.directory, checkpoints=arguments.checkpoints)
     choices = Choices(
         quantity=arguments.quantity or "density",
         time=arguments.time,
@@ -116,7 +118,12 @@ def _of_run(arguments: Namespace, folder: Path) -> Iterator[Path]:
         times=arguments.times,
         potential=not arguments.no_potential,
     )
-    return plot_run(run, folder, choices, arguments.format, arguments.animate)
+    if arguments.directory.is_file():
+        yield from plot_mode_file(arguments.directory, folder, choices, arguments.format)
+        return
+    run = open_run(arguments.directory, checkpoints=arguments.checkpoints)
+    yield from plot_run(run, folder, choices, arguments.format, arguments.animate)
+    yield from plot_stability(folder, run, choices, arguments.format)
 
 
 def _of_sweep(arguments: Namespace, folder: Path) -> Iterator[Path]:

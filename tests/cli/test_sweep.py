@@ -303,3 +303,18 @@ def test_a_signal_to_an_idle_rank_stops_the_sweep(tmp_path):
         threading.Timer(1, os.kill, (os.getpid(), signal.SIGUSR1)).start()
     with pytest.raises(KeyboardInterrupt):
         sweep(load_case(write_case(tmp_path, CASE)), {"time.end": [1e7]}, tmp_path / "sweep", max_walltime=60)
+
+
+def test_a_followed_family_is_swept_but_not_converged(tmp_path, capsys):
+    text = """\
+equation = { epsilon = 1, lambda1 = -1 }
+grid = { box = [[-31, 30]], points = [225] }
+initial.psi = ["exp(-x^2 / 8)", 0]
+stationary = { frequency = 0.8, follow = "equation.lambda1", towards = -1.5 }
+"""
+    case = write_case(tmp_path, text)
+    found = sweep(case, {"equation.lambda1": [-1, -1.2]}, tmp_path / "sweep", quiet=True)
+    assert set(found["equation.lambda1"]) == {-1, -1.2} and found["followed_equation.lambda1"].min() <= -1.5
+    assert found["mass"] == pytest.approx(-1.5 / found["followed_equation.lambda1"], rel=1e-6)
+    assert main(["converge", str(case), "-o", str(tmp_path)]) == 2
+    assert "Leave out follow" in capsys.readouterr().err

@@ -31,8 +31,9 @@ class Estimate:
     field: in the l2 norm, at the end or of the worst state; NaN if it was not measured.
     uncertainty: of that figure.
     diagnostics: the error of each one. With several states, "mass[2]" and "field[2]" are those of state 2.
+        "fields.phi" is that of a real field.
     caveat: why the figure cannot be trusted, or was not measured; empty if it can.
-    size: what a tolerance holds for: the largest error of the field, and of any state's frequency and mass.
+    size: what a tolerance holds for: the largest error of ψ, a moving field, or a state's level and mass.
     """
 
     field: float
@@ -166,6 +167,7 @@ class Measurement:
         most = max([2 * norm, *map(self.size, sources)])
         total = dataclasses.replace(total, field=min(total.field, most), size=min(total.size, most))
         values = _by_state({"field": np.sqrt(base.diagnostics["mass"])} | base.diagnostics)
+        values |= self._of_fields(base)
         return Assessment(self.setting, norm, values, sources, total, self._periodic, base.findings)
 
     def _of_source(self, source: str) -> Estimate:
@@ -191,7 +193,10 @@ class Measurement:
             return Estimate(math.nan, uncertainty, caveat=caveat)
         norms, size = self._variants.norms(error, self.setting), self._variants.size(error, self.setting)
         sizes = {name: abs(each) for name, each in _by_state({"field": norms} | error.diagnostics).items()}
-        return Estimate(float(norms.max()), uncertainty, sizes, caveat, size)
+        return Estimate(float(norms.max()), uncertainty, sizes | self._of_fields(error), caveat, size)
+
+    def _of_fields(self, of: Solution | Difference) -> dict[str, float]:
+        return {f"fields.{name}": size for name, size in self._variants.field_sizes(of, self.setting).items()}
 
 
 def _by_state(columns: dict[str, np.ndarray]) -> dict[str, float]:

@@ -24,9 +24,11 @@ def case_text(case: Any, refined: Any, comment: str) -> str:
             if new != old:
                 tables[table][key] = new
     if refined.grid != case.grid:
-        for table in ("equation", "output"):
+        for table in ("equation", "output", "maxwell"):
             for key, entries in tables.get(table, {}).items():
                 _pin(entries, getattr(getattr(refined, table), key))
+        for name, entries in tables.get("fields", {}).items():
+            _pin(entries, refined.fields[name])
         _pin(tables.get("initial"), refined.initial)
     # The writer gives each entry of a list a line.
     text = re.sub(r",?\n *\]", "]", re.sub(r"\[\n +", "[", tomli_w.dumps(tables)))

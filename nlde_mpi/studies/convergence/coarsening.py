@@ -33,10 +33,11 @@ class Coarsening:
             diagnostics={
                 name: own - error.diagnostics.get(name, 0) for name, own in base.diagnostics.items()
             },
+            fields={name: own - error.fields[name] for name, own in base.fields.items()},
         )
         self._uncertainty = found.total.uncertainty
         # Between its points the truth is known no better than the grid holds it.
-        self._between_points = 0.0 if variants.order("grid") else found.sources["grid"].field
+        self._between_points = 0.0 if variants.order("grid") else found.sources["grid"].size
         self.setting, self.findings = measurement.setting, base.findings
         self.error = found.total.size + found.total.uncertainty
 

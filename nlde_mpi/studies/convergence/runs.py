@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from mpi4py import MPI
 
 from ... import validation as check
 from ...grid import Grid
+from ...parallel.collective import total
 from ...physics.absorber import Absorber
 from ...problems import Simulation
 from ...steppers.base import Options
 from ...steppers.multirevolution import Mrc
+from . import real_fields
 from .settings import Setting
 from .solutions import Difference, Limits, Solution, on_grid_of, trial_pace
 from .variants import Variants
@@ -57,6 +60,9 @@ class RunVariants(Variants):
             widths = tuple(
                 round(width + gain / 4, 9) if width else 0 for width, gain in zip(widths, gains, strict=True)
             )
+        if any(coupling.speed for coupling in self.case.equation.couplings):
+            # By default each moving field has a strength of its own, which one number would replace.
+            return replace(self.case.absorber, width=widths)  # type: ignore[type-var]
         strengths = [own.rates_for(self.case.equation, original, axis)[0] for axis in range(grid.dimension)]
         return replace(own, width=widths, strength=float(max(strengths)) or None)
 
@@ -74,16 +80,33 @@ class RunVariants(Variants):
         # Under strong terms the default is about 1/√step.
         return Setting(step, setting.grid, math.ceil(max(wanted, default, 1 / math.sqrt(step))))
 
+    def field_sizes(self, of: Solution | Difference, setting: Setting) -> dict[str, float]:
+        if isinstance(of, Solution):
+            return real_fields.own_sizes(of, self.comm)
+        return real_fields.sizes(of.fields, self.case, setting.grid.cell_volume, self.comm)
+
+    def size(self, difference: Difference, setting: Setting) -> float:
+        """A moving field counts too. An instantaneous one follows from ψ, and shows in its error."""
+        sizes = self.field_sizes(difference, setting)
+        moving = (sizes[name] for name, each in real_fields.couplings_of(self.case) if each.speed)
+        return max([super().size(difference, setting), *moving])
+
     def difference(self, solution: Solution, better: Solution) -> Difference:
-        """Absorbing layers are left out."""
-        run = solution.problem
-        psi = solution.psi.values - on_grid_of(solution, better.psi, self.comm)
+        """Absorbing layers are left out, and so is a phase that a field takes from the size of the box."""
+        run, inside = solution.problem, np.ones(solution.psi.block.shape)
+        has_another_box = better.problem.grid.box != run.grid.box
         diagnostics = {name: value - better.diagnostics[name] for name, value in solution.diagnostics.items()}
         if run.absorber is not None:
             axes = zip(solution.psi.block.mesh(), run.grid.box, run.absorber.widths(run.grid), strict=True)
             for points, (low, high), width in axes:
-                psi *= (low + width <= points) & (points <= high - width)
-            if better.problem.grid.box != run.grid.box:
+                inside *= (low + width <= points) & (points <= high - width)
+            if has_another_box:
                 # They count what the layers have left, and those lie elsewhere.
                 diagnostics = {}
-        return Difference(psi, diagnostics)
+        own, other = solution.psi.values, inside * on_grid_of(solution, better.psi, self.comm)
+        if has_another_box and any(map(real_fields.is_a_gauge, run.equation.couplings)):
+            overlap = np.vdot(other, own)
+            real, imaginary = total(self.comm, [overlap.real, overlap.imag])
+            other *= np.exp(1j * math.atan2(imaginary, real))
+        fields = real_fields.differences(solution, better, inside, self.comm)
+        return Difference(inside * own - other, diagnostics, fields)

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +80,7 @@ class Solution(NamedTuple):
     diagnostics: for each name the value at the end, or one per state.
     mass: the scale of errors: the initial one, or the largest if there is a source or several states.
     pace: the seconds for each unit of `work`.
+    fields: this rank's block of each real field that a run's spinor makes.
     """
 
     problem: Any
@@ -89,6 +90,7 @@ class Solution(NamedTuple):
     findings: tuple[Finding, ...]
     round_trips: int
     pace: float
+    fields: dict[str, np.ndarray]
 
     def findings_on(self, topic: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.topic == topic]
@@ -96,18 +98,18 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Difference:
-    """Between two solutions: this rank's block of the field's, and those of the diagnostics."""
+    """Between two solutions: this rank's blocks of that of ψ and of the real fields, and the diagnostics'."""
 
     psi: np.ndarray
     diagnostics: dict[str, np.ndarray]
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
 
     def plus(self, other: "Difference", factor: float = 1.0) -> "Difference":
-        names = self.diagnostics | other.diagnostics
-        sums = {
-            name: np.add(self.diagnostics.get(name, 0), factor * other.diagnostics.get(name, 0))
-            for name in names
-        }
-        return Difference(self.psi + factor * other.psi, sums)
+        def added(ours: dict, theirs: dict) -> dict:
+            return {name: ours.get(name, 0) + factor * theirs.get(name, 0) for name in ours | theirs}
+
+        sums = added(self.diagnostics, other.diagnostics), added(self.fields, other.fields)
+        return Difference(self.psi + factor * other.psi, *sums)
 
 
 def solve(problem: Any, comm: MPI.Intracomm, limits: Limits | None = None) -> Solution:
@@ -137,7 +139,16 @@ def solve(problem: Any, comm: MPI.Intracomm, limits: Limits | None = None) -> So
     masses = result.diagnostics["mass"]
     mass = float(masses[0] if is_run and not problem.equation.source else masses.max())
     pace = float(largest(comm, seconds)) / work(problem)
-    return Solution(problem, Distributed(psi, block), diagnostics, mass, findings, result.round_trips, pace)
+    return Solution(
+        problem,
+        Distributed(psi, block),
+        diagnostics,
+        mass,
+        findings,
+        result.round_trips,
+        pace,
+        result.fields if is_run else {},
+    )
 
 
 def _silenced(simulation: Simulation) -> Simulation:
@@ -155,12 +166,12 @@ def trial_pace(simulation: Simulation, comm: MPI.Intracomm) -> float:
     return min(pace, solve(trial, comm).pace) if pace * work(trial) < 1 else pace
 
 
-def on_grid_of(solution: Solution, field: Distributed, comm: MPI.Intracomm) -> np.ndarray:
-    """`field`, interpolated spectrally to this rank's points of `solution`."""
+def on_grid_of(solution: Solution, array: Distributed, comm: MPI.Intracomm) -> np.ndarray:
+    """`array`, interpolated spectrally to this rank's points of `solution`."""
     grid = solution.problem.grid
-    if field.block.grid == grid:
-        return field.values
+    if array.block.grid == grid:
+        return array.values
     decomposition = Decomposition(grid, comm, solution.problem.parallel)
-    values = resample_distributed(field, decomposition).values
+    values = resample_distributed(array, decomposition).values
     decomposition.close()
     return values

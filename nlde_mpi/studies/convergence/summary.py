@@ -11,6 +11,7 @@ from ...diagnostics.column_names import asked_for
 from ...problems import Simulation
 from ..tables import aligned, write_csv
 from .assessment import Assessment
+from .real_fields import feels_the_box, is_a_gauge
 from .settings import Setting
 
 _KEYS = {"step": "Shorten time.step", "grid": "Raise grid.points", "box": "Widen grid.box"}
@@ -46,7 +47,7 @@ class Convergence:
         parts, is_run = [], isinstance(self.case, Simulation)
         if self.errors is not None:
             what = f"at t = {self.case.time.end:g} of {self.case.time.method}" if is_run else "of the states"
-            verdict = "\n".join(_verdict(self.errors, is_run, is_run and self.case.absorber is not None))
+            verdict = "\n".join([*_verdict(self.errors, self.case), *_remarks(self.errors, self.case)])
             parts += [f"Errors {what} with {self.errors.setting}", _table(self.errors), verdict]
         parts.append(self.obstacle if self.tolerance is None else "\n".join(self._outcome()))
         if self.tolerance is not None and is_run:
@@ -85,11 +86,14 @@ def _table(errors: Assessment) -> str:
     return aligned(lines)
 
 
-def _verdict(errors: Assessment, is_run: bool, has_absorber: bool) -> Iterator[str]:
-    total, source = errors.total, errors.dominant
+def _verdict(errors: Assessment, case: Any) -> Iterator[str]:
+    total, source, what = errors.total, errors.dominant, "The field's error"
+    if not isinstance(case, Simulation):
+        what = "The largest error of a state, its level or its mass"
+    elif any(coupling.speed for coupling in case.equation.couplings):
+        what = "The largest error of ψ or a moving field"
     if source is not None and total.size >= 0:
-        what = "The field's error" if is_run else "The largest error of a state, its level or its mass"
-        is_unit = not is_run or not errors.norm or math.isclose(errors.norm, 1, rel_tol=1e-3)
+        is_unit = "largest" in what or not errors.norm or math.isclose(errors.norm, 1, rel_tol=1e-3)
         size = f"{total.size:.1e}" + ("" if is_unit else f", or {total.size / errors.norm:.1e} of its norm")
         if total.caveat:
             yield f"{what} is not known. What was measured comes to {size}."
@@ -98,9 +102,18 @@ def _verdict(errors: Assessment, is_run: bool, has_absorber: bool) -> Iterator[s
         else:
             yield f"{what} is {size}. The {source} dominates. {_KEYS[source]} first."
     yield from (f"? {each.caveat}" for each in errors.sources.values() if each.caveat)
+
+
+def _remarks(errors: Assessment, case: Any) -> Iterator[str]:
+    for each in case.equation.couplings if len(errors.periodic) < case.grid.dimension else ():
+        if feels_the_box(each):
+            yield (
+                f"{each.name} is periodic and unscreened, so it feels the box from afar."
+                + " Its constant part, and the phase that this gives ψ, are left out." * is_a_gauge(each)
+            )
     if errors.periodic:
         yield f"The case is periodic along {', '.join(errors.periodic)}, so the box is no error there."
-    if has_absorber:
+    if getattr(case, "absorber", None):
         yield "The absorbing layers are left out, and so is the box's share in the diagnostics."
     yield from (f"The case warns: {text}" for text in errors.warnings)
 

@@ -14,7 +14,7 @@ from ...driver.reporter import duration
 from ...parallel.collective import total
 from ...physics.states import InitialState
 from ...problems import Simulation, Time
-from ..problems import work
+from ..problems import with_functions, work
 from .settings import Setting
 from .solutions import Difference, Limits, Solution, Stopped, solve
 
@@ -31,12 +31,9 @@ def pinned(problem: Any) -> Any:
             return replace(own, box=own.box or grid.box)
         return own.pinned(grid, components) if isinstance(own, InitialState) else own
 
-    regions = {name: each.pinned(grid) for name, each in output.regions.items()}
-    output = replace(
-        output, regions=regions, overlaps={name: state(x) for name, x in output.overlaps.items()}
-    )
-    equation = problem.equation.with_functions(lambda function: function.pinned(grid))
-    return replace(problem, equation=equation, initial=state(problem.initial), output=output)
+    output = replace(output, overlaps={name: state(each) for name, each in output.overlaps.items()})
+    problem = replace(problem, initial=state(problem.initial), output=output)
+    return with_functions(problem, lambda function: function.pinned(grid))
 
 
 class Variants(ABC):
@@ -121,6 +118,10 @@ class Variants(ABC):
         return np.sqrt(
             total(self.comm, [np.vdot(each, each).real for each in states]) * setting.grid.cell_volume
         )
+
+    def field_sizes(self, of: Solution | Difference, setting: Setting) -> dict[str, float]:
+        """Of the real fields that the spinor makes, by name."""
+        return {}
 
     def size(self, difference: Difference, setting: Setting) -> float:
         """The one figure that is held against a tolerance."""

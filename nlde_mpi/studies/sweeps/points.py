@@ -94,10 +94,12 @@ class Points:
 def _described(problem: Problem) -> dict[str, Any]:
     """A run's own description samples only the equation's callables and arrays."""
     tables = describe(problem)
-    for name in tables.keys() & {"initial", "output"}:
+    for name in tables.keys() & {"initial", "output", "fields", "maxwell"}:
         functions = (each for each in parts_of(getattr(problem, name)) if isinstance(each, Function))
         if opaque := [each for each in functions if callable(each.source) or each.is_array]:
-            tables[name]["samples"] = [fingerprint(each, problem.grid, MPI.COMM_SELF) for each in opaque]
+            tables[name]["python samples"] = [
+                fingerprint(each, problem.grid, MPI.COMM_SELF) for each in opaque
+            ]
     # Another machine may round the samples otherwise.
     return json.loads(json.dumps(tables, default=str), parse_float=lambda text: float(f"{float(text):.12g}"))
 

@@ -53,7 +53,7 @@ class Sweep:
     def main_diagnostics(self) -> list[str]:
         """Those that the case asks for, or else the energy; of states, the frequency and mass too."""
         names = self.diagnostic_names
-        own = asked_for(name for name in names if name != "state")
+        own = asked_for(names) + ["growth_rate"] * ("growth_rate" in names)
         return ["frequency", "mass", "energy", *own] if "state" in names else own or ["energy"] * bool(names)
 
     def _cells(self, name: str, missing: Any) -> list[Any]:
@@ -118,7 +118,9 @@ class Sweep:
     def text(self) -> str:
         names = list(dict.fromkeys([*self.main_diagnostics[:4], "mass", "energy"]))
         if "state" in self.diagnostic_names:
-            names = list(dict.fromkeys(["state", *STATE_COLUMNS, *self.main_diagnostics[:6]]))
+            names = list(
+                dict.fromkeys(["state", *STATE_COLUMNS, "binding_energy", *self.main_diagnostics[:6]])
+            )
         lines = [[*self.varied, "status", *names]]
         for row in self.rows:
             numbers = [f"{row.diagnostics[name]:.7g}" if name in row.diagnostics else "-" for name in names]
