@@ -1,5 +1,6 @@
 """The names that users may give to columns of the diagnostics."""
 
+import itertools
 import re
 from collections.abc import Collection, Iterable
 
@@ -22,9 +23,19 @@ def is_built_in(name: str) -> bool:
     return bool(_BUILT_IN.fullmatch(name))
 
 
+def energy_parts(names: Iterable[str]) -> list[str]:
+    """The terms of `energy`, those of real fields included. In a row they follow it directly."""
+    following = itertools.dropwhile(lambda name: name != "energy", names)
+    return list(itertools.takewhile(lambda name: name.startswith("energy"), following))[1:]
+
+
 def asked_for(names: Iterable[str]) -> list[str]:
     """The user's own among these columns: regions, observables, populations and callbacks' values."""
-    return [name for name in names if not is_built_in(name) and not _PART_OF_OVERLAP.fullmatch(name)]
+    names = list(names)
+    parts = energy_parts(names)
+    return [
+        name for name in names if not (is_built_in(name) or name in parts or _PART_OF_OVERLAP.fullmatch(name))
+    ]
 
 
 def require_free_names(

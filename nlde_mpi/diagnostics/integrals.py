@@ -11,10 +11,10 @@ from ..operators.observables import summing
 from ..parallel.block import Window
 from ..parallel.collective import together, total
 from ..parallel.field import Field
-from ..physics.equation import Equation
 from ..physics.functions import real_function
 from ..physics.observables import Observable, on_modes, parted
 from ..physics.potentials import Samples
+from ..steppers.base import Stepper
 
 
 class Integrals:
@@ -23,10 +23,9 @@ class Integrals:
     A row is `begin`, then `read` for each tile, then `columns`. All but `read` are collective.
     """
 
-    def __init__(
-        self, observables: Mapping[str, Observable], field: Field, equation: Equation, time: float
-    ) -> None:
-        self._names, self._field = list(observables), field
+    def __init__(self, observables: Mapping[str, Observable], stepper: Stepper, time: float) -> None:
+        field, equation = stepper.field, stepper.equation
+        self._names, self._field, self._stepper = list(observables), field, stepper
         trees, self._parts = parted(observables.values())
         self._varying = [part for part in self._parts if isinstance(part, Formula)]
         is_over_modes = any(each.is_over_modes for each in observables.values())
@@ -51,7 +50,12 @@ class Integrals:
 
     def begin(self, time: float) -> None:
         arrays = iter(self._samples.at(time))
-        self._coefficients = tuple(part if isinstance(part, float) else next(arrays) for part in self._parts)
+        fields = self._stepper.fields if any(isinstance(part, str) for part in self._parts) else None
+        by_name = {name: values for _, name, values in fields.components()} if fields else {}
+        self._coefficients = tuple(
+            by_name[part] if isinstance(part, str) else part if isinstance(part, float) else next(arrays)
+            for part in self._parts
+        )
         self._sums = np.zeros(len(self._names))
 
     def read(self, tile: np.ndarray, window: Window, scale: float = 1.0) -> None:

@@ -34,7 +34,7 @@ class Measurement(Diagnostics):
                 name: each for name, each in output.observables.items() if each.is_over_modes == is_over_modes
             }
             if own:
-                readers.append(Integrals(own, field, problem.equation, time))
+                readers.append(Integrals(own, stepper, time))
         self._overlaps: Overlaps | None = None
         self._fingerprints: dict[str, float] = {}
         if output.overlaps:

@@ -10,6 +10,7 @@ from .. import validation as check
 from ..diagnostics.column_names import NAME, require_free_names
 from ..errors import InputError
 from ..grid import Grid
+from ..physics.equation import Equation
 from ..physics.functions import Function, real_function
 from ..physics.observables import Observable
 from ..storage.snapshot import Thinning
@@ -82,11 +83,14 @@ class Output:
         folders = [name for name, each in self.overlaps.items() if isinstance(each, StoredStates)]
         require_free_names(self.observables, self.regions, self.overlaps, folders)
 
-    def check(self, grid: Grid, components: int) -> None:
+    def check(self, grid: Grid, equation: Equation) -> None:
         for region in self.regions.values():
             region.check(grid)
-        for observable in self.observables.values():
-            observable.check(grid, components)
+        field_names = [name for each in equation.couplings for name in each.names(grid)]
+        for name, observable in self.observables.items():
+            observable.check(grid, equation.components, field_names)
+            if owner := names_of_fields(equation, grid).get(name):
+                raise InputError(f"{observable.name}: the name {name} is taken by [{owner}]. Choose another.")
 
     @property
     def functions(self) -> list[Function]:
@@ -103,6 +107,15 @@ class Output:
         return Thinning(
             self.snapshot_stride, self.snapshot_precision == "single", self.snapshot_content == "density"
         )
+
+
+def names_of_fields(equation: Equation, grid: Grid) -> dict[str, str]:
+    """Those that the real fields and their energies have in results, each with its table."""
+    return {
+        name: each.section
+        for each in equation.couplings
+        for name in (*each.names(grid), f"energy_{each.name}")
+    }
 
 
 def _axes(name: str, axes: Any) -> str:

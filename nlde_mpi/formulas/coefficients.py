@@ -11,18 +11,20 @@ from .operations import Call, branches
 # Beyond these, compiling would take minutes, and weak fields would underflow.
 MOST_OPERATIONS = 300
 HIGHEST_POWER = 100
+Coefficient = float | Formula | str
 
 
 class Parting:
     """Takes the parts without the field out of formulas. `densities` are the names that stand for the field.
 
-    coefficients: those parts, as floats and Formulas. The trees that are left call them c0, c1, ….
+    coefficients: those parts, as floats and Formulas, and the names of `given` arrays.
+        The trees that are left call them c0, c1, ….
     """
 
-    def __init__(self, densities: Collection[str], if_complex: str) -> None:
-        """if_complex: what to tell the user about a complex factor."""
-        self._densities, self._if_complex = densities, if_complex
-        self.coefficients: list[float | Formula] = []
+    def __init__(self, densities: Collection[str], if_complex: str, given: Collection[str] = ()) -> None:
+        """if_complex: the hint for a complex factor. given: names of arrays that change with the field."""
+        self._densities, self._if_complex, self._given = (*densities, *given), if_complex, given
+        self.coefficients: list[Coefficient] = []
 
     def tree(self, formula: Formula) -> Any:
         """Its leaves are the densities, the coefficients' names, and floats as exponents."""
@@ -38,8 +40,9 @@ class Parting:
 
     def _parted(self, formula: Formula, tree: Any, power: float) -> Any:
         """power: that to which the tree is raised further up."""
-        if not self._has_field(tree):
-            self.coefficients.append(self._coefficient(formula, tree))
+        is_given = isinstance(tree, str) and tree in self._given
+        if is_given or not self._has_field(tree):
+            self.coefficients.append(tree if is_given else self._coefficient(formula, tree))
             return f"c{len(self.coefficients) - 1}"
         if isinstance(tree, str):
             return tree

@@ -203,6 +203,9 @@ class Formula:
             return np.array(CONSTANTS[name])[()]
         if name in RESERVED and argument_counts(name):
             self.refuse(hints.missing_brackets(name))
+        return self._unknown(name)
+
+    def _unknown(self, name: str) -> str:
         self.refuse(hints.unknown_name(name, [*self._allowed, *CONSTANTS, *self._constants]))
 
     def _function(self, name: str, count: int) -> str:

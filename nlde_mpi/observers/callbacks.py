@@ -14,6 +14,7 @@ from .. import validation as check
 from ..diagnostics.column_names import NAME, is_built_in
 from ..driver.algorithm import Algorithm
 from ..driver.observer import Observer
+from ..driver.output import names_of_fields
 from ..errors import InputError
 from ..results.in_memory import Frame
 
@@ -81,9 +82,10 @@ class Caller(Observer):
 
     def _column(self, name: str) -> str:
         """A callback overwrites no other column, not even another callback's."""
-        output = self.session.problem.output
+        problem = self.session.problem
+        taken = (*problem.output.observables, *names_of_fields(problem.equation, problem.grid))
         column = re.sub(r"[^\w-]|^-|^$", "_", name[:60])
-        if is_built_in(column) or column in output.observables or column.startswith(_PREFIXES):
+        if is_built_in(column) or column in taken or column.startswith(_PREFIXES):
             column = f"callback_{column}"
         numbered = (f"{column}_{number}" for number in itertools.count(2))
         owner = id(self), name

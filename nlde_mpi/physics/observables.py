@@ -1,13 +1,15 @@
 """The integrals that users type in [output.observables]."""
 
+import ast
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..formulas.coefficients import Parting
-from ..formulas.formula import VARIABLES, Formula
+from ..formulas.coefficients import Coefficient, Parting
+from ..formulas.formula import CONSTANTS, VARIABLES, Formula
+from ..formulas.hints import unknown_name
 from ..grid import AXIS_NAMES, Grid
 from .dirac import BILINEARS
 from .energy_density import lacking_bilinear
@@ -16,6 +18,7 @@ from .functions import Function, real_function
 WAVENUMBERS = ("kx", "ky", "kz")
 # The field's names. The last two are the shares of rho at either sign of the free energy.
 DENSITIES = (*BILINEARS, "rho_positive", "rho_negative")
+_VARIABLES = (*VARIABLES, *WAVENUMBERS, *DENSITIES)
 _OF_MODES = {*WAVENUMBERS, "rho_positive", "rho_negative"}
 _IF_COMPLEX = "Give its real and imaginary parts a name each"
 # `check` looks at about so many of the modes.
@@ -23,17 +26,34 @@ _MODES_CHECKED = 2**18
 
 
 class Observable(Formula):
-    """A formula whose integral over the box, or sum over the modes, is measured."""
+    """A formula whose integral over the box, or sum over the modes, is measured.
+
+    fields: the names in it that can only be real fields. `check` learns whether the problem has them.
+    """
 
     def __init__(self, name: str, text: str, constants: Mapping[str, complex] | None = None) -> None:
-        super().__init__(name, text, constants, (*VARIABLES, *WAVENUMBERS, *DENSITIES))
-        of_space, of_modes = (sorted(self.variables & set(names)) for names in (AXIS_NAMES, _OF_MODES))
-        if of_space and of_modes:
-            self.refuse(
-                f"it mixes {of_space[0]}, which belongs to the points, with {of_modes[0]}, which belongs to "
-                "the modes. An observable is a sum over the one or the other"
-            )
+        self.fields: set[str] = set()
+        self._parameters: set[str] = set()
+        super().__init__(name, text, constants, _VARIABLES)
+        self._refuse_mixing(self.variables & set(AXIS_NAMES))
         parted([self])
+
+    def _name(self, node: ast.Name) -> Any:
+        self._parameters |= {node.id} & set(self._constants)
+        return super()._name(node)
+
+    def _unknown(self, name: str) -> str:
+        self._known = [*self._allowed, *CONSTANTS, *self._constants]
+        self.fields.add(name)
+        self.variables.add(name)
+        return name
+
+    def _refuse_mixing(self, of_points: set[str]) -> None:
+        if of_points and (of_modes := self.variables & _OF_MODES):
+            self.refuse(
+                f"it mixes {min(of_points)}, which belongs to the points, with {min(of_modes)}, which "
+                "belongs to the modes. An observable is a sum over the one or the other"
+            )
 
     def __repr__(self) -> str:
         return repr(self.text)
@@ -51,7 +71,12 @@ class Observable(Formula):
     def _varying(self) -> list[Formula]:
         return [part for part in parted([self])[1] if isinstance(part, Formula)]
 
-    def check(self, grid: Grid, components: int) -> None:
+    def check(self, grid: Grid, components: int | None, field_names: Collection[str]) -> None:
+        for name in sorted(self.fields - set(field_names)):
+            self.refuse(unknown_name(name, [*self._known, *field_names]))
+        for name in sorted(self._parameters & set(field_names)):
+            self.refuse(f"{name} is both a parameter and a field. Rename one of them")
+        self._refuse_mixing(self.fields)
         used = self.variables
         if fault := lacking_bilinear(used, components, grid.dimension):
             self.refuse(fault)
@@ -63,9 +88,9 @@ class Observable(Formula):
             on_modes(part, some, 0.0)
 
 
-def parted(observables: Iterable[Observable]) -> tuple[tuple[Any, ...], list[float | Formula]]:
+def parted(observables: Collection[Observable]) -> tuple[tuple[Any, ...], list[Coefficient]]:
     """Their trees, and the coefficients of them all."""
-    parting = Parting(DENSITIES, _IF_COMPLEX)
+    parting = Parting(DENSITIES, _IF_COMPLEX, {name for each in observables for name in each.fields})
     return tuple(parting.tree(each) for each in observables), parting.coefficients
 
 

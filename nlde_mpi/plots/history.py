@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics.column_names import asked_for
+from ..diagnostics.column_names import asked_for, energy_parts, is_built_in
 from ..diagnostics.drifts import drifts
 from ..storage.reader import StoredRun
 from .style import DASHES, page_width, picture
@@ -67,8 +67,13 @@ def plot_conservation(path: Path, run: StoredRun) -> None:
 
 def plot_observables(path: Path, run: StoredRun) -> None:
     """A panel for each group of diagnostics that does not vanish."""
+    of_fields = {
+        name: name.removeprefix("energy_") for name in energy_parts(run.diagnostics) if not is_built_in(name)
+    }
     panels = {
-        label: curves for label, patterns in OBSERVABLES if (curves := _curves(run.diagnostics, patterns))
+        label: curves
+        for label, patterns in OBSERVABLES
+        if (curves := _curves(run.diagnostics, patterns | of_fields if "energy" in patterns else patterns))
     }
     notes = {}
     if terms := _terms_beside_free(run.case["equation"]):

@@ -5,9 +5,10 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 from support import ROOT
 
+import nlde_mpi as nlde
 from nlde_mpi.cli import main
 
 
@@ -78,6 +79,16 @@ def test_the_atom_in_a_pulse_follows_schroedingers_equation(follow):
         peak = peaks[np.abs(peaks["frequency"] - 0.16 * order).argmin()]
         assert peak["frequency"] == pytest.approx(near[heights.argmax()], abs=2e-4)
         assert peak["weight"] == pytest.approx(heights.max(), rel=1e-3)
+
+
+def test_the_circling_packet_sends_out_a_cylindrical_wave_at_its_levels_beat():
+    result = nlde.load_case(ROOT / "examples/radiating_packet.toml", {"time.step": 0.4}).run(quiet=True)
+    near, far = (nlde.spectrum(result, name, start=30) for name in ("near", "far"))
+    beat = 3**0.5 - 1
+    assert [each.peaks["frequency"][0] for each in (near, far)] == pytest.approx([beat, beat], rel=5e-3)
+    falloff = abs(special.hankel1(1, 16 * beat) / special.hankel1(1, 8 * beat))
+    assert far.peaks["weight"][0] / near.peaks["weight"][0] == pytest.approx(falloff, rel=1e-2)
+    assert not far.warnings
 
 
 def test_the_manuals_oscillator_has_its_levels(follow, tmp_path, capsys):

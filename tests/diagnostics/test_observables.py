@@ -12,6 +12,7 @@ import nlde_mpi as nlde
 from nlde_mpi.cli import main
 from nlde_mpi.diagnostics.column_names import asked_for
 from nlde_mpi.physics.dirac import matrices
+from nlde_mpi.physics.observables import Observable
 
 EPSILON, REST_MASS = 0.7, -0.6
 GRIDS = {
@@ -240,3 +241,57 @@ def test_a_callbacks_sum_over_one_block_is_not_taken_for_the_whole():
     result = simulation.run(callbacks=[sums], quiet=True)
     assert result.diagnostics["whole"] * GRIDS[2].cell_volume == pytest.approx(result.diagnostics["mass"])
     assert ["part differs" in each for each in result.warnings] == [True] * (MPI.COMM_WORLD.size > 1)
+
+
+def with_fields(dimension, **output):
+    start = [lumpy(c) for c in range(2 if dimension < 3 else 4)]
+    fields = {"phi": nlde.Field("rho", -0.2), "c0": nlde.Field("s", 0.3, screening=1, speed=2)}
+    time, output = nlde.Time("tsfp", 0.01, 0.03), nlde.Output(guards=False, **output)
+    return nlde.Simulation(
+        nlde.Equation(EPSILON),
+        GRIDS[dimension],
+        start,
+        time,
+        output,
+        fields=fields,
+        maxwell=nlde.Maxwell(0.1),
+    )
+
+
+@pytest.mark.mpi
+def test_real_fields_are_variables_and_their_energies_are_built_in(tmp_path):
+    folder = MPI.COMM_WORLD.bcast(tmp_path)
+    observables = {"energy_a": "phi * rho * x + c0^2", "b": "maxwell_V * sin(maxwell_Ay) + maxwell_Ax * jx"}
+    simulation = with_fields(2, observables=observables, overlaps={"back": "initial"})
+    rows = simulation.run(folder, callbacks=[lambda frame: {"energy_phi": 1}], quiet=True).diagnostics
+    frame, grid = nlde.open_run(folder)[-1], GRIDS[2]
+    phi, c0, v, ax, ay = (
+        frame.fields[name][...] for name in ("phi", "c0", "maxwell_V", "maxwell_Ax", "maxwell_Ay")
+    )
+    sums = {
+        "energy_a": phi * frame.density[...] * frame.coordinates[0] + c0**2,
+        "b": v * np.sin(ay) + ax * frame.current[0] * EPSILON,
+        "overlap_back_imag": (sampled([lumpy(0), lumpy(1)], grid).conj() * frame.psi[...]).imag,
+    }
+    for name, values in sums.items():
+        assert rows[name][-1] == pytest.approx(values.sum() * grid.cell_volume, rel=1e-12)
+    assert asked_for(rows) == ["energy_a", "b", "population_back", "callback_energy_phi"]
+    assert nlde.distribution(folder)["mass_negative"].sum() == pytest.approx(
+        rows["mass_negative"][-1], rel=1e-12
+    )
+
+
+@pytest.mark.parametrize(
+    ("observables", "cause"),
+    [
+        ({"a": "phy * rho"}, "'phy' is unknown. Did you mean 'phi'"),
+        ({"a": "kx * maxwell_Az"}, "'maxwell_Az' is unknown"),
+        ({"a": "kx * phi"}, "mixes phi"),
+        ({"phi": "rho"}, r"taken by \[fields.phi\]"),
+        ({"energy_maxwell_A": "rho"}, r"taken by \[maxwell\]"),
+        ({"a": Observable("a", "phi * rho", {"phi": 2.0})}, "both a parameter and a field"),
+    ],
+)
+def test_names_of_fields_are_checked(observables, cause):
+    with pytest.raises(nlde.InputError, match=cause):
+        with_fields(2, observables=observables)

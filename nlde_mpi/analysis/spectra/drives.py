@@ -40,7 +40,7 @@ def _stored_formulas(case: dict[str, Any], column: str) -> Iterator[Formula]:
         for text in entry if isinstance(entry, list) else [entry]:
             try:
                 yield from [Formula(key, text, variables=_NAMES)] if isinstance(text, str) else ()
-            except InputError:  # With its parameters written in, it may be past the limit of length.
+            except InputError:  # It names a real field, or is too long with its parameters written in.
                 continue
 
 
