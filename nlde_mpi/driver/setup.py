@@ -49,7 +49,7 @@ class Setup:
         equation = placed(replace(self.equation, components=components), self.grid)
         object.__setattr__(self, "equation", coupled(equation, self.grid, self.fields, self.maxwell))
         self.equation.check(self.grid)
-        self.output.check(self.grid, components)
+        self.output.check(self.grid, self.equation)
         if self.grid.is_single and not self.can_be_single:
             what = "coupled fields" if self.equation.couplings else self.label
             raise InputError(

@@ -57,7 +57,19 @@ def _atom_in_pulse(figure: Any, run: Any) -> None:
     nlde.spectrum(run, "acceleration").plot(harmonics)
 
 
-_OWN_PICTURES = {"landau_levels": _landau_levels, "atom_in_pulse": _atom_in_pulse}
+def _radiating_packet(figure: Any, run: Any) -> None:
+    packet, waves, aerial = figure.subplots(1, 3, width_ratios=[1, 1, 0.8])
+    run.plot("density", packet, window={"x": (-5, 5), "y": (-5, 5)}, potential=False)
+    run.plot("maxwell_Ax", waves, whole_box=True, potential=False)
+    run.plot("far", aerial)
+    aerial.set_ylabel("signal of an aerial at $x = 16$")
+
+
+_OWN_PICTURES = {
+    "radiating_packet": _radiating_packet,
+    "landau_levels": _landau_levels,
+    "atom_in_pulse": _atom_in_pulse,
+}
 
 
 def _draw_study(case: Path, folder: Path, path: Path) -> None:
