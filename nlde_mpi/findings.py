@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
+# Round-off, and errors that no guard watches, can be this large.
+_UNSEEN = 1e-10
+
 
 class Topic(str, Enum):
     """Where the fault lies."""
@@ -40,6 +43,11 @@ class Source(NamedTuple):
         where = self.axis if topic in (Topic.STEP, Topic.BOX) else self.term or self.axis
         return f"{topic}: {where}" if where else topic.value
 
+    def __str__(self) -> str:
+        return (
+            f"{self.cause.name}{f' ({self.term})' * bool(self.term)}{f' along {self.axis}' * bool(self.axis)}"
+        )
+
     def stored(self) -> dict[str, str]:
         return {
             "topic": self.cause.topic.value,
@@ -51,6 +59,41 @@ class Source(NamedTuple):
     @classmethod
     def from_stored(cls, entry: Mapping[str, Any]) -> "Source":
         return cls(Cause(Topic(entry["topic"]), entry["cause"]), entry["axis"], entry["term"])
+
+
+class ErrorEstimate(NamedTuple):
+    """A run's relative l2 error by the guards, and its largest source, if they saw any."""
+
+    size: float
+    source: Source | None
+
+    def __str__(self) -> str:
+        if self.size < _UNSEEN or not self.source:
+            return f"none seen above {_UNSEEN:g}"
+        return f"about {self.size:.1g} of the field's norm, mostly from {self.source}"
+
+    def stored(self) -> dict[str, Any]:
+        return {"size": self.size, "source": self.source and self.source.stored()}
+
+    @classmethod
+    def from_stored(cls, entry: Mapping[str, Any] | None) -> "ErrorEstimate | None":
+        return cls(entry["size"], entry["source"] and Source.from_stored(entry["source"])) if entry else None
+
+
+class HasErrorEstimate:
+    """For results. Both properties are None if the guards were off."""
+
+    @property
+    def estimated_error(self) -> float | None:
+        """The relative l2 error of the field, as the guards see it."""
+        estimate: ErrorEstimate | None = self.error_estimate  # type: ignore[attr-defined]
+        return estimate.size if estimate else None
+
+    @property
+    def error_source(self) -> str | None:
+        """Its largest source in words, such as "finite differences along x"."""
+        estimate: ErrorEstimate | None = self.error_estimate  # type: ignore[attr-defined]
+        return str(estimate.source) if estimate and estimate.source else None
 
 
 class Finding(str):

@@ -34,3 +34,13 @@ def advised_step(warning):
 
 def speed(wavenumber):
     return wavenumber / math.hypot(1, wavenumber)
+
+
+def cured(simulation):
+    """The result of following all the advice of a run that warns. It must be silent."""
+    warnings = simulation.run(quiet=True).warnings
+    remedy = {key: value for warning in warnings for key, value in warning.remedy.items()}
+    assert remedy, warnings
+    result = simulation.varied(remedy).run(quiet=True)
+    assert result.warnings == ()
+    return result

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..diagnostics.balance import MassBalance
 from ..diagnostics.guards import Subject
+from ..diagnostics.guards.remedies import closing_lines
 from ..driver.algorithm import Algorithm
 from ..driver.archive import Checkpoint
 from ..driver.fft_choice import describe_fft
@@ -168,7 +169,7 @@ class TimeStepping(Algorithm):
         for name in ("mass", "energy"):
             first, last = result.diagnostics[name][[0, -1]]
             lines.append(f"  {name:<10} {last:.10g} ({last - first:+.1e} since t = 0)")
-        return "\n".join(lines)
+        return "\n".join([*lines, *closing_lines(result.error_estimate, result.warnings)])
 
 
 def seconds_stepping(timings: dict[str, Any]) -> float:

@@ -22,7 +22,7 @@ from ..driver.session import Request, Session, open_session
 from ..errors import InputError, RunError, StopRequested
 from ..findings import Finding
 from ..grid import Grid, pieces
-from ..observers.guards import Guarding, passes_per_step, past_stability
+from ..observers.guards import Guarding, passes_per_step, warnings_at_start
 from ..parallel.process_grid import Parallel
 from ..physics.functions import Function, Mesh
 from ..physics.states import InitialState, Spinor, WavePacket
@@ -116,14 +116,15 @@ def _on_lines(problem: Simulation, session: Session) -> Rehearsal:
     is_feasible = max(grid.points) <= _LARGEST_FIELD
     samples = [sample for leaf in leaves[:_MOST_LEAVES] if is_feasible and (sample := _sketch(subject, leaf))]
     density = max((sample.peak_density for sample in samples), default=0.0)
-    if unstable := past_stability(subject, sizes := equation.sizes(peaks.__getitem__, density)):
-        findings[unstable.key] = unstable
+    sizes = equation.sizes(peaks.__getitem__, density)
+    for finding in warnings_at_start(subject, sizes, session, is_fresh=True):
+        session.reporter.warn(finding)
     reached = subject.end
     for sample in samples if subject.end else ():
-        guards = Guards(subject, 1, 0.0, Ledger(sizes=sizes))
-        guards.said.update(findings)
+        guards = Guards(subject, 1, 0.0, Ledger())
+        guards.verdict.said.update(findings)
         lines = _EvolvingLines(session, guards, sample, _SECONDS / len(samples))
-        drive(lines, [guarding := _GuardingLines(lines)])
+        drive(lines, [guarding := _GuardingLines(lines, sizes)])
         guarding.foresee_the_rest()
         reached = min(reached, lines.time if lines.is_linear else 0.0)
     extent = f"on grid lines, up to t = {reached:.3g}" if reached else "the start, on grid lines"
@@ -180,10 +181,10 @@ class _EvolvingLines(Algorithm):
 class _GuardingLines(Observer):
     sees_start = False
 
-    def __init__(self, lines: _EvolvingLines) -> None:
+    def __init__(self, lines: _EvolvingLines, sizes: dict[str, float]) -> None:
         super().__init__(lines)
         self._lines, self._sample, self._next = lines, lines.first, 1
-        self._warn(lines.guards.begin(lines.first))
+        self._warn(lines.guards.begin(lines.first, sizes))
 
     def next_step(self) -> int:
         return self._next

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.column_names import asked_for
 from ..diagnostics.drifts import ACCOUNTS, drifts
 from ..grid import Grid
 from ..storage.reader import StoredFrame, StoredRun
+from ..storage.spectra import read_records
 
 
 def summarise(run: StoredRun) -> str:
@@ -23,6 +25,7 @@ def summarise(run: StoredRun) -> str:
             else []
         ),
         *(_diagnostic_rows(run) if in_time else ()),
+        *([("error", str(run.error_estimate))] if run.error_estimate else []),
         *(("resumed", _resume(entry)) for entry in run.resumes),
         *(("warning", text) for text in run.warnings),
     ]
@@ -45,6 +48,8 @@ def _step_rows(run: StoredRun) -> Iterator[tuple[str, str]]:
             f"state {number}",
             f"{values}, residual {columns['residual'][number]:.1e}{f' ({mark})' * bool(mark)}",
         )
+    for number, record in read_records(run.directory).items():
+        yield f"stability {number}", record["verdict"]
 
 
 def _assignments(table: dict[str, Any]) -> str:
@@ -113,8 +118,11 @@ def _diagnostic_rows(run: StoredRun) -> Iterator[tuple[str, str]]:
     yield "diagnostics", f"{len(diagnostics['time'])} rows of {len(diagnostics)} columns"
     for name, (words, change) in drifts(diagnostics, run[0].epsilon).items():
         yield name, f"{diagnostics[name][-1]:.10g}; largest {words} {np.abs(change).max():.1e}"
+    own = asked_for(diagnostics)
     for name, series in diagnostics.items():
-        if name.removesuffix("_mass") in ACCOUNTS or name.startswith("mass_in_"):
+        if name.removesuffix("_mass") in ACCOUNTS or name in own:
             yield name, f"{series[-1]:.6g}"
+    negative = diagnostics["mass_negative"][-1]
+    yield "mass_negative", f"{negative:.3g}, by the free operator's projection, which ignores all potentials"
     yield "resolution", f"at most {diagnostics['high_mode_share'].max():.1e} of the mass in the highest modes"
     yield "box", f"at most {diagnostics['edge_share'].max():.1e} of the mass at the edge"

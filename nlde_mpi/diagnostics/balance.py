@@ -9,7 +9,6 @@ from ..parallel.collective import raised_everywhere
 from ..steppers.base import Stepper
 
 UNSTABLE = Cause(Topic.STEP, "an unstable step")
-FILTERED = Cause(Topic.GRID, "waves that the filter removes")
 # Between outputs, a pass over the field after this many steps costs about 1%.
 _STEPS_BETWEEN_CHECKS = 32
 # No scheme that is still of use lets the mass grow by this factor.
@@ -18,8 +17,8 @@ _BLOW_UP_FACTOR = 10
 _LARGEST_MASS = 1e150
 # Single precision ends at 3e38, and an FFT multiplies by the number of points.
 _LARGEST_SINGLE_MASS = 1e50
-# As shares of the mass. Both mean an error of 2% or more in the field.
-_MOST_DRIFT, _MOST_FILTERED = 0.05, 4e-4
+# This share of the mass means an error of 2% or more in the field.
+_MOST_DRIFT = 0.05
 
 
 class MassBalance:
@@ -52,12 +51,6 @@ class MassBalance:
         if drift > _MOST_DRIFT * scale and "mass" not in self._stepper.conserves:
             text = f"At t = {time:g}, the mass is off by {drift / scale:.0%}: time.step is too large."
             self._warn(Finding.of(Source(UNSTABLE), text, drift / scale / 2))
-        if filtered > _MOST_FILTERED * scale:
-            text = (
-                f"By t = {time:g} the filter has removed {filtered / scale:.1e} of the mass, so the field "
-                "itself reaches the highest modes: the grid is too coarse. Raise grid.points."
-            )
-            self._warn(Finding.of(Source(FILTERED, term="filter"), text, math.sqrt(filtered / scale)))
 
     def _scale(self, gained: float) -> float:
         """The mass that the field has been given. With a source, the field may start or end with none."""

@@ -113,6 +113,7 @@ class Algorithm(ABC):
             timings=session.timings(),
             round_trips=session.field.round_trips,
             warnings=tuple(session.reporter.warnings.values()),
+            error_estimate=session.reporter.error_estimate,
         )
 
     def summary(self, result: Any) -> str:

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from ..findings import Finding, Topic
+from ..findings import ErrorEstimate, Finding, Topic
 from ..runtime.log import log
 
 
@@ -19,6 +19,7 @@ class Reporter:
 
     def __init__(self, speaks: bool) -> None:
         self.warnings: dict[str, Finding] = {}
+        self.error_estimate: ErrorEstimate | None = None
         self.speaks = speaks
         self.bar: Any = None
 

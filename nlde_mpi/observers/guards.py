@@ -1,15 +1,17 @@
 """The guards' place among the observers."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from ..diagnostics.balance import UNSTABLE
 from ..diagnostics.guards import FieldSample, FieldSampler, Guards, Ledger, Subject
+from ..diagnostics.guards.projections import misprojected_packets
 from ..driver.algorithm import Algorithm
 from ..driver.observer import Observer
+from ..driver.session import Session
 from ..errors import NldeError
-from ..findings import Finding, Source, Topic
+from ..findings import ErrorEstimate, Finding, Source, Topic
 from ..parallel.collective import on_root
 from ..steppers.base import Stepper
 
@@ -17,15 +19,18 @@ from ..steppers.base import Stepper
 _DIFFERENCES = 0.5
 
 
-def past_stability(subject: Subject, sizes: Mapping[str, float]) -> Finding | None:
-    limit = subject.method.stable_step(subject.equation, subject.grid, sizes)
-    if subject.step <= limit:
-        return None
-    return Finding.of(
-        Source(UNSTABLE),
-        f"time.step = {subject.step:g} is past the stability limit of {subject.method.name}, about "
-        f"{limit:.3g} here. The run may blow up.",
-    )
+def warnings_at_start(
+    subject: Subject, sizes: Mapping[str, float], session: Session, *, is_fresh: bool
+) -> Iterator[Finding]:
+    """Those that need no field. Collective."""
+    if is_fresh:
+        yield from misprojected_packets(subject, session.decomposition)
+    if subject.step > (limit := subject.method.stable_step(subject.equation, subject.grid, sizes)):
+        yield Finding.of(
+            Source(UNSTABLE),
+            f"time.step = {subject.step:g} is past the stability limit of {subject.method.name}, about "
+            f"{limit:.3g} here. The run may blow up.",
+        )
 
 
 def passes_per_step(stepper: Stepper, round_trips: int) -> float:
@@ -50,11 +55,14 @@ class Guarding(Observer):
         super().__init__(algorithm)
         self._stepper, self._subject, self._samples = stepper, subject, 0
         self._next, self._start = algorithm.step, algorithm.time
-        self._facts: dict[str, float] = dict(self.session.remembered.get("guards", {}))
-        self.guards = Guards(subject, self.session.comm.size, algorithm.time, Ledger(self._facts))
+        ledger, reporter = Ledger.from_stored(self.session.remembered), self.session.reporter
+        self.guards = Guards(subject, self.session.comm.size, algorithm.time, ledger)
+        self._memory, self._old_warnings = ledger.stored(), set(reporter.warnings)
+        reporter.error_estimate = ErrorEstimate.from_stored(self.session.remembered.get("error_estimate"))
 
     def memory(self) -> dict[str, Any]:
-        return {"guards": self._facts}
+        estimate = self.session.reporter.error_estimate
+        return self._memory | {"error_estimate": estimate and estimate.stored()}
 
     def next_step(self) -> int:
         return self.algorithm.step + 1 if self.viewer else self._next
@@ -63,13 +71,11 @@ class Guarding(Observer):
         subject, reporter, time = self._subject, self.session.reporter, self.algorithm.time
         with self.session.timing(self.activity):
             self._sample = sample = self._at_rest()
-            self.guards.ledger.sizes = sizes = subject.equation.sizes(
-                self._stepper.potentials.peak(time), sample.peak_density
-            )
-            if unstable := past_stability(subject, sizes):
-                reporter.warn(unstable)
+            sizes = subject.equation.sizes(self._stepper.potentials.peak(time), sample.peak_density)
+            for finding in warnings_at_start(subject, sizes, self.session, is_fresh=not self.algorithm.step):
+                reporter.warn(finding)
             if not self.algorithm.is_finished:
-                self._judge(lambda: (self.guards.begin(sample), time))
+                self._judge(lambda: (self.guards.begin(sample, sizes), time))
                 self.observe()
 
     def observe(self) -> None:
@@ -94,10 +100,16 @@ class Guarding(Observer):
         if self._subject.grid.dimension > 1:
             sample.spectrum = self._sample.spectrum
         self._judge(lambda: (self.guards.see(sample), sample.time))
+        self._revise()
 
     def foresee_the_rest(self) -> None:
         """Instead of the remaining steps."""
         self._judge(lambda: (self.guards.foresee_the_rest(self._sample), self._subject.end))
+        self._revise()
+
+    def _revise(self) -> None:
+        """A warning comes early, with advice for what was foreseen. Now more is known."""
+        self._judge(lambda: (self.guards.verdict.revised_warnings(self._old_warnings), self._subject.end))
 
     def _at_rest(self) -> FieldSample:
         sampler = FieldSampler(self._stepper, 0)
@@ -112,10 +124,11 @@ class Guarding(Observer):
         self._next = min(latest, step + math.ceil((due - self._start) / self._subject.step - 1e-6))
 
     def _judge(self, verdict: Callable[[], tuple[list[Finding], float]]) -> float:
-        reporter = self.session.reporter
+        """Shares what rank 0 finds, and returns the time of the next sample."""
+        reporter, guards = self.session.reporter, self.guards
 
-        def judge() -> tuple[list[Finding], float, dict[str, float]]:
-            self.guards.said.update(reporter.warnings)
+        def judge() -> tuple:
+            guards.verdict.said.update(reporter.warnings)
             try:
                 findings, due = verdict()
             except NldeError:
@@ -123,10 +136,12 @@ class Guarding(Observer):
             except Exception as error:  # Watching must not be what loses a run.
                 text = f"The guards failed ({error!r}), so errors may pass unseen. Use `nlde converge`."
                 findings, due = [Finding(text, Topic.INPUT, "guards")], self._subject.end
-            facts = self.guards.ledger.facts
-            return findings, due, {key: float(value) for key, value in facts.items() if math.isfinite(value)}
+            while guards.ledger.notes:
+                reporter.say(f"note: {guards.ledger.notes.pop(0)}")
+            return findings, due, guards.ledger.stored(), guards.verdict.estimate()
 
-        findings, due, self._facts = on_root(self.session.comm, judge)
+        findings, due, self._memory, reporter.error_estimate = on_root(self.session.comm, judge)
         for finding in findings:
             reporter.warn(finding)
+            reporter.warnings[finding.key] = finding
         return due

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..findings import ErrorEstimate, HasErrorEstimate
 from ..physics import dirac
 from ..storage.coordinates import MeshCoordinates
 from ..storage.fields import FieldsInMemory
@@ -77,7 +78,7 @@ class Frame:
 
 @noting_finished
 @dataclass(frozen=True, repr=False)
-class Result(Frame):
+class Result(Frame, HasErrorEstimate):
     """The last frame of a run. In 1D, rank 0 has the whole field and the other ranks' blocks are empty.
 
     finished: False if a signal or the wall time stopped the run early. After a signal, no further run starts
@@ -85,7 +86,8 @@ class Result(Frame):
     diagnostics: every series from t = 0, the same on all ranks.
     timings: rank 0's seconds by activity.
     round_trips: the FFT round trips of this call.
-    warnings: as printed.
+    warnings: as printed, but with the advice that the whole run calls for.
+    error_estimate: the guards'; see also `estimated_error` and `error_source`.
     """
 
     finished: bool
@@ -93,6 +95,7 @@ class Result(Frame):
     timings: dict[str, float]
     round_trips: int
     warnings: tuple[str, ...]
+    error_estimate: ErrorEstimate | None = field(default=None, kw_only=True)
 
     def without_points(self) -> "Result":
         """For the idle ranks of a 1D problem."""
@@ -113,4 +116,5 @@ class Result(Frame):
         # Printing a result is not heeding it.
         outcome = "finished" if vars(self)["ending"].is_finished else "STOPPED EARLY"
         rows = self._field_row() | views.outcome_rows(self.diagnostics, self.warnings)
+        rows |= {"error": str(self.error_estimate)} if self.error_estimate else {}
         return views.describe(f"Result: {outcome} at t = {self.time:g}, after {self.step} steps", rows)

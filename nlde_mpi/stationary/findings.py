@@ -56,7 +56,7 @@ def findings_of_terms(sample: FieldSample, subject: Subject) -> Iterator[Finding
         Ledger(periodic=subject.periodic_axes),
         [Aliasing, Seams],
     )
-    for finding in guards.begin(sample) + guards.see(replace(sample, time=HORIZON)):
+    for finding in guards.begin(sample, {}) + guards.see(replace(sample, time=HORIZON)):
         assert finding.source is not None
         text = finding.replace("has already made", "would make, in a run,")
         yield Finding.of(finding.source, text, finding.error, finding.remedy)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .. import validation as check
 from ..errors import InputError, NldeError
-from ..findings import Finding
+from ..findings import ErrorEstimate, Finding, HasErrorEstimate
 from ..grid import AXIS_NAMES
 from . import layout
 from .coordinates import NamedCoordinates
@@ -81,7 +81,7 @@ class StoredFrame(Fields):
 
 
 @dataclass(frozen=True, repr=False)
-class StoredRun:
+class StoredRun(HasErrorEstimate):
     """A run as it was when it was opened. `run[i]` and iteration give its frames in order of time.
 
     warnings, parameters, resumes, the marks of states, and all `scalars`: as the last checkpoint has them.
@@ -151,6 +151,11 @@ class StoredRun:
     def kind(self) -> str:
         """The table that made its case what it is, such as "time" or "stationary"."""
         return layout.kind_of(self.case)
+
+    @property
+    def error_estimate(self) -> ErrorEstimate | None:
+        """The guards', as of the last checkpoint."""
+        return ErrorEstimate.from_stored(self.scalars.get("error_estimate"))
 
     @property
     def is_finished(self) -> bool:

@@ -1,7 +1,7 @@
 """Draws small random cases, many of them badly resolved, and compares each run with an independent solution.
 
-Exits with status 1 if a run with an error above 10% is silent, or more than 5% of those below 0.1% warn.
-A refusal or a failure with a message is not silent.
+Then it follows the advice of each run that warns. It exits with status 1 if the guards miss one of the
+criteria that it prints.
 """
 
 import argparse
@@ -23,7 +23,7 @@ def parse_arguments() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--cases", type=int, default=200, help="how many to draw (default: 200)")
+    parser.add_argument("--cases", type=int, default=400, help="how many to draw (default: 400)")
     parser.add_argument(
         "--only", type=int, metavar="N", help="print case N as TOML, with its error and warnings"
     )
@@ -49,7 +49,7 @@ def show_one(arguments: argparse.Namespace) -> bool:
     case = draw(arguments.seed, arguments.only)
     print(trial.case_text(case))
     outcome = trial.attempt(case, cache.reference_for(case.problem, arguments.cache))
-    remarks = [report.line(outcome), *(f"{topic}: {text}" for topic, text in outcome.warnings)]
+    remarks = [report.line(outcome), *(f"{each.topic}: {each}" for each in outcome.warnings)]
     for remark in "\n".join([*remarks, outcome.refusal or ""]).splitlines():
         print(f"# {remark}")
     return report.passes([outcome])

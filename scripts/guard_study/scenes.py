@@ -52,7 +52,7 @@ def _speed(wavenumber: float, epsilon: float) -> float:
     return wavenumber / math.hypot(1, epsilon * wavenumber)
 
 
-def _blob(
+def blob(
     dice: Dice,
     epsilon: float,
     end: float,
@@ -88,21 +88,21 @@ def _blob(
     return Scene(problem, wavenumber, start=(origin[0] - 2.5 * width, origin[0] + 2.5 * width))
 
 
-def _duration(dice: Dice, epsilon: float, radians: float = 2000) -> float:
+def duration(dice: Dice, epsilon: float, radians: float = 300) -> float:
     """The reference follows the rest energy's phase, which limits the time at small ε."""
     return rounded(min(dice.between(1, 3), radians * epsilon**2))
 
 
-def _bump(dice: Dice, height: float, dimension: int = 1) -> str:
+def bump(dice: Dice, height: float, dimension: int = 1) -> str:
     squares = " + ".join(f"({x} - {dice.between(-1.5, 1.5)})**2" for x in "xyz"[:dimension])
     return f"{rounded(height)} * exp(-({squares})/{dice.between(3, 8)})"
 
 
-def _gentle(dice: Dice, height: float) -> str:
+def gentle(dice: Dice, height: float) -> str:
     height = rounded(height)
     return dice.choice(
         [
-            _bump(dice, height),
+            bump(dice, height),
             f"{height} * tanh((x - {dice.between(-1, 1)})/{dice.between(2, 3)})",
             f"{height} * cos({dice.between(0.3, 0.7)}*x + {dice.between(0, 6)})",
             f"{rounded(abs(height) / 12)} * x**2",
@@ -113,12 +113,12 @@ def _gentle(dice: Dice, height: float) -> str:
 
 def smooth(dice: Dice, epsilon: float) -> Scene:
     static = dice.chance(0.4)
-    end = _duration(dice, epsilon, 16000 if static else 2000)
-    scene = _blob(dice, epsilon, end, [dice.signed(0, 1.5)], push=1.5)
+    end = duration(dice, epsilon, 5000 if static else 300)
+    scene = blob(dice, epsilon, end, [dice.signed(0, 1.5)], push=1.5)
 
     def term() -> Term:
         drive = f"cos({dice.between(0.5, 3)}*t + {dice.between(0, 6)})"
-        return Term(_gentle(dice, dice.signed(0.3, 1.2)), None if static or dice.chance(0.5) else drive)
+        return Term(gentle(dice, dice.signed(0.3, 1.2)), None if static or dice.chance(0.5) else drive)
 
     lambdas = [0.0 if static or dice.chance(0.5) else dice.signed(0.3, 1.5) for _ in range(2)]
     vector = ((term(),),) if dice.chance(0.5) else ()
@@ -127,41 +127,41 @@ def smooth(dice: Dice, epsilon: float) -> Scene:
 
 def strong(dice: Dice, epsilon: float) -> Scene:
     """A deep potential or a strong nonlinearity, which makes wavenumbers that the start does not have."""
-    size, end = dice.between(4, 12), min(dice.between(0.6, 1.2), _duration(dice, epsilon, 1000))
-    scene = _blob(dice, epsilon, end, [dice.signed(0, 1)], push=1 + 0.6 * size * end)
+    size, end = dice.between(4, 12), min(dice.between(0.6, 1.2), duration(dice, epsilon, 200))
+    scene = blob(dice, epsilon, end, [dice.signed(0, 1)], push=1 + 0.6 * size * end)
     signed = dice.choice([-size, size])
-    cause: Any = dice.choice([{"V": (Term(_bump(dice, signed)),)}, {"lambda1": signed}, {"lambda2": signed}])
+    cause: Any = dice.choice([{"V": (Term(bump(dice, signed)),)}, {"lambda1": signed}, {"lambda2": signed}])
     band = scene.problem.band[0] * (1 if "V" in cause else 1.6)
     return replace(scene.adding(band=(rounded(band),), **cause), pace=size / 3, apparent_band=5)
 
 
 def plane(dice: Dice, epsilon: float) -> Scene:
-    end = _duration(dice, epsilon, 30)
-    scene = _blob(dice, epsilon, end, [dice.signed(0, 1.2), dice.signed(0, 1)], push=0.8)
+    end = duration(dice, epsilon, 15)
+    scene = blob(dice, epsilon, end, [dice.signed(0, 1.2), dice.signed(0, 1)], push=0.8)
     drive = f"cos({dice.between(1, 3)}*t)" if dice.chance(0.3) else None
     return scene.adding(
-        V=(Term(_bump(dice, dice.signed(0.3, 1), 2), drive),),
-        A=((), (Term(_bump(dice, dice.signed(0.3, 1), 2)),)) if dice.chance(0.5) else (),
+        V=(Term(bump(dice, dice.signed(0.3, 1), 2), drive),),
+        A=((), (Term(bump(dice, dice.signed(0.3, 1), 2)),)) if dice.chance(0.5) else (),
         lambda1=dice.signed(0.5, 2) if dice.chance(0.4) else 0.0,
     )
 
 
 def volume(dice: Dice, epsilon: float) -> Scene:
     momentum = [dice.signed(0, 0.6) for _ in range(3)]
-    scene = _blob(dice, epsilon, _duration(dice, epsilon, 3) / 2, momentum, forms=("formula", "none"))
-    return scene.adding(V=(Term(_bump(dice, dice.signed(0.2, 0.6), 3)),))
+    scene = blob(dice, epsilon, duration(dice, epsilon, 3) / 2, momentum, forms=("formula", "none"))
+    return scene.adding(V=(Term(bump(dice, dice.signed(0.2, 0.6), 3)),))
 
 
 def journey(dice: Dice, epsilon: float) -> Scene:
     """A packet that travels far."""
-    end = rounded(min(dice.between(5, 12), 16000 * epsilon**2))
-    scene = _blob(dice, epsilon, end, [dice.signed(1.5, 3)], push=0.5, forms=("positive", "positive", "none"))
-    return replace(scene.adding(V=(Term(_bump(dice, dice.signed(0.1, 0.4))),)), pace=0.5)
+    end = rounded(min(dice.between(5, 12), 5000 * epsilon**2))
+    scene = blob(dice, epsilon, end, [dice.signed(1.5, 3)], push=0.5, forms=("positive", "positive", "none"))
+    return replace(scene.adding(V=(Term(bump(dice, dice.signed(0.1, 0.4))),)), pace=0.5)
 
 
 def stripe(dice: Dice, epsilon: float) -> Scene:
     """Travels along x, and fills a periodic y axis."""
-    scene = _blob(dice, epsilon, dice.between(4, 8), [dice.signed(1.5, 2.5)], forms=("formula",))
+    scene = blob(dice, epsilon, dice.between(4, 8), [dice.signed(1.5, 2.5)], forms=("formula",))
     problem, period = scene.problem, dice.choice([6, 8, 10])
     across = dice.choice(["1", f"exp(2j*pi*y/{period})", f"(1 + 0.3*cos(2*pi*y/{period}))"])
     psi = [f"{formula} * {across}" for formula in problem.initial["psi"]]
@@ -176,9 +176,9 @@ def stripe(dice: Dice, epsilon: float) -> Scene:
 
 def fast(dice: Dice, epsilon: float) -> Scene:
     momentum = dice.signed(5, 25)
-    end = rounded(min(dice.between(3, 6) / _speed(abs(momentum), epsilon), 8000 * epsilon**2))
-    scene = _blob(dice, epsilon, end, [momentum], push=0.5, forms=("formula", "formula", "positive"))
-    scene = scene.adding(V=(Term(_bump(dice, dice.signed(0.1, 0.5))),))
+    end = rounded(min(dice.between(3, 6) / _speed(abs(momentum), epsilon), 4000 * epsilon**2))
+    scene = blob(dice, epsilon, end, [momentum], push=0.5, forms=("formula", "formula", "positive"))
+    scene = scene.adding(V=(Term(bump(dice, dice.signed(0.1, 0.5))),))
     return replace(scene, apparent_band=abs(momentum) * dice.between(0.4, 1.05))
 
 
@@ -186,7 +186,7 @@ def _obstacle(dice: Dice, epsilon: float, term: Term, band: float) -> Scene:
     """A packet that runs into something at x = 0."""
     momentum = dice.between(1, 2)
     end = rounded(dice.between(6, 8) / _speed(momentum, epsilon))
-    scene = _blob(dice, epsilon, end, [momentum], center=-3.2, forms=("positive",))
+    scene = blob(dice, epsilon, end, [momentum], center=-3.2, forms=("positive",))
     box = ((scene.problem.box[0][0], scene.problem.box[0][1] + 2),)
     apparent = scene.problem.band[0] * dice.between(1.3, 3)
     return replace(scene.adding(V=(term,), band=(rounded(band),), box=box), apparent_band=apparent, pace=2)
@@ -207,20 +207,20 @@ def jump(dice: Dice, epsilon: float) -> Scene:
 
 def bystander(dice: Dice, epsilon: float) -> Scene:
     """A wall or a spike that the field never reaches."""
-    scene = _blob(dice, epsilon, _duration(dice, epsilon), [dice.signed(0, 1.5)], push=0.5)
+    scene = blob(dice, epsilon, duration(dice, epsilon, 2000), [dice.signed(0, 1.5)], push=0.5)
     (start, end), height = scene.problem.box[0], dice.between(0.5, 3)
     # So far from the field, the reference too may sample these as they come.
     shape = dice.choice([f"{height} * (x > {end + 1.03})", f"{height} * exp(-((x - {end + 1.03})/0.05)**2)"])
-    return scene.adding(V=(Term(shape), Term(_bump(dice, dice.signed(0.1, 0.5)))), box=((start, end + 3),))
+    return scene.adding(V=(Term(shape), Term(bump(dice, dice.signed(0.1, 0.5)))), box=((start, end + 3),))
 
 
 def _pulsed(dice: Dice, epsilon: float, width: float, impulse: float, uniform: bool) -> Scene:
-    end = rounded(min(dice.between(1, 2), 1500 * epsilon**2))
+    end = rounded(min(dice.between(1, 2), 300 * epsilon**2))
     width = rounded(min(width, end / 20))
     peak = rounded(end * dice.between(0.3, 0.65))
     drive = f"exp(-((t - {peak})/{width})**2) / {rounded(width * math.sqrt(math.pi))}"
-    scene = _blob(dice, epsilon, end, [dice.signed(0, 1.5)], push=abs(impulse) * 0.7 + 0.5)
-    term = Term(f"{impulse} * x" if uniform else _bump(dice, impulse), drive)
+    scene = blob(dice, epsilon, end, [dice.signed(0, 1.5)], push=abs(impulse) * 0.7 + 0.5)
+    term = Term(f"{impulse} * x" if uniform else bump(dice, impulse), drive)
     potential = {"V": (term,)} if uniform or dice.chance(0.5) else {"A": ((term,),)}
     return replace(scene.adding(pulse=(peak - 5 * width, peak + 5 * width), **potential), moment=width)
 
@@ -237,16 +237,14 @@ def kick(dice: Dice, epsilon: float) -> Scene:
 
 def drive(dice: Dice, epsilon: float) -> Scene:
     """At the gap's frequency 2/ε², or just fast."""
-    end = _duration(dice, epsilon, 1500)
-    scene = _blob(dice, epsilon, end, [dice.signed(0, 0.7)], push=1)
+    end = duration(dice, epsilon)
+    scene = blob(dice, epsilon, end, [dice.signed(0, 0.7)], push=1)
     if dice.chance(0.55):
         frequency = round(2 / epsilon**2, 3)
         term = Term(str(rounded(dice.between(0.5, 1.5) / min(end, 1))), f"cos({frequency}*t)")
         return replace(scene.adding(A=((term,),)), moment=1 / frequency)
     frequency = dice.scale(20, 300)
-    term = Term(
-        _bump(dice, dice.between(1, 2) * frequency**0.4), f"cos({frequency}*t + {dice.between(0, 6)})"
-    )
+    term = Term(bump(dice, dice.between(1, 2) * frequency**0.4), f"cos({frequency}*t + {dice.between(0, 6)})")
     potential: Any = dice.choice([{"V": (term,)}, {"A": ((term,),)}])
     return replace(scene.adding(**potential), moment=1 / frequency)
 
@@ -255,10 +253,10 @@ def magnetic(dice: Dice, epsilon: float) -> Scene:
     """A of size 1/ε, which is what acts in the nonrelativistic limit."""
     size = rounded(dice.signed(0.4, 1.2) / epsilon)
     if epsilon > 1 / 24 and dice.chance(0.4):
-        scene = _blob(dice, epsilon, _duration(dice, epsilon, 200), [dice.signed(0.3, 1), 0.0], push=1)
+        scene = blob(dice, epsilon, duration(dice, epsilon, 60), [dice.signed(0.3, 1), 0.0], push=1)
         return replace(scene.adding(A=((), (Term(f"{size} * sin(0.4*x)"),))), pace=3)
-    scene = _blob(dice, epsilon, _duration(dice, epsilon, 12000), [dice.signed(0, 1)], push=1.5)
-    return replace(scene.adding(A=((Term(dice.choice([str(size), _bump(dice, size)])),),)), pace=3)
+    scene = blob(dice, epsilon, duration(dice, epsilon, 4000), [dice.signed(0, 1)], push=1.5)
+    return replace(scene.adding(A=((Term(dice.choice([str(size), bump(dice, size)])),),)), pace=3)
 
 
 def _wave(dice: Dice, epsilon: float, end: float) -> Scene:
@@ -271,7 +269,7 @@ def _wave(dice: Dice, epsilon: float, end: float) -> Scene:
 
 def lattice(dice: Dice, epsilon: float) -> Scene:
     """A plane wave in a box that is periodic on purpose."""
-    scene = _wave(dice, epsilon, _duration(dice, epsilon))
+    scene = _wave(dice, epsilon, duration(dice, epsilon))
     phase = f"{dice.randint(1, 2)}*pi*x/{scene.problem.box[0][1]} + {dice.between(0, 6)}"
     return scene.adding(
         V=(Term(f"{dice.signed(0.3, 1)} * cos({phase})"),),

@@ -2,37 +2,47 @@
 
 import math
 import tempfile
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
 
 import nlde_mpi as nlde
+from nlde_mpi.diagnostics.guards.projections import PROJECTION
+from nlde_mpi.findings import Finding
 
-from .cases import CAUSES, Case
+from .cases import CAUSES, WEIGHTS, Case, work_of
 from .reference.solution import Solution
+from .spellings import equation_table, respelt
 
 DEFINITION = """\
-The error is (h^d Σ |ψ(x_j) − ψ_ref(x_j)|²)^½ / ‖ψ_ref(0)‖ at the end, summed over all components and the
-run's grid points, less those in an absorbing layer. No phase is fitted. ψ_ref solves the problem on the whole
-space, but for axes that are periodic on purpose; the equation conserves its norm."""
+The error is (h^d Σ |ψ(x_j) − ψ_ref(x_j)|²)^½ / ‖ψ_ref‖ at the end, summed over all components and the run's
+grid points, less those in an absorbing layer. No phase is fitted. ψ_ref solves the problem on the whole
+space, but for axes that are periodic on purpose."""
 
-SOUND, WRONG = 1e-3, 0.1
+SOUND, CURED, NOTABLE, WRONG = 1e-3, 0.01, 0.02, 0.1
+# Advice is followed this often at most, and not if the run would take more than this many point updates.
+_MOST_ROUNDS, _MOST_WORK = 3, 1e9
 
 
 @dataclass(frozen=True)
 class Outcome:
     """error: NaN if the run was refused or failed.
     uncertainty: the reference's, in the error's units.
-    warnings: (topic, text) of those that put the result in doubt.
+    warnings: those on the grid, the step and the box, and any other but that of a packet's projection.
+    after_advice: the error after each round of following all warnings; inf if that run failed.
     """
 
     case: Case
     error: float
     uncertainty: float
-    warnings: tuple[tuple[str, str], ...] = ()
+    estimate: float = math.nan
+    warnings: tuple[Finding, ...] = ()
     refusal: str | None = None
+    after_advice: tuple[float, ...] = ()
 
     @property
     def is_silent(self) -> bool:
@@ -45,29 +55,65 @@ class Outcome:
 
     @property
     def named_causes(self) -> list[bool]:
-        return [topic in CAUSES[self.case.fault] for topic, _ in self.warnings]
+        return [warning.topic in CAUSES[self.case.fault] for warning in self.warnings]
 
 
 def case_text(case: Case) -> str:
-    return tomli_w.dumps(case.tables())
+    problem = case.problem
+    tables: dict[str, Any] = {
+        "equation": equation_table(problem, case.spelling),
+        "grid": {"box": [list(span) for span in case.box], "points": list(case.points)},
+        "initial": problem.initial | ({"multiplier": problem.factor} if problem.factor else {}),
+        "time": {"method": case.method, "step": case.step, "end": problem.end} | WEIGHTS.get(case.method, {}),
+    }
+    tables |= {"output": {"periodic_axes": "x"}} if problem.disorder else {}
+    tables |= {} if case.absorber is None else {"absorber": case.absorber}
+    return tomli_w.dumps(tables | ({"filter": {}} if case.has_filter else {}))
 
 
-def load(case: Case) -> nlde.Simulation:
+def load(case: Case, changes: Mapping[str, Any] = {}) -> nlde.Simulation:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.toml"
         path.write_text(case_text(case), encoding="utf-8")
-        return nlde.load_case(path)
+        simulation = nlde.load_case(path)
+    return respelt(simulation.varied(changes) if changes else simulation, case.problem, case.spelling)
 
 
-def attempt(case: Case, reference: Solution) -> Outcome:
+def attempt(case: Case, reference: Solution, *, follows_advice: bool = True) -> Outcome:
     try:
         simulation = load(case)
         result = simulation.run(quiet=True)
     except (nlde.InputError, nlde.RunError) as refusal:
         return Outcome(case, math.nan, reference.uncertainty, refusal=str(refusal))
-    warnings = [(getattr(text, "topic", "unlabelled"), str(text)) for text in result.warnings]
-    findings = tuple(warning for warning in warnings if warning[0] != "run")
-    return Outcome(case, error_of(simulation, result, reference), reference.uncertainty, findings)
+    error, warnings = error_of(simulation, result, reference), _warnings(result)
+    after = tuple(_follow(case, warnings, reference)) if follows_advice else ()
+    return Outcome(
+        case, error, reference.uncertainty, result.estimated_error or 0.0, warnings, after_advice=after
+    )
+
+
+def _warnings(result: Any) -> tuple[Finding, ...]:
+    """A projection is part of the problem that the reference solves, and no error of the run."""
+    return tuple(each for each in result.warnings if each.puts_result_in_doubt and each.cause != PROJECTION)
+
+
+def _follow(case: Case, warnings: tuple[Finding, ...], reference: Solution) -> Iterator[float]:
+    changes: dict[str, Any] = {}
+    for _ in range(_MOST_ROUNDS):
+        if not (remedy := {key: value for each in warnings for key, value in each.remedy.items()}):
+            return
+        try:
+            simulation = load(case, changes := changes | remedy)
+            time = simulation.time
+            passes = time.stepper_class.round_trips(simulation.equation, simulation.options, time.step)
+            if work_of(passes * time.end / time.step, simulation.grid.size) > _MOST_WORK:
+                return
+            result = simulation.run(quiet=True)
+        except (nlde.InputError, nlde.RunError):
+            yield math.inf
+            return
+        yield (error := error_of(simulation, result, reference))
+        warnings = _warnings(result) if error > CURED else ()
 
 
 def error_of(simulation: nlde.Simulation, result: nlde.Result, reference: Solution) -> float:

@@ -1,7 +1,8 @@
 """Guards estimate, from occasional samples of the field, the errors of the grid, the step and the box."""
 
 from .all_guards import Guards
-from .base import Ledger, Subject
+from .base import Ledger
 from .sampling import FieldSample, FieldSampler
+from .subject import Subject
 
 __all__ = ["FieldSample", "FieldSampler", "Guards", "Ledger", "Subject"]

@@ -2,112 +2,158 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...findings import Cause, Source, Topic
-from .base import Estimate, Explanation, Guard, Ledger, Subject, percent
-from .cost_limit import CostLimit
-from .sampling import FieldSample, squares
+from .base import AIM, Estimate, Explanation, Guard, percent, rounded_down
+from .sampling import FieldSample, shares, squares
+from .subject import Subject
 
-LEAK = Cause(Topic.BOX, "an absorber that leaks")
+LEAK = Cause(Topic.BOX, "the absorber")
 # The transfer matrix is smooth enough to be taken with this many slabs, at this many wavenumbers.
-_MOST_SLABS, _WAVENUMBERS = 160, 40
-# If no more than this share of the mass arrives in the whole run, any layer will do.
-_NO_FLUX = 1e-8
-# A layer that is this many radians of a wave wide hardly reflects it.
-_WIDE = 12
+_MOST_SLABS, _WAVENUMBERS = 100, 48
+# If no more than this share of the mass lies in front of a layer, any layer will do.
+_NOTHING = 1e-9
+# The share of the run after which the operator at the layers is read again, if it can have changed.
+_SHELF_LIFE = 1 / 12
+# A remedy is sought among these multiples of the width, and these strengths in units of speed over width.
+_WIDER, _STRENGTHS = (1, 1.5, 2, 3, 4, 6, 8, 12), np.geomspace(4, 32, 7)
 
 
 class Leaks(Guard):
-    """The flux that arrives at the layers, mode by mode, times what they return of each mode."""
+    """The flux that arrives at the layers, wavenumber by wavenumber, times what they return of each."""
 
-    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
-        super().__init__(subject, ledger, cost)
-        self._returned: dict[int, np.ndarray] = {}
+    @cached_property
+    def _wavenumbers(self) -> dict[int, np.ndarray]:
+        grid, axes = self.grid, filter(self.subject.absorbs, range(self.grid.dimension))
+        return {a: math.pi / np.geomspace(4 * grid.lengths[a], grid.spacing[a], _WAVENUMBERS) for a in axes}
+
+    @cached_property
+    def _arrived(self) -> dict[tuple[int, float], np.ndarray]:
+        """The mass that has come to the layers with each wavenumber, by the axis and the waves' own mass."""
+        return {}
+
+    @cached_property
+    def _returned(self) -> dict[tuple[int, float], np.ndarray]:
+        return {}
 
     def see(self, sample: FieldSample) -> Iterator[Estimate]:
-        for axis in filter(self.subject.absorbs, range(self.grid.dimension)):
-            name, flux = self.grid.axis_names[axis], self._arriving(axis, sample)
-            leaks = np.zeros((2, len(flux)))
-            if flux.sum() * self.subject.end > _NO_FLUX:
-                if axis not in self._returned:
-                    self._returned[axis] = self._scattering(axis)
-                leaks = self._returned[axis] * flux
+        for axis, k in self._wavenumbers.items():
+            name, leaks = self.grid.axis_names[axis], np.zeros(2)
+            elapsed = sample.time - self.ledger.facts.get(f"passed along {name}: time", sample.time)
+            for mass, flux in self._arriving(axis, sample):
+                if (axis, mass) not in self._returned:
+                    rates = np.fft.fftshift(self.subject.absorber_rates(axis))
+                    layers = rates[rates > 0], self.grid.spacing[axis]
+                    self._returned[axis, mass] = _scattering(*layers, k, mass, self.subject)
+                self._arrived[axis, mass] = self._arrived.get((axis, mass), 0) + elapsed * flux
+                leaks += self._returned[axis, mass] @ flux
             reflected, passed = (
-                self.ledger.integrate(f"{way} along {name}", leak.sum(), sample.time)
+                self.ledger.integrate(f"{way} along {name}", leak, sample.time)
                 for way, leak in zip(("reflected", "passed"), leaks, strict=True)
             )
-            explain = partial(self._explain, axis, sample.time, reflected, passed, leaks.sum(axis=0))
-            yield Estimate(Source(LEAK, name), math.sqrt((reflected + passed) / 2), explain)
+            explain = partial(self._explain, axis, sample.time, reflected, passed)
+            yield Estimate(Source(LEAK, name), math.sqrt(reflected + passed), explain)
 
     def patience(self, sample: FieldSample) -> float:
-        axes = list(filter(self.subject.absorbs, range(self.grid.dimension)))
-        times = (2 * self._reach(axis) / self.subject.speeds(sample.wavenumbers[axis]) for axis in axes)
-        return float(min(times, default=math.inf))
-
-    def _width(self, axis: int) -> float:
-        assert self.subject.options.absorber is not None
-        return self.subject.options.absorber.widths(self.grid)[axis]
+        times = (2 * self._reach(axis) / self.operator.speed(axis, sample) for axis in self._wavenumbers)
+        return min(times, default=math.inf)
 
     def _reach(self, axis: int) -> float:
         """The width of the window: narrow beside the layer and the interior, but some cells."""
-        inside = self.grid.lengths[axis] - 2 * self._width(axis)
-        return max(min(self._width(axis) / 3, inside / 12), inside / 30, 2 * self.grid.spacing[axis])
+        width = self.subject.absorber_width(axis)
+        inside = self.grid.lengths[axis] - 2 * width
+        return max(min(width / 3, inside / 12), inside / 30, 2 * self.grid.spacing[axis])
 
-    def _arriving(self, axis: int, sample: FieldSample) -> np.ndarray:
-        """Mass per time in each mode, seen through a window in front of each layer."""
-        grid, width, reach = self.grid, self._width(axis), self._reach(axis)
-        x, (start, end), flux = grid.coordinates(axis), grid.box[axis], np.zeros(grid.points[axis])
+    def _arriving(self, axis: int, sample: FieldSample) -> Iterator[tuple[float, np.ndarray]]:
+        """At each layer: the waves' mass there, and the flux at each wavenumber, seen through a window."""
+        grid, width, reach = self.grid, self.subject.absorber_width(axis), self._reach(axis)
+        x, (start, end), k = grid.coordinates(axis), grid.box[axis], self._wavenumbers[axis]
+        can_change = grid.dimension > 1 or not self.subject.is_steady
         for centre in (start + width, end - width):
             window = np.exp(-(((x - centre) / reach) ** 2) / 2)
-            spectrum = squares(np.fft.fft(sample.lines[axis] * window))
-            if (whole := spectrum.sum()) > 0:
-                flux += spectrum / whole * (sample.density[axis] @ window**2) / (reach * math.sqrt(math.pi))
-        return flux * self.subject.speeds(grid.wavenumbers(axis)) * self.ledger.remaining
+            share = sample.density[axis] @ window**2 * self.ledger.remaining
+            if share < _NOTHING or not sample.lines[axis].any():
+                continue
+            medium = self.operator.medium(axis, sample, _SHELF_LIFE if can_change else None)
+            mass, shift = (np.average(each, weights=window**2) for each in (medium.mass, medium.shift))
+            spectrum, blur = _local_spectrum(sample.lines[axis], window, (centre - x) / reach**2)
+            bins = np.searchsorted(np.sqrt(k[1:] * k[:-1]), np.abs(grid.wavenumbers(axis) - blur + shift))
+            densities = np.bincount(bins, spectrum, len(k)) * share / (reach * math.sqrt(math.pi))
+            yield float(f"{mass:.2g}"), densities * medium.speeds(k, mass)
 
-    def _scattering(self, axis: int) -> np.ndarray:
-        """The shares of each mode that two facing layers reflect and transmit, slab by slab."""
-        grid, equation, absorber = self.grid, self.subject.equation, self.subject.options.absorber
-        assert absorber is not None
-        epsilon, mass, h = equation.epsilon, abs(equation.rest_mass), grid.spacing[axis]
-        rates = np.fft.fftshift(absorber.rates_for(self.subject.equation, grid, axis))
-        rates = rates[rates > 0]
-        stride = math.ceil(len(rates) / _MOST_SLABS)
-        k = np.geomspace(math.pi / grid.lengths[axis], math.pi / h, _WAVENUMBERS)
-        energy = np.hypot(mass, epsilon * k)
-        kinetic = (epsilon * k) ** 2 / (energy + mass)
-        free = epsilon * k / (energy + mass)
-        # The ratio of the lower component to the upper, carried back from the outgoing wave.
-        ratio, transmitted = free.astype(complex), np.ones(len(k))
-        for rate in rates[::stride]:
-            upper, lower = energy + mass + 1j * epsilon**2 * rate, kinetic + 1j * epsilon**2 * rate
-            own = np.sqrt(lower) / np.sqrt(upper)
-            decay = np.exp(1j * own * upper / epsilon * h * stride)
-            echo = (own - ratio) / (own + ratio)
-            transmitted *= np.abs((1 + echo) * decay / (1 + echo * decay**2)) ** 2
-            ratio = own * (1 - echo * decay**2) / (1 + echo * decay**2)
-        echo = (free - ratio) / (free + ratio)
-        # The stairs of the slabs reflect waves of their own length, which the layer does not.
-        reflected = np.abs(echo) ** 2 * (k * h * stride < 2)
-        both = reflected, transmitted * np.abs(1 + echo) ** 2
-        modes = np.abs(grid.wavenumbers(axis))
-        return np.exp([np.interp(modes, k, np.log(each + 1e-30)) for each in both])
-
-    def _explain(
-        self, axis: int, time: float, reflected: float, passed: float, leaks: np.ndarray
-    ) -> Explanation:
-        name, width = self.grid.axis_names[axis], self._width(axis)
-        wavenumber = float(leaks @ np.abs(self.grid.wavenumbers(axis)) / (leaks.sum() or 1)) or 1 / width
-        if passed > reflected:
-            fault, remedy = "let through", "Raise absorber.strength or absorber.width"
-        else:
-            fault = "reflected"
-            wider = max(2 * width, _WIDE / wavenumber)
-            remedy = f"Lower absorber.strength, or raise absorber.width to {wider:.3g} in a larger box"
-        return Explanation(
-            f"The absorber leaks along {name}: by t = {time:.3g} it has already {fault} about "
-            f"{percent(reflected + passed)} of the mass, in waves of wavenumber {wavenumber:.2g}.",
-            f"{remedy}.",
+    def _explain(self, axis: int, time: float, reflected: float, passed: float) -> Explanation:
+        k = self._wavenumbers[axis]
+        arrived = {mass: each for (along, mass), each in self._arrived.items() if along == axis}
+        leaks = sum(
+            (self._returned[axis, mass].sum(axis=0) * each for mass, each in arrived.items()), 1e-300 * k
         )
+        return Explanation(
+            f"The absorber leaks along {self.grid.axis_names[axis]}: by t = {time:.3g} it has already "
+            f"{'let through' if passed > reflected else 'reflected'} about "
+            f"{percent(reflected + passed)} of the mass, in waves of wavenumber "
+            f"{np.average(k, weights=leaks):.2g}.",
+            layer=self._sufficient_layer(axis, arrived) if arrived else None,
+        )
+
+    def _sufficient_layer(self, axis: int, arrived: dict[float, np.ndarray]) -> tuple[float, float]:
+        """The narrowest width that will do for the waves so far, and its best strength."""
+        k, epsilon = self._wavenumbers[axis], self.subject.equation.epsilon
+        heaviest, weights = max(arrived), np.sum([*arrived.values()], axis=0) + 1e-300
+        speed = np.average(k / np.hypot(heaviest, epsilon * k), weights=weights)
+        # The waves are taken to go on coming, until all have.
+        weights = weights / min(1.0, max(weights.sum(), self._share_of_run))
+        profile = np.linspace(-1, 1, _MOST_SLABS)
+        for width in self.subject.absorber_width(axis) * np.array(_WIDER):
+            strengths = _STRENGTHS * speed / width
+            rates = np.multiply.outer((1 - np.abs(profile)) ** 2, strengths)[..., None]
+            leaks = (
+                _scattering(rates, 2 * width / _MOST_SLABS, k, heaviest, self.subject).sum(axis=0) @ weights
+            )
+            if leaks.min() < (2 * AIM) ** 2:
+                break
+        return float(f"{width:.3g}"), rounded_down(strengths[leaks.argmin()])
+
+    @property
+    def _share_of_run(self) -> float:
+        times = (
+            self.ledger.facts[f"passed along {self.grid.axis_names[axis]}: time"]
+            for axis in self._wavenumbers
+        )
+        return max(times) / self.subject.end + 1e-3
+
+
+def _local_spectrum(line: np.ndarray, window: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of the modes within a window, and how far it has moved each from its true wavenumber.
+
+    slope: the window's logarithmic derivative. Without this correction, fast waves would pass for slow ones.
+    """
+    modes, derived = np.fft.fft(line * window), np.fft.fft(line * window * slope)
+    return shares(squares(modes)), (modes.conj() * derived).imag.sum(axis=0) / (squares(modes) + 1e-300)
+
+
+def _scattering(rates: np.ndarray, cell: float, k: np.ndarray, mass: float, subject: Subject) -> np.ndarray:
+    """The shares of each wave that two facing layers reflect and transmit, from their rates cell by cell."""
+    stride, epsilon = math.ceil(len(rates) / _MOST_SLABS), subject.equation.epsilon
+    energy = np.hypot(mass, epsilon * k)
+
+    def wave(rate: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The ratio of its lower component to its upper, and its wavenumber."""
+        # Damping everything a little leaves out what could come back only after the end.
+        loss = 1j * epsilon**2 * (rate + 1 / subject.end)
+        upper, lower = np.sqrt(energy + mass + loss), np.sqrt((epsilon * k) ** 2 / (energy + mass) + loss)
+        return lower / upper, lower * upper / epsilon
+
+    # The ratio is carried back from the outgoing wave.
+    ratio, transmitted = (free := wave(0)[0]), np.ones(len(k))
+    for rate in rates[::stride]:
+        own, wavenumber = wave(rate)
+        decay, echo = np.exp(1j * wavenumber * cell * stride), (own - ratio) / (own + ratio)
+        transmitted = transmitted * np.abs((1 + echo) * decay / (1 + echo * decay**2)) ** 2
+        ratio = own * (1 - echo * decay**2) / (1 + echo * decay**2)
+    echo = (free - ratio) / (free + ratio)
+    # The stairs of the slabs reflect waves of their own length, which the layer does not.
+    return np.array([np.abs(echo) ** 2 * (k * cell * stride < 2), transmitted * np.abs(1 + echo) ** 2])

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...findings import Cause, Source, Topic
-from ...physics.terms import Role
-from .base import LIMIT, Estimate, Explanation, Guard, Ledger, Subject, grown_to
+from .base import AIM, LIMIT, Estimate, Explanation, Guard, Ledger, grown_to
 from .cost_limit import CostLimit
+from .local_operator import LocalOperator
 from .quadrature import Probe, UnavailableError, fine_rule, sum_by_cell
 from .sampling import FieldSample
 from .steepness import HIGH, time_to_meet
+from .subject import Subject
 
 THIN_POTENTIAL = Cause(Topic.GRID, "a potential that the grid does not resolve")
 # Terms of the series of exp(−ikx) within a cell.
@@ -25,8 +26,8 @@ _RENEWAL, _HARMLESS = (0.11, 0.45), 1e-5
 _LONGEST_LINE = 2**17
 # A line whose samples could not make this error in the whole run is dropped.
 _SOUND = 1e-4
-# A finer grid suffices if its samples err this many times less.
-_IMPROVEMENT = 100
+# The error may well grow after a warning, so the samples of a finer grid must err at least this much less.
+_LEAST_GAIN = 10
 
 
 class _Line(NamedTuple):
@@ -45,11 +46,11 @@ class Aliasing(Guard):
     more potential, and its long waves, weighed by the density, give the rate at which the error grows.
     """
 
-    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
-        super().__init__(subject, ledger, cost)
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit, operator: LocalOperator) -> None:
+        super().__init__(subject, ledger, cost, operator)
         self._watched = [
-            (probe, role, axis)
-            for probe, role in ((Probe(function, self.grid), role) for function, role in subject.functions)
+            (probe, axis)
+            for probe in (Probe(function, self.grid) for function in subject.functions)
             for axis, name in enumerate(self.grid.axis_names)
             if probe.depends_on(name) and self.grid.points[axis] <= _LONGEST_LINE
         ]
@@ -58,7 +59,7 @@ class Aliasing(Guard):
 
     def see(self, sample: FieldSample) -> Iterator[Estimate]:
         end = self.subject.end
-        for index, (probe, role, axis) in enumerate(self._watched):
+        for index, (probe, axis) in enumerate(self._watched):
             name = probe.function.name
             if is_new := self._renewals.get(index, -math.inf) <= sample.time < end:
                 kept = [line for line in self._lines.get(index, ()) if line.is_feature]
@@ -67,7 +68,7 @@ class Aliasing(Guard):
                     not moves
                 )
             lines = self._lines[index]
-            rates = self._rates(lines, role, axis, sample) if lines else []
+            rates = self._rates(lines, probe, axis, sample) if lines else []
             error = self.ledger.integrate(f"aliasing of {name} along {axis}", math.hypot(*rates), sample.time)
             if is_new:
                 changes = probe.function.depends_on_time or self.grid.dimension > 1
@@ -79,12 +80,12 @@ class Aliasing(Guard):
 
     def patience(self, sample: FieldSample) -> float:
         times = [math.inf]
-        for index, (_, _, axis) in enumerate(self._watched):
+        for index, (_, axis) in enumerate(self._watched):
             for line in self._lines.get(index, ()):
                 squares = next(reversed(line.long_waves.values()), np.zeros(1))
                 # A fault at the edge is one that the field is not meant to reach.
                 if math.sqrt(squares.max()) * self.subject.end > LIMIT and squares[0] < HIGH * squares.max():
-                    times.append(time_to_meet(self.subject, sample, axis, squares))
+                    times.append(time_to_meet(self.operator, sample, axis, squares))
         return min(times)
 
     def _sample(self, probe: Probe, axis: int, sample: FieldSample, *, with_features: bool) -> list[_Line]:
@@ -122,7 +123,7 @@ class Aliasing(Guard):
             series = modes + series * turn / (power + 1)
         return _Line(across, is_feature, np.fft.fft(values[: len(x)]) - series * np.exp(turn / 2), size, {})
 
-    def _rates(self, lines: list[_Line], role: Role, axis: int, sample: FieldSample) -> list[float]:
+    def _rates(self, lines: list[_Line], probe: Probe, axis: int, sample: FieldSample) -> list[float]:
         grid, density = self.grid, sample.density[axis]
         k, highest = grid.wavenumbers(axis), math.pi / grid.spacing[axis]
         # Shorter waves than the field's own only dress it; they scatter nothing.
@@ -133,7 +134,8 @@ class Aliasing(Guard):
                 window = np.exp(-(k**2) / 2**band - 30 * (k / highest) ** 8)
                 line.long_waves[band] = np.abs(np.fft.ifft(line.error * window)) ** 2
             weight = (
-                self.ledger.remaining * self.subject.weight(role, sample, float(density @ line.size)) ** 2
+                self.ledger.remaining
+                * self.operator.weight(probe.function, sample, float(density @ line.size)) ** 2
             )
             for other in (each for each in range(grid.dimension) if each != axis and line.is_feature):
                 offset = round((line.across[other] - grid.box[other][0]) / grid.spacing[other])
@@ -154,13 +156,15 @@ class Aliasing(Guard):
             f"The grid does not resolve {name} near {letter} = {round(place / h, 6) * h:.3g}: it has a jump "
             f"there, or changes within one cell of h = {h:.3g}. {grown_to(error, sample.time)}.",
             "A jump needs far fewer points if tanh spreads it over a few cells.",
-            spacing=self._sufficient_spacing(probe, line.across, axis, sample.time, place),
+            spacing=self._sufficient_spacing(
+                probe, line.across, axis, sample.time, place, max(_LEAST_GAIN, error / AIM)
+            ),
         )
 
     def _sufficient_spacing(
-        self, probe: Probe, across: list[float], axis: int, time: float, place: float
+        self, probe: Probe, across: list[float], axis: int, time: float, place: float, gain: float
     ) -> float:
-        """The first finer grid whose samples err far less near `place`, wherever its points fall."""
+        """The first finer grid whose samples err `gain` times less near `place`, wherever its points fall."""
         grid, name = self.grid, self.grid.axis_names[axis]
         reach, h = 3 * grid.spacing[axis], grid.spacing[axis]
         marks = probe.landmarks(name, (place - 5 * reach, place + 5 * reach), across, time)
@@ -176,5 +180,5 @@ class Aliasing(Guard):
 
         nodes, weights, _ = fine_rule(place + h / 16 * np.arange(-288, 288), h / 16, marks)
         exact = weighed(nodes) @ weights
-        spacings, goal = [h / 2 ** (power / 2) for power in range(1, 15)], worst(h) / _IMPROVEMENT
+        spacings, goal = [h / 2 ** (power / 2) for power in range(1, 15)], worst(h) / gain
         return next((spacing for spacing in spacings if worst(spacing) < goal), spacings[-1])

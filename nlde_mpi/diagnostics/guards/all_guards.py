@@ -1,83 +1,98 @@
-"""All guards of one run: which estimates become warnings, and when the next sample is due."""
+"""All guards of one run: when they want samples, and what their estimates add up to."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ...findings import Finding, Source
+from ...findings import Finding
 from .absorber import Leaks
 from .aliasing import Aliasing
-from .base import LIMIT, Estimate, Explanation, Guard, Ledger, Subject
+from .base import Guard, Ledger
 from .cost_limit import CostLimit
+from .differences import Dispersion
 from .drives import Drives
 from .edges import Seams, Wrapping
 from .initial_state import Start
-from .modes import Dispersion, HighModes
+from .local_operator import LocalOperator
+from .modes import Filtering, HighModes, Truncation
 from .periodicity import periodic_on_purpose
-from .remedies import in_words, joint_remedy
 from .round_off import RoundOff
+from .projections import FreeColumns
 from .sampling import GOLDEN, FieldSample
 from .steps import StepError
+from .subject import Subject
+from .verdict import Verdict
 
 # Those that name a cause come before those that see only its effect.
-GUARDS = (Start, Drives, StepError, Seams, Leaks, Aliasing, Dispersion, HighModes, Wrapping, RoundOff)
+GUARDS = (
+    Start,
+    Drives,
+    StepError,
+    Seams,
+    Leaks,
+    Aliasing,
+    Dispersion,
+    Filtering,
+    HighModes,
+    Truncation,
+    Wrapping,
+    RoundOff,
+    FreeColumns,
+)
 # Samples in a run: enough unless a guard is impatient, and how many it may then have beyond the cost limit.
 _ENOUGH_SAMPLES, _URGENT_SAMPLES = 48, 32
+# Only an unstable step lets a conserved mass grow by this factor.
+_BLOWN_UP = 1.2
 
 
 class Guards:
-    """Works on one rank, and never touches the field. `said` holds the warnings so far, by their keys."""
+    """Works on one rank, and never touches the field. Its methods return the new warnings."""
 
     def __init__(
         self, subject: Subject, ranks: int, time: float, ledger: Ledger, kinds: Iterable[type[Guard]] = ()
     ) -> None:
         self.subject, self.ledger, equation = subject, ledger, subject.equation
-        self.said: dict[str, Finding] = {}
         self.cost = CostLimit(subject.grid, equation.components or 4, ranks, time, subject.end, subject.step)
         self.cost.passes = subject.method.round_trips(equation, subject.options, subject.step)
-        self._guards = [kind(subject, ledger, self.cost) for kind in kinds or GUARDS]
-        self._needs: dict[Source, Explanation] = {}
+        self.verdict, self._operator = Verdict(subject, ledger, self.cost), LocalOperator(subject)
+        self._guards = [kind(subject, ledger, self.cost, self._operator) for kind in kinds or GUARDS]
         self._samples = self._urgent_samples = 0
-        self._awaits_field = False
+        self._has_begun = False
 
-    def begin(self, sample: FieldSample) -> list[Finding]:
-        """Raises InputError if the method cannot serve."""
-        subject, ledger = self.subject, self.ledger
-        # A source may start from nothing. The guards then begin once there is a field.
-        self._awaits_field = not sample.mass
-        if self._awaits_field:
-            return []
-        ledger.facts.setdefault("first mass", sample.mass)
-        if ledger.periodic is None:
-            # A resumed run goes by what the initial state was.
-            filled = periodic_on_purpose(subject.equation, subject.grid, subject.initial, sample.density)
-            ledger.periodic = subject.periodic_axes + "".join(
-                name
-                for axis, name in enumerate(subject.grid.axis_names)
-                if ledger.facts.setdefault(f"fills {axis}", float(name in filled))
-            )
-        return self._judge(sample, [(guard, guard.begin(sample)) for guard in self._guards])
+    def begin(self, sample: FieldSample, sizes: Mapping[str, float]) -> list[Finding]:
+        """sizes: `Equation.sizes` at this time. Raises InputError if the method cannot serve."""
+        self.verdict.sizes, self._operator.size = sizes, sum(sizes.values())
+        return self.see(sample)
 
     def see(self, sample: FieldSample) -> list[Finding]:
-        if self._awaits_field:
-            return self.begin(sample)
+        """The guards begin with the first field that is not empty."""
+        if not 0 < sample.mass < math.inf:
+            return []
         self._samples += 1
-        return self._judge(sample, [(guard, guard.see(sample)) for guard in self._guards])
+        if self._has_blown_up(sample):
+            return []
+        if self._has_begun:
+            return self._judge(sample, self._guards)
+        self._has_begun = True
+        self.ledger.facts["first mass"] = self.ledger.facts.get("first mass") or sample.mass
+        if self.ledger.periodic is None:
+            self.ledger.periodic = self._periodic_axes(sample)
+        return self._judge(sample, self._guards, is_first=True)
 
     def foresee_the_rest(self, sample: FieldSample) -> list[Finding]:
         """What the guards that look ahead find up to the end, were the field to stay as it is."""
         found, guards, end = [], [guard for guard in self._guards if guard.looks_ahead], self.subject.end
-        while sample.time < end and 0 < sample.mass < math.inf:
+        while sample.time < end and self._has_begun and 0 < sample.mass < math.inf:
             time = max(sample.time + self.subject.step, min(guard.appointment(sample) for guard in guards))
             sample = replace(sample, time=min(end, time))
-            found += self._judge(sample, [(guard, guard.see(sample)) for guard in guards])
+            found += self._judge(sample, guards)
         return found
 
     def next_sample(self, sample: FieldSample) -> float:
         """A time. The spacing is uneven, so that no periodic motion hides between the samples."""
-        if self._awaits_field:
+        if not 0 < sample.mass < math.inf:
             return sample.time + self.subject.end / _ENOUGH_SAMPLES
         patience, end = min(guard.patience(sample) for guard in self._guards), self.subject.end
         affordable = self.cost.time_between_samples(self.subject.method.is_spectral)
@@ -90,23 +105,28 @@ class Guards:
         uneven = sample.time + spacing * (0.75 + 0.5 * (self._samples * GOLDEN % 1))
         return min(uneven, *(guard.appointment(sample) for guard in self._guards))
 
-    def _judge(self, sample: FieldSample, answers: list[tuple[Guard, Iterable[Estimate]]]) -> list[Finding]:
-        """The new warnings."""
-        ledger, new = self.ledger, []
-        if not 0 < sample.mass < math.inf:
-            return []
+    def _has_blown_up(self, sample: FieldSample) -> bool:
+        """Such a field would make every guard speak, and none of the cause."""
+        first = self.ledger.facts.get("first mass") or math.inf
+        return (
+            self.subject.equation.conserves_mass
+            and sample.mass > _BLOWN_UP * first
+            and bool(self.verdict.said)
+        )
+
+    def _periodic_axes(self, sample: FieldSample) -> str:
+        """A resumed run goes by what its initial state was."""
+        subject, facts = self.subject, self.ledger.facts
+        filled = periodic_on_purpose(subject.equation, subject.grid, subject.initial, sample.density)
+        axes = enumerate(subject.grid.axis_names)
+        kept = (name for axis, name in axes if facts.setdefault(f"fills {axis}", float(name in filled)))
+        return subject.periodic_axes + "".join(kept)
+
+    def _judge(self, sample: FieldSample, guards: list[Guard], *, is_first: bool = False) -> list[Finding]:
         if self.subject.options.absorber:
-            ledger.remaining = min(1.0, sample.mass / (ledger.facts["first mass"] or sample.mass))
+            self.ledger.remaining = min(1.0, sample.mass / self.ledger.facts["first mass"])
         with np.errstate(all="ignore"):
-            large = (
-                (guard, each) for guard, estimates in answers for each in estimates if each.error > LIMIT
-            )
-            for guard, (source, error, explain) in large:
-                causes = (each.cause for each in self.said.values() if each.cause)
-                if source.key not in self.said and not any(map(guard.may_follow_from, causes)):
-                    self._needs[source] = need = explain()
-                    remedy = joint_remedy(self.subject, self._needs, ledger.sizes)
-                    text = " ".join([need.fault, *in_words(self.subject.grid, remedy), need.hint]).strip()
-                    self.said[source.key] = Finding.of(source, text, error, remedy)
-                    new.append(self.said[source.key])
-        return new
+            for guard in guards:
+                for estimate in guard.begin(sample) if is_first else guard.see(sample):
+                    self.verdict.add(guard, estimate)
+            return self.verdict.new_warnings(sample)

@@ -8,57 +8,20 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...findings import Cause, Source
-from ...grid import AXIS_NAMES, Grid
-from ...physics.equation import Equation
-from ...physics.functions import Function
-from ...physics.states import InitialState
-from ...physics.terms import Role
-from ...steppers.base import Options, Stepper
+from ...grid import AXIS_NAMES
 from .cost_limit import CostLimit
+from .local_operator import LocalOperator
 from .sampling import FieldSample
+from .subject import Subject
 
 # A relative l2 error above this is warned of: it would show in a plot.
-LIMIT = 0.02
+LIMIT = 0.01
 # What a remedy aims at: so far below the limit that a poor estimate still cures the run.
 AIM = 0.002
-
-
-@dataclass(frozen=True)
-class Subject:
-    """The run that is watched. `periodic_axes` names those along which waves are meant to wrap round."""
-
-    equation: Equation
-    grid: Grid
-    initial: InitialState
-    method: type[Stepper]
-    options: Options
-    step: float
-    end: float
-    periodic_axes: str = ""
-    are_terms_frozen: bool = False
-
-    @property
-    def functions(self) -> list[tuple[Function, Role]]:
-        """Those that are not constant."""
-        terms = (term for term in self.equation.terms if term.role is not Role.SOURCE)
-        return [(f, term.role) for term in terms for f in term.functions if f.constant is None]
-
-    def speeds(self, wavenumbers: np.ndarray | float) -> np.ndarray:
-        """Of free waves."""
-        size = np.abs(wavenumbers) + 1e-100
-        return size / np.hypot(self.equation.rest_mass, self.equation.epsilon * size)
-
-    def absorbs(self, axis: int) -> bool:
-        return bool(self.options.absorber and self.options.absorber.widths(self.grid)[axis])
-
-    def weight(self, role: Role, sample: FieldSample, size: float = 0.0) -> float:
-        """How much a slowly changing term of this role and `size` acts, compared with V."""
-        epsilon, mass = self.equation.epsilon, abs(self.equation.rest_mass)
-        if role is Role.NONLINEAR:
-            return sample.peak_density
-        if role not in (Role.VECTOR, Role.PSEUDOSCALAR) or not mass:
-            return 1.0
-        return min(1.0, epsilon * (math.hypot(*sample.wavenumbers) + epsilon * size) / mass)
+# Smaller errors than this are not worth the time that a close estimate takes.
+NEGLIGIBLE = 2e-4
+# The guards that look ahead do so this many times in a run.
+PARTS = 8
 
 
 @dataclass
@@ -66,15 +29,29 @@ class Ledger:
     """What the guards have learnt so far.
 
     facts: the numbers that go into checkpoints, each under a name that only its own guard uses.
+    errors: the largest estimate from each source.
     periodic: the names of the axes that are periodic on purpose, once that is decided.
-    sizes: `Equation.sizes` at the start.
+    notes: lines for the user that put nothing in doubt, until they are said.
     remaining: the share of the first mass that an absorber has left.
     """
 
     facts: dict[str, float] = field(default_factory=dict)
+    errors: dict[Source, float] = field(default_factory=dict)
     periodic: str | None = None
-    sizes: Mapping[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     remaining: float = 1.0
+
+    def stored(self) -> dict[str, Any]:
+        """As a checkpoint holds it."""
+        return {
+            "guards": {name: float(value) for name, value in self.facts.items() if math.isfinite(value)},
+            "errors": [source.stored() | {"error": error} for source, error in self.errors.items() if error],
+        }
+
+    @classmethod
+    def from_stored(cls, state: Mapping[str, Any]) -> "Ledger":
+        errors = {Source.from_stored(entry): entry["error"] for entry in state.get("errors", ())}
+        return cls(dict(state.get("guards", {})), errors)
 
     def is_periodic(self, axis: int) -> bool:
         return AXIS_NAMES[axis] in (self.periodic or "")
@@ -97,7 +74,7 @@ class Explanation(NamedTuple):
 
     hint: advice that the numbers below cannot express.
     spacing, span: the longest cell and the least box along the axis of the fault's source.
-    settings: other case keys with their values.
+    layer: the absorber's width along that axis, and its strength.
     """
 
     fault: str
@@ -105,7 +82,7 @@ class Explanation(NamedTuple):
     spacing: float = math.inf
     span: tuple[float, float] = (math.inf, -math.inf)
     step: float = math.inf
-    settings: Mapping[str, Any] = {}
+    layer: tuple[float, float] | None = None
 
 
 class Estimate(NamedTuple):
@@ -122,8 +99,9 @@ class Guard:
     # Whether it examines times to come, and so needs no new field to say more.
     looks_ahead: ClassVar[bool] = False
 
-    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
-        self.subject, self.ledger, self.cost, self.grid = subject, ledger, cost, subject.grid
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit, operator: LocalOperator) -> None:
+        self.subject, self.grid, self.ledger = subject, subject.grid, ledger
+        self.cost, self.operator = cost, operator
 
     def begin(self, sample: FieldSample) -> Iterator[Estimate]:
         """At the start, and after a resume."""

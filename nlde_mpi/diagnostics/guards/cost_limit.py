@@ -16,8 +16,10 @@ class Allowance(NamedTuple):
 
 # For samples, and as much for short runs. Starting Python takes a hundred times these seconds.
 ROUTINE = Allowance(0.008, 0.0035)
+# For short runs where the error is not negligible: about 1% of a run of ten seconds.
+TO_ESTIMATE = Allowance(0.08, 0.007)
 # A false alarm costs the user more than this.
-BEFORE_A_WARNING = Allowance(0.3, 0.1)
+BEFORE_A_WARNING = Allowance(0.3, 0.05)
 _FEWEST_SAMPLES = 6
 
 # Measured seconds for each value and for each call in an FFT round trip, and for the same in a sample.
@@ -62,8 +64,12 @@ class CostLimit:
         count = self.seconds(ROUTINE) / (_SAMPLE_PER_CALL + self.components * values)
         return (self.end - self.start) / max(_FEWEST_SAMPLES, count)
 
+    def passes_in(self, allowance: Allowance) -> float:
+        """Round trips on the lines."""
+        return self.seconds(allowance) / self.pass_on_lines
+
     def passes_left(self, allowance: Allowance, time: float = math.inf) -> float:
-        """Round trips on the lines. Half of the allowance comes only with `time`, to last to the end."""
+        """Half of the allowance comes only with `time`, to last to the end."""
         progress = (time - self.start) / (self.end - self.start)
         return (self.seconds(allowance) * min(1, 0.5 + progress) - self.spent) / self.pass_on_lines
 

@@ -10,23 +10,24 @@ import numpy as np
 
 from ...errors import InputError
 from ...findings import Cause, Source, Topic
-from ...physics.terms import Role
-from .base import AIM, LIMIT, Estimate, Explanation, Guard, Ledger, Subject, error_of, rounded_down
-from .cost_limit import CostLimit
+from .base import AIM, LIMIT, NEGLIGIBLE, PARTS, Estimate, Explanation, Guard, Ledger, error_of, rounded_down
+from .cost_limit import BEFORE_A_WARNING, CostLimit
+from .local_operator import LocalOperator, Response
 from .quadrature import MOST_CALLS, Probe, UnavailableError, fine_rule, sum_by_cell
 from .sampling import GOLDEN, FieldSample
-from .short_runs import ShortRuns
+from .short_runs import ShortRuns, passes_of_halving
+from .subject import Subject
 
 FAST_TERM = Cause(Topic.STEP, "a term that changes within a step")
 KICK = Cause(Topic.GRID, "a kick past the highest mode")
-# The guards of the step look ahead this many times in a run.
-PARTS = 8
 # These bound the work in each part.
 _MOST_STEPS, _LONGEST_PULSE, _MOST_KICK_SAMPLES, _MOST_BEAT_SAMPLES = 400, 200, 12, 192
 # A pulse bends a function by more than this angle in a step, and a usual step by less than this share.
 _FAINTEST_PULSE, _PULSE_CONTRAST = 1e-4, 0.3
 # It lasts while it has this share of its peak.
 _PULSE_FOOT = 0.01
+# A drive that never rests is tried over this many steps.
+_FEW_STEPS = 4
 # The quantiles of the density at which a function is followed.
 _PLACES = [0.15, 0.8]
 
@@ -34,8 +35,8 @@ _PLACES = [0.15, 0.8]
 class _Drive:
     """One function of time at a few points of the field."""
 
-    def __init__(self, probe: Probe, role: Role, sample: FieldSample) -> None:
-        self.probe, self.role, grid = probe, role, sample.grid
+    def __init__(self, probe: Probe, response: Response, sample: FieldSample) -> None:
+        self.probe, self.response, grid = probe, response, sample.grid
         self.name, self._place = probe.function.name, sample.place
         self.axes = [
             grid.coordinates(axis)[sample.quantiles(axis, _PLACES)] + [0, GOLDEN * grid.spacing[axis]]
@@ -43,7 +44,7 @@ class _Drive:
             else np.array([sample.place[axis]])
             for axis, name in enumerate(grid.axis_names)
         ]
-        self.scale = sample.peak_density if role is Role.NONLINEAR else 1.0
+        self.scale = response.as_potential or math.hypot(response.keeping, response.mixing)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Shaped (times, points)."""
@@ -55,7 +56,7 @@ class _Drive:
 
 def _size(values: np.ndarray) -> np.ndarray:
     """Over the points."""
-    return np.sqrt(np.mean(values**2, axis=-1))
+    return np.sqrt(np.mean(np.abs(values) ** 2, axis=-1))
 
 
 def _pulse(starts: np.ndarray, step: float, unevenness: np.ndarray) -> tuple[float, int] | None:
@@ -73,9 +74,9 @@ class Drives(Guard):
 
     looks_ahead = True
 
-    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit) -> None:
-        super().__init__(subject, ledger, cost)
-        self._probes = [(Probe(f, self.grid), role) for f, role in subject.functions if f.depends_on_time]
+    def __init__(self, subject: Subject, ledger: Ledger, cost: CostLimit, operator: LocalOperator) -> None:
+        super().__init__(subject, ledger, cost, operator)
+        self._probes = [Probe(each, self.grid) for each in subject.functions if each.depends_on_time]
         self._scanned = cost.start
         # Times at which a kick may be carrying the field through the highest modes.
         self._kicked: list[float] = []
@@ -98,9 +99,12 @@ class Drives(Guard):
             return
         until = start + step * math.ceil(max(end / PARTS / step, 4) + max(0, sample.time - start) / step)
         self._scanned, self._kicked = until if until < end - step / 2 else end, []
-        for probe, role in self._probes:
+        for probe in self._probes:
             with suppress(UnavailableError):
-                yield from self._scan(_Drive(probe, role, sample), replace(sample, time=start), self._scanned)
+                yield from self._scan(self._drive(probe, sample), replace(sample, time=start), self._scanned)
+
+    def _drive(self, probe: Probe, sample: FieldSample) -> _Drive:
+        return _Drive(probe, self.operator.response(probe.function, sample), sample)
 
     def _refuse_fast_drives(self, sample: FieldSample) -> None:
         """Raises InputError if the method averages over a period in which a term changes."""
@@ -108,9 +112,10 @@ class Drives(Guard):
         if not self._probes or not subject.method.averages_fast_phase(equation, subject.step):
             return
         beat, duration = math.pi / abs(equation.rest_energy), subject.end - sample.time
-        for probe, role in self._probes:
+        # The method itself examines a source, which is the one function that is not real.
+        for probe in (each for each in self._probes if each.function.is_real):
             drive, count = (
-                _Drive(probe, role, sample),
+                self._drive(probe, sample),
                 _MOST_BEAT_SAMPLES if probe.tree is not None else MOST_CALLS // 12,
             )
             marks = (
@@ -129,9 +134,8 @@ class Drives(Guard):
             beating = np.abs(
                 np.einsum("s,tsp->tp", taper / taper.sum() * np.exp(2j * np.pi * offsets / beat), values)
             )
-            couples = 1.0 if role in (Role.VECTOR, Role.PSEUDOSCALAR) else self._mixing(drive, sample)
             sizes = _size(beating)
-            if couples * (np.diff(times) @ np.minimum(sizes[1:], sizes[:-1])) > LIMIT:
+            if self._mixing(drive, sample) * (np.diff(times) @ np.minimum(sizes[1:], sizes[:-1])) > LIMIT:
                 raise InputError(
                     f"{drive.name} oscillates or jumps at a rate near 2/ε² = {2 * math.pi / beat:.3g}, and "
                     f"can drive transitions that {subject.method.name} averages away. Use time.method = "
@@ -140,22 +144,33 @@ class Drives(Guard):
 
     def _mixing(self, drive: _Drive, sample: FieldSample) -> float:
         """A term that commutes with β reaches the other branch through the small components alone."""
-        wavenumber = math.hypot(*sample.wavenumbers)
-        is_uniform = drive.role is Role.SCALAR and all(len(axis) == 1 for axis in drive.axes)
-        return 0.0 if is_uniform else min(1.0, self.subject.equation.epsilon * wavenumber)
+        keeping, mixing, as_potential = drive.response
+        is_uniform = as_potential and all(len(axis) == 1 for axis in drive.axes)
+        return (
+            0.0
+            if is_uniform
+            else math.hypot(mixing, keeping * self.operator.lightness(sample)) / abs(drive.scale or 1)
+        )
 
     def _scan(self, drive: _Drive, sample: FieldSample, until: float) -> Iterator[Estimate]:
         step, ledger = min(self.subject.step, until - sample.time), self.ledger
         marks = drive.landmarks(sample.time, until)
         starts = self._steps(drive, sample.time, until, step, marks)
         errors, integrals, unevenness = self._compare(drive, starts, step, marks)
-        drift = _size(np.cumsum(errors, axis=0)) * math.sqrt(ledger.remaining)
-        fact, when = f"quadrature of {drive.name}", starts[_size(errors).argmax()]
-        error = ledger.facts.get(fact, 0.0) + drift.max()
-        ledger.add(fact, drift[-1])
-        if error <= LIMIT and (pulse := _pulse(starts, step, unevenness)):
-            with closing(ShortRuns(self.subject, sample, self.cost)) as runs:
-                error = ledger.add(fact, runs.error(pulse[0], step, pulse[1]) * math.sqrt(ledger.remaining))
+        modelled, when = _size(np.cumsum(errors, axis=0)).max(), starts[_size(errors).argmax()]
+        pulse, made = _pulse(starts, step, unevenness), modelled
+        if pulse or modelled > NEGLIGIBLE:
+            # The quadrature only points to the steps that matter. What they do to the field is measured.
+            first, count = pulse or (when, min(_FEW_STEPS, round((until - when) / step) or 1))
+            within = (starts > first - step / 2) & (starts < first + (count - 0.5) * step)
+            finer = step / self._sufficient_step(drive, when, step, marks) if modelled > AIM else 2
+            if count * finer * passes_of_halving(self.subject, self.cost) < 3 * self.cost.passes_in(
+                BEFORE_A_WARNING
+            ):
+                with closing(ShortRuns(self.subject, sample, self.cost)) as runs:
+                    made = runs.step_error(step, count, start=first, finer=math.ceil(finer))
+                made *= 1 if pulse else modelled / _size(np.cumsum(errors[within], axis=0)).max()
+        error = ledger.add(f"quadrature of {drive.name}", made * math.sqrt(ledger.remaining))
 
         def explain() -> Explanation:
             return Explanation(
@@ -166,7 +181,7 @@ class Drives(Guard):
             )
 
         yield Estimate(Source(FAST_TERM, term=drive.name), error, explain)
-        if drive.role is Role.SCALAR:
+        if drive.response.as_potential:
             yield from self._follow_impulse(drive, sample, starts, step, integrals)
 
     def _steps(self, drive: _Drive, start: float, until: float, step: float, marks: np.ndarray) -> np.ndarray:

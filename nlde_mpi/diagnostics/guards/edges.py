@@ -7,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...findings import Cause, Source, Topic
+from ...grid import mode_numbers
 from ...physics.states import Noise
-from ...physics.terms import Role
 from ..measures import at_edge
-from .base import Estimate, Explanation, Guard, grown_to, percent, share_beyond
-from .initial_state import CUT_STATE
+from .base import AIM, Estimate, Explanation, Guard, grown_to, percent, share_beyond
+from .differences import DIFFERENCES
 from .quadrature import Probe, UnavailableError
 from .sampling import FieldSample
 
@@ -19,8 +19,8 @@ WRAPPING = Cause(Topic.BOX, "waves that wrap round")
 JUMP = Cause(Topic.BOX, "a jump at the edge")
 # Noise moves about, so the edge may hold this many times its first share of it.
 _NOISE_SWING = 3
-# The front of a packet moves about as a wave with this many times its root-mean-square wavenumber.
-_FRONT = 1.5
+# A packet's front, and its fastest waves, have about these multiples of its root-mean-square wavenumber.
+_FRONT, _FASTEST = 1.5, 3
 # The quantiles of the density that mark a packet's ends and its core.
 _OUTLINE = [1e-3, 0.4, 0.6, 1 - 1e-3]
 # In cells: so far inside the box, a wall that was put at the edge on purpose shows no jump.
@@ -36,28 +36,25 @@ class Wrapping(Guard):
         return [axis for axis in axes if not self.ledger.is_periodic(axis) and not self.subject.absorbs(axis)]
 
     def may_follow_from(self, other: Cause) -> bool:
-        """Waves that a coarse grid or a cut has scattered reach the edge of any box."""
-        return other.topic is Topic.GRID or other == CUT_STATE
+        """Waves that a coarse grid has scattered reach the edge of any box."""
+        return other.topic is Topic.GRID and other != DIFFERENCES
 
     def begin(self, sample: FieldSample) -> Iterator[Estimate]:
         yield from self.see(sample)
-        # Without forces any step is exact, and one may carry a packet right round the box.
-        equation, end = self.subject.equation, self.subject.end
-        is_free = all(term.role is Role.SCALAR for term in equation.terms) and not self.subject.functions
-        for axis in self._open * is_free:
-            k, across = self.grid.wavenumbers(axis), np.delete(sample.wavenumbers, axis)
-            whole = np.hypot(k, np.linalg.norm(across)) + 1e-100
-            goes_round = (
-                self.subject.speeds(whole) * abs(k) / whole * (end - sample.time) > self.grid.lengths[axis]
-            )
-            share = float(sample.spectrum[axis] @ goes_round)
-            yield self._estimate(axis, sample, share, f"By t = {end:g}, {percent(share)} of the mass passes")
+        # Without forces a step may be exact however long, and carry a packet past the edge unseen.
+        for axis in self._open * (self.subject.equation.is_linear and not self.subject.functions):
+            speeds = self.operator.medium(axis, sample).speeds(self.operator.wavenumbers(axis, sample))
+            low, high = sample.quantiles(axis, _OUTLINE[1:3])
+            farthest = max(high, self.grid.points[axis] - low) * self.grid.spacing[axis]
+            share = float(sample.spectrum[axis] @ (speeds * (self.subject.end - sample.time) > farthest))
+            words = f"By t = {self.subject.end:g}, {percent(share)} of the mass passes"
+            yield self._estimate(axis, sample, share, words)
 
     def see(self, sample: FieldSample) -> Iterator[Estimate]:
         has_noise = any(isinstance(leaf, Noise) for leaf in self.subject.initial.leaves)
         for axis in self._open:
             density, band = sample.density[axis] * self.ledger.remaining, at_edge(self.grid, axis)
-            beyond = share_beyond(density, band, np.abs(np.fft.fftfreq(len(band))))
+            beyond = share_beyond(density, band, np.abs(mode_numbers(len(band))))
             noise = self.ledger.facts.setdefault(f"noise at the edge {axis}", beyond * has_noise)
             words = f"At t = {sample.time:.3g}, {percent(sample.density[axis] @ band)} of the mass is at"
             yield self._estimate(axis, sample, max(0, beyond - _NOISE_SWING * noise), words)
@@ -68,30 +65,38 @@ class Wrapping(Guard):
         for axis in self._open:
             first, low, high, last = sample.quantiles(axis, _OUTLINE)
             cells = min(first, self.grid.points[axis] - last) + 4 * (high - low + 1)
-            times.append(cells * self.grid.spacing[axis] / self._speed(axis, sample))
+            times.append(cells * self.grid.spacing[axis] / self.operator.speed(axis, sample, _FRONT))
         return min(times)
 
-    def _speed(self, axis: int, sample: FieldSample) -> float:
-        return float(self.subject.speeds(_FRONT * sample.wavenumbers[axis]))
-
     def _estimate(self, axis: int, sample: FieldSample, wrapped: float, words: str) -> Estimate:
+        facts, clear = self.ledger.facts, f"edge {axis} clear until"
+        if wrapped > AIM**2:
+            facts[f"edge {axis} reached"] = 1.0
+        elif f"edge {axis} reached" not in facts:
+            facts[clear] = sample.time
+        explain = partial(self._explain, axis, sample, words)
+        return Estimate(Source(WRAPPING, self.grid.axis_names[axis]), math.sqrt(wrapped), explain)
+
+    def _explain(self, axis: int, sample: FieldSample, words: str) -> Explanation:
         name, (start, end) = self.grid.axis_names[axis], self.grid.box[axis]
-        room = (end - start) / 4 + self._speed(axis, sample) * (self.subject.end - sample.time)
-        explanation = Explanation(
+        clear = self.ledger.facts.get(f"edge {axis} clear until")
+        # A state that was at the edge from the start may reach far beyond it.
+        room = (end - start) / (2 if clear is None else 8)
+        room += self.operator.speed(axis, sample, _FASTEST) * (self.subject.end - (clear or 0.0))
+        return Explanation(
             f"{words} the edge along {name}: the box is too small, and waves come back in at the other side.",
             "An [absorber] needs less room. " * self.subject.method.can_absorb
             + f'If waves are meant to go round, set output.periodic_axes = "{name}" instead.',
             span=(math.floor(start - room), math.ceil(end + room)),
         )
-        return Estimate(Source(WRAPPING, name), math.sqrt(wrapped), lambda: explanation)
 
 
 class Seams(Guard):
     """Along an axis that the field fills, each potential must be periodic."""
 
     @cached_property
-    def _probes(self) -> list[tuple[Probe, Role]]:
-        return [(Probe(function, self.grid), role) for function, role in self.subject.functions]
+    def _probes(self) -> list[Probe]:
+        return [Probe(function, self.grid) for function in self.subject.functions]
 
     def see(self, sample: FieldSample) -> Iterator[Estimate]:
         subject, grid, time = self.subject, self.grid, sample.time
@@ -100,22 +105,28 @@ class Seams(Guard):
                 continue
             density = float(sample.density[axis][[-1, 0, 1]].mean()) / grid.spacing[axis]
             # Mass meets the jump by its own motion, or as the disturbance spreads.
-            speed = max(subject.speeds(sample.wavenumbers[axis]), subject.speeds(subject.end**-0.5) / 2)
-            for probe, role in (each for each in self._probes if each[0].depends_on(name)):
+            spreading = self.operator.medium(axis, sample).speeds(subject.end**-0.5) / 2
+            speed = max(self.operator.speed(axis, sample), spreading)
+            for probe in (each for each in self._probes if each.depends_on(name)):
                 jump, fact = self._jump(probe, axis, sample), f"seam of {probe.function.name} along {name}"
                 met = min(1.0, self.ledger.integrate(f"{fact}: mass", 2 * speed * density, time))
-                turned = self.ledger.integrate(fact, jump * subject.weight(role, sample, jump), time)
+                turned = self.ledger.integrate(
+                    fact, jump and jump * self.operator.weight(probe.function, sample, jump), time
+                )
                 source, error = Source(JUMP, name, probe.function.name), min(turned / 2, 1) * math.sqrt(met)
                 yield Estimate(
-                    source, error, partial(self._explain, source, role, jump, grown_to(error, time))
+                    source, error, partial(self._explain, source, probe, sample, jump, grown_to(error, time))
                 )
 
-    def _explain(self, source: Source, role: Role, jump: float, effect: str) -> Explanation:
+    def _explain(
+        self, source: Source, probe: Probe, sample: FieldSample, jump: float, effect: str
+    ) -> Explanation:
+        is_electric = bool(self.operator.response(probe.function, sample).as_potential)
         field = ' For a uniform electric field E, use A = "-E * t / epsilon", which is.'
         return Explanation(
             f"{source.term} jumps by {jump:.3g} at the edge along {source.axis}, where the field does not "
             f"vanish. {effect}.",
-            f"It must be periodic in grid.box.{field * (role is Role.SCALAR)}",
+            "It must be periodic in grid.box." + field * is_electric,
         )
 
     def _jump(self, probe: Probe, axis: int, sample: FieldSample) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 from ...findings import Cause, Source, Topic
 from ...grid import mode_numbers
 from ...physics.states import InitialState, Spinor
-from .base import AIM, LIMIT, Estimate, Explanation, Guard, Subject, enough_points, error_of, percent
+from .base import AIM, LIMIT, Estimate, Explanation, Guard, enough_points, error_of, percent
 from .quadrature import Probe
 from .sampling import GOLDEN, FieldSample
+from .subject import Subject
 
 THIN_STATE = Cause(Topic.GRID, "an initial state that the grid does not resolve")
 CUT_STATE = Cause(Topic.BOX, "an initial state that the box cuts")
@@ -61,7 +62,7 @@ class Start(Guard):
             and not subject.absorbs(axis)
         ):
             # The jump spreads at the fastest speed that the grid has.
-            reach = min(count, 1 + subject.speeds(math.pi / h) * subject.end / h)
+            reach = min(count, 1 + self.operator.medium(axis, sample).speeds(math.pi / h) * subject.end / h)
             error = float(weight * jump * math.sqrt(reach) / np.linalg.norm(values) / 4)
             explanation = Explanation(
                 f"[{leaf.section}] differs between {name} = {lines.start:g} and {name} = {lines.end:g}, "
@@ -83,14 +84,14 @@ class Start(Guard):
         )
 
     def _in_absorber(self, axis: int, sample: FieldSample) -> Estimate:
-        absorber, name = self.subject.options.absorber, self.grid.axis_names[axis]
-        assert absorber is not None
-        rates = absorber.rates(self.grid, self.subject.equation.epsilon, axis)
+        rates, name = self.subject.absorber_rates(axis), self.grid.axis_names[axis]
+        (start, end), width = self.grid.box[axis], self.subject.absorber_width(axis)
         share = float(sample.density[axis] @ (rates > _FELT * rates.max()))
         explanation = Explanation(
             f"Along {name}, {percent(share)} of the initial state lies in the absorbing layer, which will "
             "remove it.",
-            "Enlarge grid.box, or lower absorber.width; 0 leaves an axis periodic.",
+            "A width of 0 leaves an axis periodic.",
+            span=(math.floor(start - 2 * width), math.ceil(end + 2 * width)),
         )
         return Estimate(Source(IN_LAYER, name), math.sqrt(_LOST * share), lambda: explanation)
 

@@ -14,8 +14,8 @@ from ...parallel.field import Field
 from ...physics.equation import Equation
 from ...physics.functions import Function
 from ...steppers.base import Stepper
-from .base import Subject
 from .sampling import FieldSample
+from .subject import Subject
 
 
 class LineProblem:
@@ -47,8 +47,8 @@ class LineProblem:
             return function
         sample, axis = self._sample, self.axis
         if not function.is_array:
-            axes = [*sample.place[:axis], self.grid.coordinates(axis), *sample.place[axis + 1 :]]
-            at_time = function.on(np.ix_(*map(np.atleast_1d, axes)))
+            axes: list[Any] = [*sample.place[:axis], self.grid.coordinates(axis), *sample.place[axis + 1 :]]
+            at_time = function.on(np.ix_(*(np.ravel(each) for each in axes)))
             try:
                 values = at_time(sample.time)
                 return (lambda t: at_time(t)) if function.depends_on_time else lambda: values

@@ -1,97 +1,119 @@
-"""Waves too short for the grid, or for its differences."""
+"""Waves too short for the grid."""
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...findings import Cause, Source, Topic
-from ...operators.stencil import difference_symbol
 from ..measures import in_high_modes
 from .absorber import LEAK
 from .aliasing import THIN_POTENTIAL
-from .base import AIM, LIMIT, Estimate, Explanation, Guard, error_of, percent, share_beyond
+from .base import Estimate, Explanation, Guard, percent, share_beyond
 from .edges import JUMP
+from .growth import Measurement, MeasuringGuard
 from .initial_state import CUT_STATE
 from .sampling import FieldSample
+from .short_runs import ShortRuns
 
 HIGH_MODES = Cause(Topic.GRID, "waves near the highest mode")
-DIFFERENCES = Cause(Topic.GRID, "finite differences")
+FILTERED = Cause(Topic.GRID, "waves that the filter removes")
 # With a smaller share than this in the high modes, an axis starts well resolved.
 _CLEAN = 1e-12
-# Waves that are there now will mostly stay, so an error is foreseen once it will be this large.
-_CERTAIN = 5 * LIMIT
-# Modes with less than this part of the strongest one's mass are the coarse grid's own making.
-_SPURIOUS = 1e-4
+# With a smaller share than this, even a strong term makes no error that matters.
+_FELT = 1e-7
+_MAKE_SHORT_WAVES = (JUMP, CUT_STATE, THIN_POTENTIAL, LEAK)
+
+
+def _too_coarse(guard: Guard, axis: int, sample: FieldSample, error: float) -> Explanation:
+    grid, method, options = guard.grid, guard.subject.method, guard.subject.options
+    has_grown = method.is_spectral and guard.ledger.facts.get(f"first high modes {axis}", 1) < _CLEAN
+    hint = (
+        "They have grown from a well-resolved start. If a finer grid does not help, as in long runs of "
+        "solitary waves, add a [filter] and an [absorber]"
+    ) + ("." if method.can_absorb else ", with a splitting method.")
+    return Explanation(
+        f"At t = {sample.time:.3g}, {percent(_high_share(axis, sample))} of the mass is in the highest modes "
+        f"along {grid.axis_names[axis]}, near the wavenumber {math.pi / grid.spacing[axis]:.3g}: the grid is "
+        "too coarse.",
+        hint if has_grown and not (options.filter and options.absorber) else "",
+        spacing=_finer(grid.spacing[axis], error),
+    )
+
+
+def _high_share(axis: int, sample: FieldSample) -> float:
+    """As the column `high_mode_share` defines it."""
+    return float(sample.spectrum[axis] @ in_high_modes(sample.grid, axis))
 
 
 class HighModes(Guard):
-    """Watches the share of the mass in the high modes, as the column `high_mode_share` defines it."""
+    """Estimates from the high modes what belongs beyond them."""
 
     def may_follow_from(self, other: Cause) -> bool:
-        """A jump or a hard absorber makes short waves too."""
-        return other in (JUMP, CUT_STATE, THIN_POTENTIAL, LEAK)
+        return other in _MAKE_SHORT_WAVES
 
     def begin(self, sample: FieldSample) -> Iterator[Estimate]:
-        for axis, spectrum in enumerate(sample.spectrum):
-            self.ledger.facts.setdefault(
-                f"first high modes {axis}", spectrum @ in_high_modes(self.grid, axis)
-            )
+        for axis in range(self.grid.dimension):
+            self.ledger.facts.setdefault(f"first high modes {axis}", _high_share(axis, sample))
         # The first spectrum of a 2D or 3D field is that of a few lines, and the next follows at once.
         return self.see(sample) if self.grid.dimension == 1 else iter(())
 
     def see(self, sample: FieldSample) -> Iterator[Estimate]:
         for axis, name in enumerate(self.grid.axis_names):
             band, k = in_high_modes(self.grid, axis), np.abs(self.grid.wavenumbers(axis))
-            beyond = share_beyond(sample.spectrum[axis] * self.ledger.remaining, band, k.max() - k)
-            # What belongs beyond the grid is missing there, and wrongly present inside.
-            yield Estimate(
-                Source(HIGH_MODES, name), math.sqrt(2 * beyond), partial(self._explain, axis, sample)
-            )
+            error = math.sqrt(share_beyond(sample.spectrum[axis] * self.ledger.remaining, band, k.max() - k))
+            yield Estimate(Source(HIGH_MODES, name), error, partial(_too_coarse, self, axis, sample, error))
 
-    def _explain(self, axis: int, sample: FieldSample) -> Explanation:
-        method, options, h = self.subject.method, self.subject.options, self.grid.spacing[axis]
-        has_grown = method.is_spectral and self.ledger.facts[f"first high modes {axis}"] < _CLEAN
-        hint = (
-            "They have grown from a well-resolved start. If a finer grid does not help, as in long runs of "
-            "solitary waves, add a [filter] and an [absorber]"
-        ) + ("." if method.can_absorb else ", with a splitting method.")
-        return Explanation(
-            f"At t = {sample.time:.3g}, {percent(sample.spectrum[axis] @ in_high_modes(self.grid, axis))} of "
-            f"the mass is in the highest modes along {self.grid.axis_names[axis]}, near the wavenumber "
-            f"{math.pi / h:.3g}: the grid is too coarse.",
-            hint * (has_grown and not (options.filter and options.absorber)),
-            spacing=h / 2,
+
+class Truncation(MeasuringGuard):
+    """A strong term makes much of the little that is missing. So once the high modes hold any mass, short
+    runs on a finer grid measure what it does.
+    """
+
+    # It waits until its runs' time has come, by when another guard may have named the cause.
+    looks_ahead = False
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        axes = enumerate(
+            self.grid.axis_names if self.subject.method.is_spectral and self.subject.equation.terms else ""
         )
+        return {f"truncation along {axis}": Source(HIGH_MODES, name) for axis, name in axes}
+
+    def may_follow_from(self, other: Cause) -> bool:
+        return other in _MAKE_SHORT_WAVES or other.topic is Topic.STEP
+
+    def wants_more(self, sample: FieldSample, time: float) -> bool:
+        is_felt = any(_high_share(axis, sample) > _FELT for axis in range(self.grid.dimension))
+        return is_felt and super().wants_more(sample, time)
+
+    def measure(self, runs: ShortRuns, step: float, count: int) -> list[float]:
+        return runs.truncation_errors(step, count)
+
+    def explain(
+        self, source: Source, measured: Measurement, error: float, time: float, whole: float
+    ) -> Explanation:
+        return _too_coarse(self, self.grid.axis_names.index(source.axis), measured.sample, whole)
 
 
-class Dispersion(Guard):
-    """Central differences give each mode a wrong frequency."""
+class Filtering(Guard):
+    """What the filter removes is missing from the solution."""
 
     def see(self, sample: FieldSample) -> Iterator[Estimate]:
-        equation, end = self.subject.equation, self.subject.end
-        for axis, name in enumerate("" if self.subject.method.is_spectral else self.grid.axis_names):
-            k, symbol = self.grid.wavenumbers(axis), difference_symbol(self.grid, axis)
-            energies = sum(np.hypot(equation.rest_mass, equation.epsilon * each) for each in (k, symbol))
-            # No mode can be more than wholly wrong.
-            shifts = np.minimum((k**2 - symbol**2) / (energies + 1e-300), 2 / end)
-            rate = math.sqrt(sample.spectrum[axis] @ shifts**2)
-            error = self.ledger.integrate(f"dispersion along {axis}", rate, sample.time)
-            foreseen = error + rate * (end - sample.time)
-            explain = partial(self._explain, axis, sample, foreseen)
-            yield Estimate(Source(DIFFERENCES, name), foreseen if foreseen > _CERTAIN else error, explain)
+        if removed := sample.counters.get("filtered_mass", 0.0) / max(
+            sample.mass, self.ledger.facts["first mass"]
+        ):
+            axis = max(range(self.grid.dimension), key=lambda each: _high_share(each, sample))
+            error = math.sqrt(abs(removed))
+            explanation = Explanation(
+                f"By t = {sample.time:.3g} the filter has removed {percent(removed)} of the mass, so the "
+                "field itself reaches the highest modes: the grid is too coarse.",
+                spacing=_finer(self.grid.spacing[axis], error),
+            )
+            yield Estimate(Source(FILTERED, self.grid.axis_names[axis]), error, lambda: explanation)
 
-    def _explain(self, axis: int, sample: FieldSample, error: float) -> Explanation:
-        k, h, end = np.abs(self.grid.wavenumbers(axis)), self.grid.spacing[axis], self.subject.end
-        spectrum = sample.spectrum[axis] * (sample.spectrum[axis] > _SPURIOUS * sample.spectrum[axis].max())
-        usual = sample.wavenumbers[axis]
-        # The leading term in h is what a finer grid will follow.
-        per_square = end / 6 * math.sqrt(spectrum @ (k**3 * self.subject.speeds(k)) ** 2)
-        return Explanation(
-            f"The grid is too coarse for finite differences along {self.grid.axis_names[axis]}: waves of "
-            f"wavenumber {usual:.3g} move with {math.cos(usual * h):.3g} of their speed, which makes "
-            f"{error_of(error)} by t = {end:g}.",
-            "A spectral method such as tsfp needs far fewer points.",
-            spacing=min(h / 3, math.sqrt(AIM / per_square)),
-        )
+
+def _finer(spacing: float, error: float) -> float:
+    """Enough for a spectrum that falls exponentially, and more for one that the grid cannot show at all."""
+    return spacing / (1.5 + 2 * math.sqrt(min(1, error)))

@@ -29,9 +29,13 @@ def periodic_on_purpose(
 
     def goes_on(leaf: InitialState, axis: int) -> bool:
         at_the_edge = densities[axis][at_edge(grid, axis)].mean() / (densities[axis].mean() or 1)
-        if isinstance(leaf, Spinor):
+        if isinstance(leaf, Spinor) and not leaf.is_array:
             try:
-                return _formula_goes_on(leaf, equation, grid, densities, axis)
+                # A state that is zero leaves the answer to the field that a source has made.
+                if (profiles := _inside_and_beyond(leaf, equation, grid, densities, axis)).any():
+                    inside, outside = profiles[1], profiles[::2].mean(axis=1).min()
+                    faded = _UNFADED * min(inside[0], inside.mean())
+                    return bool(outside > max(faded, _FAINTEST * inside.mean()))
             except Exception:  # A user's callable may insist on the run's own grid.
                 pass
         is_local = hasattr(leaf, "center")
@@ -41,14 +45,13 @@ def periodic_on_purpose(
     return "".join(x for axis, x in axes if x in named or any(goes_on(leaf, axis) for leaf in initial.leaves))
 
 
-def _formula_goes_on(leaf: Spinor, equation: Equation, grid: Grid, densities: list, axis: int) -> bool:
-    def density(shift: float) -> np.ndarray:
-        mesh = [grid.coordinates(each)[[weights.argmax()]] for each, weights in enumerate(densities)]
-        mesh[axis] = grid.coordinates(axis) + shift * grid.lengths[axis]
-        return dirac.density(leaf.at_points(equation, grid, np.ix_(*mesh))).ravel()
-
-    inside, outside = density(0), min(density(-1).mean(), density(1).mean())
-    return bool(outside > max(_UNFADED * min(inside[0], inside.mean()), _FAINTEST * inside.mean()))
+def _inside_and_beyond(
+    leaf: Spinor, equation: Equation, grid: Grid, densities: list, axis: int
+) -> np.ndarray:
+    """The density on a line through its peak: in a box before the real one, in that, and in one after it."""
+    mesh = [grid.coordinates(each)[[weights.argmax()]] for each, weights in enumerate(densities)]
+    mesh[axis] = np.add.outer(np.arange(-1, 2) * grid.lengths[axis], grid.coordinates(axis)).ravel()
+    return dirac.density(leaf.at_points(equation, grid, np.ix_(*mesh))).reshape(3, -1)
 
 
 def densities_by_axis(field: Distributed, comm: MPI.Comm) -> list[np.ndarray]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...formulas.limits import evaluate
 from ...formulas.operations import COMPARISONS, Call, branches, fold
 from ...grid import Grid
 from ...physics.functions import Function
@@ -49,7 +50,7 @@ class Probe:
         try:
             with np.errstate(all="ignore"):
                 if self.tree is not None:
-                    values = fold(self.tree, {"t": times, **dict(zip(self._names, mesh, strict=True))})
+                    values = evaluate(self.tree, {"t": times, **dict(zip(self._names, mesh, strict=True))})
                 else:
                     at_time = self.function.on([axis[0] for axis in mesh])
                     values = np.array([np.broadcast_to(at_time(float(t)), shape[1:]) for t in times.flat])

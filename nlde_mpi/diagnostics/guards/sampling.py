@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...formulas.formula import Formula
-from ...grid import Grid
+from ...grid import Grid, mode_numbers
 from ...operators.marginals import add_marginals
 from ...parallel.block import STORED_AXES, Block, Window, stored
 from ...parallel.collective import total
@@ -26,6 +26,7 @@ class FieldSample:
     point: the indices of a point where the field is strong.
     lines: the field on the grid lines through that point, shaped (components, points).
     arrays: the same lines of the functions that are no formula.
+    counters: the stepper's, as of the last output.
     """
 
     grid: Grid
@@ -36,6 +37,7 @@ class FieldSample:
     point: tuple[int, ...]
     lines: list[np.ndarray]
     arrays: dict[Function, list[np.ndarray]] = field(default_factory=dict)
+    counters: dict[str, float] = field(default_factory=dict)
 
     @property
     def place(self) -> list[float]:
@@ -50,9 +52,29 @@ class FieldSample:
         """The root mean squares."""
         return [math.sqrt(each @ self.grid.wavenumbers(axis) ** 2) for axis, each in enumerate(self.spectrum)]
 
+    def on(self, grid: Grid) -> "FieldSample":
+        """The lines alone, interpolated to a finer grid of the same box."""
+
+        def finer(lines: list[np.ndarray]) -> list[np.ndarray]:
+            return [interpolated(line, count) for line, count in zip(lines, grid.points, strict=True)]
+
+        counts = zip(self.point, grid.points, self.grid.points, strict=True)
+        point = tuple(n * new // old for n, new, old in counts)
+        arrays = {
+            function: [line.real if function.is_real else line for line in finer(lines)]
+            for function, lines in self.arrays.items()
+        }
+        return FieldSample(grid, self.time, self.mass, [], [], point, finer(self.lines), arrays)
+
     def quantiles(self, axis: int, shares: Any) -> np.ndarray:
         """The indices of the grid points below which these shares of the mass lie."""
         return _quantiles(self.density[axis], shares)
+
+
+def interpolated(line: np.ndarray, count: int) -> np.ndarray:
+    modes = np.zeros((*line.shape[:-1], count), complex)
+    modes[..., mode_numbers(line.shape[-1])] = np.fft.fft(line, norm="forward")
+    return np.fft.ifft(modes, norm="forward")
 
 
 def squares(line: np.ndarray) -> np.ndarray:
@@ -205,11 +227,21 @@ class FieldSampler:
         }
         mass = float(density[0].sum()) * grid.cell_volume
         return FieldSample(
-            grid, time, mass, [*map(shares, density)], [*map(shares, spectrum)], point, lines, arrays
+            grid,
+            time,
+            mass,
+            [*map(shares, density)],
+            [*map(shares, spectrum)],
+            point,
+            lines,
+            arrays,
+            dict(self._stepper.counters),
         )
 
     def _lines_of(self, values: np.ndarray, point: tuple[int, ...]) -> list[np.ndarray]:
         block, lines = self._field.block, _Lines(self._field.block, 1, point)
         tile = np.broadcast_to(values[:, :, None], block.spinor_shape(1))
         lines.add(tile, block.window(tile))
-        return [line[0].real for line in lines.whole(self._field.comm)]
+        return [
+            line[0] if np.iscomplexobj(values) else line[0].real for line in lines.whole(self._field.comm)
+        ]

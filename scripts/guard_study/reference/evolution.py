@@ -7,27 +7,39 @@ import numpy as np
 from scipy.integrate import DOP853
 from scipy.special import jv
 
-from .problem import Problem, Term, function_of_time
+from .problem import Problem, Term, evaluate, function_of_time
 from .space import Space, apply
+
+# Energy densities G, and the factor of each bilinear's matrix in ∂G/∂ψ*, differentiated by hand.
+FORCES = {
+    "rho^3 / 3": {"rho": "rho**2"},
+    "(rho - log(1 + rho))": {"rho": "rho / (1 + rho)"},
+    "(rho^2 - jx^2) / 2": {"rho": "rho", "jx": "-jx"},
+    "(s^2 + p^2) / 2": {"s": "s", "p": "p"},
+}
 
 
 def evolve(problem: Problem, space: Space, psi: np.ndarray, tolerance: float) -> np.ndarray:
     """The field at the end, without the gauge factor exp(iEtx) of a uniform field."""
     local = _LocalPart(problem, space)
-    if local.driven or local.is_nonlinear:
+    if local.driven or local.is_nonlinear or problem.gain or problem.source or problem.typed:
         return _runge_kutta(problem, space, local, psi, tolerance)
     return _chebyshev(problem, space, local, psi)
 
 
 class _LocalPart:
-    """V − A·α and the nonlinearity."""
+    """All but the free operator."""
 
     def __init__(self, problem: Problem, space: Space) -> None:
         identity = np.eye(problem.components)
-        terms = [(identity, term) for term in problem.V]
+        terms: list[tuple[np.ndarray, Term]] = [(identity, term) for term in problem.V]
         terms += [
             (-alpha, term) for alpha, along in zip(space.alpha, problem.A, strict=False) for term in along
         ]
+        terms += [(np.diag(space.beta), term) for term in problem.S]
+        terms += [(space.gamma, term) for term in problem.P]
+        shares = identity if len(problem.gain) > 1 else [np.ones(problem.components)]
+        terms += [(1j * np.diag(share), term) for share, term in zip(shares, problem.gain, strict=False)]
         if problem.uniform_field:
             terms.append((space.alpha[0], Term(str(problem.uniform_field / problem.epsilon), "t")))
         self.static, self.driven, self.bound = space.times(identity, 0.0), [], 0.0
@@ -38,14 +50,28 @@ class _LocalPart:
             else:
                 self.static += space.times(matrix, shape)
                 self.bound += abs(shape).max()
+        if problem.disorder:
+            shape = space.series(problem.disorder_series)
+            self.static += space.times(identity if problem.disorder[0] == "V" else np.diag(space.beta), shape)
+            self.bound += abs(shape).max()
         self.is_nonlinear = bool(problem.lambda1 or problem.lambda2)
         self.coupling = problem.lambda1 * np.outer(space.beta, space.beta) + problem.lambda2
+        self.matrices = {"rho": identity, "s": np.diag(space.beta), "p": space.gamma, "jx": space.alpha[0]}
+        self.typed = problem.typed and (FORCES[problem.typed[0]], space.shape_of(problem.typed[1]))
+        self.source = [(function_of_time(each.drive or "1"), space.shape_of(each)) for each in problem.source]
 
     def __call__(self, time: float, psi: np.ndarray) -> np.ndarray:
         result = apply(sum((drive(time) * matrix for drive, matrix in self.driven), self.static), psi)
         if self.is_nonlinear:
             densities = (psi * psi.conj()).real.reshape(len(psi), -1)
             result += (self.coupling @ densities).reshape(psi.shape) * psi
+        if self.typed:
+            forces, coefficient = self.typed
+            turned = {name: np.tensordot(self.matrices[name], psi, 1) for name in forces}
+            bilinears = {name: (psi.conj() * each).real.sum(axis=0) for name, each in turned.items()}
+            result += coefficient * sum(evaluate(forces[name], **bilinears) * turned[name] for name in forces)
+        for component, (drive, shape) in zip(result, self.source, strict=False):
+            component += drive(time) * shape
         return result
 
 
@@ -80,7 +106,9 @@ def _runge_kutta(
         return -1j * (cos * modes - sin * apply(generator, modes)).ravel()
 
     state = space.to_modes(psi).ravel()
-    allowed = tolerance * np.linalg.norm(state) / math.sqrt(state.size)
+    allowed = (
+        tolerance * (np.linalg.norm(state) or math.sqrt(state.size / space.cell)) / math.sqrt(state.size)
+    )
     for start, end in itertools.pairwise([0.0, *(problem.pulse or ()), problem.end]):
         longest = (end - start) / (8 if (start, end) == problem.pulse else 2)
         integrator = DOP853(slope, start, state, end, max_step=longest, rtol=1e-13, atol=allowed)

@@ -41,6 +41,11 @@ class Problem:
     band: per axis, about the highest wavenumber that the solution reaches.
     A: the terms along each of the first axes.
     uniform_field: E in a further term −E·x of V, for a periodic x axis.
+    gain: one term for all components, or one for each.
+    typed: a key of `evolution.FORCES`, and its coefficient.
+    source: one complex term for each component.
+    factor: a formula that multiplies the initial state.
+    disorder, disorder_series: the key and the table of a random term, and its Fourier series on the box.
     pulse: a short span of time that an adaptive integrator must not step over.
     """
 
@@ -57,7 +62,16 @@ class Problem:
     A: tuple[tuple[Term, ...], ...] = ()
     uniform_field: float = 0.0
     pulse: tuple[float, float] | None = None
+    rest_mass: float = 1.0
+    S: tuple[Term, ...] = ()
+    P: tuple[Term, ...] = ()
+    gain: tuple[Term, ...] = ()
+    typed: tuple[str, Term] | None = None
+    source: tuple[Term, ...] = ()
+    factor: str | None = None
+    disorder: tuple[str, dict[str, float]] | None = None
+    disorder_series: tuple[complex, ...] = ()
 
     @property
     def terms(self) -> list[Term]:
-        return [*self.V, *(term for along_axis in self.A for term in along_axis)]
+        return [*self.V, *self.S, *self.P, *(term for along_axis in self.A for term in along_axis)]

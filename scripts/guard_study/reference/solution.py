@@ -13,7 +13,7 @@ from .problem import Box, Problem
 from .space import Space, wavenumbers
 from .states import initial_field
 
-_GOAL = 3e-5
+_GOAL = 1e-4
 # A jump in V puts a kink into the field, whose series converges like N^−1.5.
 _GOAL_WITH_JUMP = 1e-3
 _FINEST_LEVEL = 4
@@ -23,7 +23,7 @@ _FINEST_LEVEL = 4
 class Solution:
     """The field at the end: exp(i·tilt·x) times a Fourier series, and zero beyond the box on open axes.
 
-    norm: the l2 norm of the initial field, which the equation conserves.
+    norm: its l2 norm.
     uncertainty: the l2 distance from the solution of the level before, over `norm`.
     """
 
@@ -73,8 +73,8 @@ def _solve_at(problem: Problem, level: int) -> tuple[Space, Solution]:
         for band, (a, b) in zip(problem.band, box, strict=True)
     )
     space = Space(problem, box, points)
-    psi = initial_field(problem, space)
-    series = space.to_modes(evolve(problem, space, psi, 3e-7 / 8**level)) / math.prod(points)
+    psi = evolve(problem, space, initial_field(problem, space), 3e-6 / 8**level)
+    series = space.to_modes(psi) / math.prod(points)
     return space, Solution(
         series, box, problem.periodic, problem.uniform_field * problem.end, space.norm(psi)
     )

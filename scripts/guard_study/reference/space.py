@@ -32,10 +32,12 @@ class Space:
         two = problem.components == 2
         self.alpha = [sigma if two else np.kron(PAULI[0], sigma) for sigma in PAULI[: len(box)]]
         self.beta = np.repeat([1.0, -1.0], problem.components // 2)
-        self.free = self.times(np.diag(self.beta), problem.epsilon**-2) + sum(
+        self.gamma = PAULI[1] if two else np.kron(PAULI[1], np.eye(2))
+        rest = problem.rest_mass / problem.epsilon**2
+        self.free = self.times(np.diag(self.beta), rest) + sum(
             self.times(alpha, k / problem.epsilon) for alpha, k in zip(self.alpha, self.k, strict=True)
         )
-        self.energy = np.sqrt(problem.epsilon**-4 + sum(k**2 for k in self.k) / problem.epsilon**2)
+        self.energy = np.sqrt(rest**2 + sum(k**2 for k in self.k) / problem.epsilon**2) + 1e-300
 
     def times(self, constant: np.ndarray, values: np.ndarray | float) -> np.ndarray:
         """A matrix or a spinor times a function on the grid."""
@@ -56,6 +58,10 @@ class Space:
 
     def sample(self, formula: str) -> np.ndarray:
         return np.broadcast_to(evaluate(formula, **dict(zip("xyz", self.x, strict=False))), self.points)
+
+    def series(self, coefficients: tuple[complex, ...]) -> np.ndarray:
+        """A real function of x, from the coefficients of its waves with 0, 1, … periods in the box."""
+        return fft.irfft(coefficients, self.points[0], norm="forward")
 
     def shape_of(self, term: Term) -> np.ndarray:
         """A slab is the sum of its exact Fourier series, so that its edges do not move to grid points."""

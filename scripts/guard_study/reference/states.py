@@ -18,6 +18,7 @@ def initial_field(problem: Problem, space: Space) -> np.ndarray:
     for kind, state in kinds.items():
         for keys in table.get(kind, []):
             psi += state(problem, space, **keys)
+    psi *= space.sample(problem.factor or "1")
     return psi * math.sqrt(table["mass"]) / space.norm(psi) if "mass" in table else psi
 
 
