@@ -18,8 +18,8 @@ from .initial_state import Start
 from .local_operator import LocalOperator
 from .modes import Filtering, HighModes, Truncation
 from .periodicity import periodic_on_purpose
-from .round_off import RoundOff
 from .projections import FreeColumns
+from .round_off import RoundOff
 from .sampling import GOLDEN, FieldSample
 from .steps import StepError
 from .subject import Subject

@@ -75,6 +75,7 @@ class Explanation(NamedTuple):
     hint: advice that the numbers below cannot express.
     spacing, span: the longest cell and the least box along the axis of the fault's source.
     layer: the absorber's width along that axis, and its strength.
+    settings: other case keys with their values.
     """
 
     fault: str
@@ -83,6 +84,7 @@ class Explanation(NamedTuple):
     span: tuple[float, float] = (math.inf, -math.inf)
     step: float = math.inf
     layer: tuple[float, float] | None = None
+    settings: Mapping[str, Any] = {}
 
 
 class Estimate(NamedTuple):

@@ -1,5 +1,6 @@
 """What several faults need, joined into one set of case keys, so that all advice can be followed at once."""
 
+import json
 import math
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
@@ -38,7 +39,7 @@ def joint_remedy(
         remedy["absorber.width"] = [float(f"{width:.6g}") for width in widths]
     if strengths := [need.layer[1] for _, need in needs if need.layer]:
         remedy["absorber.strength"] = max(strengths)
-    return remedy
+    return remedy | {key: value for _, need in needs for key, value in need.settings.items()}
 
 
 def in_words(grid: Grid, remedy: Mapping[str, Any]) -> list[str]:
@@ -50,7 +51,7 @@ def in_words(grid: Grid, remedy: Mapping[str, Any]) -> list[str]:
         sentences += [f"Raise grid.points along {name} to {more} or more."] * (more != count)
     if step := others.pop("time.step", None):
         sentences.append(f"Use time.step = {step:g} or less.")
-    return sentences + [f"Set {key} = {value}." for key, value in others.items()]
+    return sentences + [f"Set {key} = {json.dumps(value)}." for key, value in others.items()]
 
 
 def closing_lines(estimate: ErrorEstimate | None, warnings: Iterable[str]) -> list[str]:

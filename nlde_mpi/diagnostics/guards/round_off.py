@@ -32,5 +32,5 @@ class RoundOff(Guard):
                 1.0,
                 f"By t = {sample.time:.3g} the field has all but left the range of single precision.",
             )
-        explanation = Explanation(fault, 'Set grid.precision = "double".')
+        explanation = Explanation(fault, settings={"grid.precision": "double"})
         yield Estimate(Source(ROUND_OFF, term="grid.precision"), error, lambda: explanation)

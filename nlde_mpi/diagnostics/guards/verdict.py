@@ -61,7 +61,7 @@ class Verdict:
             if self._errors[source] > LIMIT and source.key not in self.said and not self._is_effect(source):
                 new.append(self._warn(source))
         size, largest = self.estimate()
-        if size > LIMIT and largest in self._worst and not self._of_accuracy:
+        if size > LIMIT and largest in self._worst and not (self._of_accuracy or largest.key in self.said):
             new.append(self._warn(largest))
         return new
 

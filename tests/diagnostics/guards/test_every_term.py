@@ -28,10 +28,10 @@ def moving(momentum, lower=0.4, width=2):
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_one_equation_typed_in_two_ways_gets_the_same_warnings(name):
     random, counts = np.random.default_rng(list(SPELLINGS).index(name)), []
-    for _ in range(6):
+    for end in (0.05, *random.uniform(0.5, 4, 5)):
         reach, momentum = random.choice([9, 20, 20]), random.uniform(0.2, 1.5)
         grid = nlde.Grid([(-reach, reach + 1)], [int(reach * random.choice([7, 15, 45]))])
-        time = nlde.Time("lffd", random.choice([0.004, 0.015]), random.uniform(0.5, 4))
+        time = nlde.Time("lffd", random.choice([0.004, 0.015]), end)
         first, second = (
             nlde.Simulation(nlde.Equation(1, **keys), grid, moving(momentum), time).run(quiet=True)
             for keys in SPELLINGS[name]
