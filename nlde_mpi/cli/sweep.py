@@ -9,6 +9,8 @@ from typing import Any
 from ..errors import STOPPED_EARLY, InputError, NldeError
 from .options import add_case, add_max_walltime, add_set, seconds_left
 
+_LONGEST_SPAN = 99_999
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_case(parser)
@@ -91,7 +93,7 @@ def main(arguments: Namespace) -> int:
 def _varied(arguments: Namespace) -> dict[str, Any]:
     from ..case.overrides import split
     from ..formulas.spans import span
-    from ..studies.sweeps.points import MOST_POINTS, Spelt
+    from ..studies.sweeps.points import Spelt
     from ..studies.sweeps.series import keys_to_average
 
     varied: dict[str, Any] = {}
@@ -100,7 +102,7 @@ def _varied(arguments: Namespace) -> dict[str, Any]:
         if key in varied:
             raise InputError(f"--vary {key} is given twice. Put all its values in one list.")
         try:
-            varied[key] = span(f"--vary {key}", values, MOST_POINTS) or split(text)[1]
+            varied[key] = span(f"--vary {key}", values, _LONGEST_SPAN) or split(text)[1]
         except InputError as error:
             raise InputError(str(error).replace("--set", "--vary", 1)) from None
     for text in arguments.value:

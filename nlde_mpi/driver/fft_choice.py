@@ -62,12 +62,12 @@ def describe_fft(record: dict[str, Any]) -> str:
 
 def remembered() -> list[str]:
     """The engine that timings have chosen for each grid, oldest first."""
-    records = map(_read, sorted(cache_folder().glob("fft-*.json"), key=lambda path: path.stat().st_mtime))
-    return [
-        f"{each['engine']} for {'×'.join(map(str, each['situation']['field'][1:]))}"
-        for each in records
-        if each
-    ]
+    choices = []
+    for path in sorted(cache_folder().glob("fft-*.json"), key=lambda path: path.stat().st_mtime):
+        with contextlib.suppress(TypeError, LookupError):  # A damaged record is one that no run will use.
+            record = _read(path)
+            choices.append(f"{record['engine']} for {'×'.join(map(str, record['situation']['field'][1:]))}")
+    return choices
 
 
 def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:

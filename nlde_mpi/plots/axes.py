@@ -32,6 +32,11 @@ def plot_into(source: Any, quantity: str, ax: Any, **options: Any) -> Any:
         return ax
     fields = source.whole_fields() if hasattr(source, "whole_fields") else source
     frame = fields[-1] if isinstance(fields, StoredRun) else fields
+    if quantity == "spacetime" and not isinstance(fields, StoredRun):
+        raise InputError(
+            "spacetime needs many frames, and this is one. Run with a directory and output.snapshot_every, "
+            "and plot `open_run(directory)`."
+        )
     if frame.has_psi:
         extra = [
             "current",

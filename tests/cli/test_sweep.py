@@ -130,7 +130,7 @@ def test_the_runs_of_a_job_array_are_tabulated_and_formulas_stay_text(tmp_path):
         (["--vary", "parameters.height=[0,5, 0,7]"], "has a value twice"),
         (["--vary", "time.step=[1/2]"], "--vary time.step"),
         (["--vary", "time.step=0:1:999", "--vary", "time.end=0:1:999"], "the limit is 100,000"),
-        (["--vary", "time.step=0:1:10000000000000"], "the limit is 100,000"),
+        (["--vary", "time.step=0:1:100000"], "the limit is 99,999"),
         (["--vary", "time.step=[1]", "--ranks-per-run", "2"], "between 1 and 1"),
     ],
 )

@@ -145,3 +145,13 @@ def test_single_precision_messages_cost_digits_and_refuse_what_they_cannot_hold(
     assert 1e-9 < MPI.COMM_WORLD.allreduce(np.abs(exact - rounded).max(), MPI.MAX) < 1e-6
     with pytest.raises(InputError, match="out of the range"):
         load_case(case, [*single, 'initial.psi=["1e-42 * exp(-x^2 - y^2)", "0"]']).run(quiet=True)
+
+
+@pytest.mark.parametrize(
+    "text", ['{"engine": "fftw", "situatiom": {}}', "[1]", '{"situation": {"field": 3}}', "{"]
+)
+def test_a_damaged_record_is_passed_over(tmp_path, monkeypatch, text):
+    monkeypatch.setattr(fft_choice, "cache_folder", lambda: tmp_path)
+    (tmp_path / "fft-0.json").write_text(text)
+    (tmp_path / "fft-1.json").write_text('{"engine": "fftw", "situation": {"field": [2, 8, 9]}}')
+    assert fft_choice.remembered() == ["fftw for 8×9"]

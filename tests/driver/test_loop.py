@@ -181,3 +181,8 @@ def test_the_guards_change_no_bit_of_a_state_that_was_made_in_fourier_space():
     watched = nlde.Simulation(nlde.Equation(0.7), grid, nlde.WavePacket(width=1.6, momentum=[0.3, 0.2]), time)
     unwatched = watched.varied({"output.guards": False})
     assert np.array_equal(watched.run(quiet=True).psi, unwatched.run(quiet=True).psi)
+
+
+def test_a_result_says_where_its_spacetime_picture_is():
+    with pytest.raises(nlde.InputError, match="open_run"):
+        paper_problem(points=64, end=0.02).run(quiet=True).plot("spacetime")
