@@ -193,3 +193,13 @@ def test_the_newer_functions_are_compiled_in_an_energy():
     )
     assert rows["energy_nonlinear"][0] == pytest.approx(0.2 * (rho**2 * terms).sum(), rel=1e-13)
     assert rows["energy"][-1] == pytest.approx(rows["energy"][0], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "terms", [{"V": "sin(x)/x * exp(-x^2 / 20)"}, {"nonlinear_energy": "s^2 * sin(x)/x"}]
+)
+def test_a_gap_is_no_spike_to_the_guards(terms):
+    simulation = Simulation(
+        Equation(1, **terms), Grid([(-16, 16)], [128]), ["exp(-x^2)", 0], Time("tsfp", 0.01, 1)
+    )
+    assert not simulation.run(quiet=True).warnings
