@@ -144,7 +144,8 @@ class Newton:
                     or not math.isfinite(misfit)
                 ):
                     break
-                goal = max(0.3 * wanted, misfit * min(0.03, max(1e-4, misfit)))
+                share = sliding.share_to_leave(state.psi, state.energy) if sliding else 0.0
+                goal = max(0.3 * wanted, misfit * max(share, min(0.03, max(1e-4, misfit))))
                 change = self._solved(system, goal, f"residual {misfit:.1e}")
                 length = space.norm(change.psi) / system.norm
                 if sliding and length > _SOFT * misfit and sliding.take(state.psi, state.energy, change.psi):

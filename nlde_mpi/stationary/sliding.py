@@ -5,6 +5,7 @@ Added to the field they would deform it, and beyond the inflection of the potent
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .space import Space
 
 # A step is a move if this share of its square is one.
 _MOSTLY = 0.8
+# While the force on the wave is less than this share of the misfit, a move is only the Jacobian's error.
+_TELLING = 0.2
 
 
 @kernel
@@ -36,28 +39,49 @@ class Sliding:
     """Makes the moves of one solve exactly. Once they fail to shrink, it goes downhill by bisection."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._last, self._is_downhill = space, np.zeros(3), False
-        self._longest = math.inf
+        self._space, self._last, self._longest = space, np.zeros(3), math.inf
+        self._is_loose = self._is_downhill = False
+
+    def share_to_leave(self, psi: np.ndarray, energy: float) -> float:
+        """The share of the misfit that the next step should leave, so that it only mends the shape."""
+        share = self._force(psi, energy)[1] if self._is_loose else 0.0
+        return 2 * share if share < _TELLING else 0.0
 
     def take(self, psi: np.ndarray, energy: float, change: np.ndarray) -> bool:
-        """Make the change if it is mostly a move, and tell whether it was."""
-        space, rest = self._space, change.copy()
-        move, force, steepness = np.zeros(3), np.zeros(3), 0.0
-        space.apply(misfit := space.new(), psi, energy)
-        for axis in range(space.field.grid.dimension):
-            rate = self._translated(psi, np.eye(3)[axis], is_rate=True)
-            if (size := space.norm(rate)) > 0:
-                move[axis] = space.inner(rate, change).real / size**2
-                force[axis] = -space.outward * space.inner(rate, misfit).real
-                rest -= move[axis] * rate
-                steepness = max(steepness, size / space.norm(psi))
+        """Deal with the change if it is mostly a move, and tell whether it was."""
+        space, rest, move, steepest = self._space, change.copy(), np.zeros(3), 0.0
+        for axis, rate, size in self._rates(psi):
+            move[axis], steepest = space.inner(rate, change).real / size**2, max(steepest, size)
+            rest -= move[axis] * rate
         if not space.norm(rest) ** 2 < (1 - _MOSTLY) * space.norm(change) ** 2:
             return False
-        taken = self._limited(move, force, 1 / steepness)
+        was_loose, self._is_loose = self._is_loose, True
+        force, share = self._force(psi, energy)
+        if share < _TELLING and not was_loose:
+            return True
+        taken = self._limited(move, force, space.norm(psi) / steepest)
         if np.array_equal(taken, move):
             psi += rest
         psi[...] = self._translated(psi, taken, is_rate=False)
         return True
+
+    def _rates(self, psi: np.ndarray) -> Iterator[tuple[int, np.ndarray, float]]:
+        """For each axis along which ψ varies, its change in a move, with the norm of that."""
+        for axis in range(self._space.field.grid.dimension):
+            rate = self._translated(psi, np.eye(3)[axis], is_rate=True)
+            if (size := self._space.norm(rate)) > 1e-9 * self._space.norm(
+                psi
+            ) / self._space.field.grid.lengths[axis]:
+                yield axis, rate, size
+
+    def _force(self, psi: np.ndarray, energy: float) -> tuple[np.ndarray, float]:
+        """The force on the wave, and the share of the misfit that it makes."""
+        space, force, part = self._space, np.zeros(3), 0.0
+        space.apply(misfit := space.new(), psi, energy)
+        for axis, rate, size in self._rates(psi):
+            force[axis] = -space.outward * space.inner(rate, misfit).real
+            part = math.hypot(part, force[axis] / size)
+        return force, part / space.weighted_norm(misfit)
 
     def _limited(self, move: np.ndarray, force: np.ndarray, width: float) -> np.ndarray:
         length, last = np.linalg.norm(move), np.linalg.norm(self._last)
