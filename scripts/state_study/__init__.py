@@ -1,0 +1,1 @@
+"""Random stationary problems and guesses, judged by a radial shooting method."""

@@ -1,0 +1,88 @@
+"""Solves random problems from random guesses, and judges each state and each verdict on its stability.
+
+A state is right if its mass and its ∫ρ² are those of the shooting method at the same binding energy. Verdicts
+are compared with the criterion of Vakhitov and Kolokolov, where that is known to decide.
+"""
+
+import argparse
+import time
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+import nlde_mpi as nlde
+from nlde_mpi.results.states import States
+
+from .cases import Case, random_case, slope_of_mass
+from .reference import nodeless_wave
+
+# By dimension: what the grids of the cases allow.
+_ACCURACY = (1e-6, 1e-5, 3e-3)
+# The criterion is that of the Schrödinger limit. Beyond this share of the gap, other modes may grow.
+_NEAR_THE_LIMIT = 0.25
+# Where the mass hardly changes, growth is too slow to be sure of.
+_CLEAR_SLOPE = 0.1
+WRONG = ("silent wrong state", "wrong verdict")
+
+
+def judge_state(case: Case, found: States) -> str:
+    rows = {name: values[0] for name, values in found.diagnostics.items()}
+    # Another frequency may have the mass that was asked for, and is then as right.
+    wave = nodeless_wave(case.model, rows["binding_energy"] if case.wanted.mass else case.binding)
+    accuracy = _ACCURACY[case.model.dimension - 1]
+    if wave and np.allclose([rows["mass"], rows["squared"]], [wave.integral(1), wave.integral(2)], accuracy, 0):
+        return "right, with a warning" if found.warnings else "right"
+    return "wrong, with a warning" if found.warnings else WRONG[0]
+
+
+def expected_verdict(case: Case, binding: float) -> str | None:
+    model = case.model
+    if abs(binding) * model.epsilon**2 > _NEAR_THE_LIMIT * model.rest_mass or model.dimension == 3:
+        return None
+    if model.lambda2 > 0 and not model.first:
+        # A repulsive ground state is the least of the energy at its mass.
+        return "stable"
+    slope = slope_of_mass(model, binding) or 0.0
+    return None if abs(slope) < _CLEAR_SLOPE else "unstable" if slope > 0 else "stable"
+
+
+def trial(case: Case, with_verdict: bool) -> tuple[list[str], str]:
+    """The outcomes, and details."""
+    output = nlde.Output(observables={"squared": "rho^2"})
+    problem = nlde.StationaryProblem(case.equation, case.grid, case.guess, case.wanted, output)  # type: ignore[arg-type]
+    try:
+        found = problem.solve(quiet=True)
+    except nlde.RunError as error:
+        return ["refused"], str(error)
+    outcomes, details = [judge_state(case, found)], " ".join([f"{found.round_trips} round trips", *found.warnings])
+    if with_verdict and (expected := expected_verdict(case, found.diagnostics["binding_energy"][0])):
+        examined = replace(problem, stability=nlde.Stability()).solve(quiet=True)
+        rate = examined.diagnostics["growth_rate"][0]
+        outcomes.append(f"rightly {expected}" if (rate == 0) == (expected == "stable") else WRONG[1])
+        details += f", growth rate {rate:.3g}"
+    return outcomes, details
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("scripts/state-study", description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cases", type=int, default=100)
+    parser.add_argument("--only", type=int, nargs="+", metavar="N", help="just these cases, shown in full")
+    parser.add_argument("--no-verdicts", action="store_true", help="judge only the states, which is far quicker")
+    arguments, counts = parser.parse_args(), Counter[str]()
+    for number in arguments.only or range(arguments.cases):
+        case, began = random_case(np.random.default_rng([arguments.seed, number])), time.process_time()
+        outcomes, details = trial(case, not arguments.no_verdicts)
+        counts.update([*outcomes, f"in {case.model.dimension}D"])
+        setting = f"{case.kind}, ε = {case.model.epsilon:.1e}, {case.grid}"
+        seconds = time.process_time() - began
+        print(f"{number:3d} {setting:<42} {seconds:5.1f} s  {'; '.join(outcomes)}: {details}", flush=True)
+        if arguments.only:
+            print(case)
+    print(*(f"{count:4d} {outcome}" for outcome, count in sorted(counts.items())), sep="\n")
+    return int(any(counts[outcome] for outcome in WRONG))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
