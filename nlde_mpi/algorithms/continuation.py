@@ -54,7 +54,8 @@ class Continuation(Family):
             self._heartbeat()
             with self._explaining(f"{self._key} did not reach {self._towards:g}"):
                 self._require_way_on()
-                self._point, event = next_point(self._branch, self._point, self._course, None)
+                growth_rate = self._growth_rate if self.spectra else None
+                self._point, event = next_point(self._branch, self._point, self._course, growth_rate)
             state = self._point.state
             if (space := self._branch.curve.goal_at(state.value).space) is not self.space:
                 self._use(space)
@@ -65,6 +66,11 @@ class Continuation(Family):
         self._values.append(float(self._point.state.value))
         self._foresee(self.step + 1)
 
+    def _growth_rate(self, state: State) -> float:
+        assert self.spectra is not None
+        space = self._branch.curve.goal_at(state.value).space
+        return self.spectra.find(space, state.psi, state.energy, self.periodic_axes).growth_rate
+
     def _find_first(self) -> None:
         super()._find_next()
         assert self.psi is not None
@@ -73,7 +79,7 @@ class Continuation(Family):
         self._begin_branch(start)
         heading = math.copysign(1, self._end - start)
         self._point = self._branch.begin(State(self.psi, self.energy, start), heading)
-        self._course = Course(heading, is_stable=True)
+        self._course = Course(heading, is_stable=not (self.spectra and self._growth_rate(self._point.state)))
         # A family that starts beyond the grid's or the box's limits is meant to.
         self._is_confined = (
             shape.high_mode_share(self.space, self.psi) < UNRESOLVED

@@ -28,7 +28,9 @@ from ..steppers.base import Options
 from ..steppers.splitting import Tsfp
 from ..storage import layout
 from ..storage.checkpoint import State
+from ..storage.spectra import read_records
 from ..wording import option
+from .spectra import Spectra
 
 _MARKS = {Topic.BOX: "edge", Topic.GRID: "high modes"}
 # A frequency is worth a note if it holds the binding energy less closely than this.
@@ -55,6 +57,8 @@ class StationaryStates(Algorithm):
         self.events: list[str] = []
         self._kept: list[np.ndarray] = []
         self._has_heading = False
+        stability = getattr(session.problem, "stability", None)
+        self.spectra = Spectra(session, stability) if stability else None
         # No method, since the solvers keep it, and a circle of references would keep the field.
         self._heartbeat = partial(_raise_if_stopped, session)
 
@@ -93,6 +97,8 @@ class StationaryStates(Algorithm):
     def advance(self, most: int) -> None:
         self._find_next()
         assert self.psi is not None
+        if self.spectra:
+            self.spectra.add(self.step + 1, self.space, self.psi, self.energy, self.periodic_axes)
         self.step += 1
         if self.session.archive is None:
             self._kept.append(self.psi)
@@ -111,6 +117,8 @@ class StationaryStates(Algorithm):
         self.session.field.values[...] = self.psi
         row |= self._measurement.measure(0.0)
         row |= {"binding_energy": space.binding_at(self.energy), **self._own_columns()}
+        if self.spectra:
+            row["growth_rate"] = self.spectra.found[self.step].growth_rate
         own, of_terms = self._judge() if self.session.problem.output.guards else ([], [])
         marks = [mark for topic, mark in _MARKS.items() if topic in {each.topic for each in own}]
         marked = self._own_findings()
@@ -122,6 +130,8 @@ class StationaryStates(Algorithm):
         reporter.say(
             table_line(self.step, {name: row[name] for name in shown}, *self.events[-1:], self.marks[-1])
         )
+        if self.spectra:
+            self.spectra.report(self.step, self._latest_in_words)
         for finding in (*marked.values(), *own, *of_terms):
             reporter.warn(finding)
         return row
@@ -152,9 +162,15 @@ class StationaryStates(Algorithm):
         return on_root(self.session.comm, judge)
 
     def tables(self) -> dict[str, list[str]]:
+        if self.spectra:
+            self.spectra.save()
         if self.session.comm.rank:
             return {self.table: []}
         numbers, count = self.session.series.columns(), len(self.marks)
+        if (directory := self.session.request.directory) and (directory / layout.STABILITY).exists():
+            # `nlde stability` may have found them after the states.
+            rates = {n: each["growth_rate"] for n, each in self._records(directory).items()}
+            numbers["growth_rate"] = np.array([rates.get(number, math.nan) for number in range(count)])
         files = [str(layout.file_path(Path(), "checkpoint", number)) for number in range(count)]
         words = {"mark": self.marks, "file": files} | ({"event": self.events} if self.events else {})
         added = ["binding_energy", self.wanted.follow, "event", "growth_rate", *asked_for(numbers)]
@@ -163,6 +179,9 @@ class StationaryStates(Algorithm):
         ]
         columns = [words.get(name) or _cells(numbers[name]) for name in map(str, names)]
         return {self.table: [",".join(map(str, names)), *map(",".join, zip(*columns, strict=True))]}
+
+    def _records(self, directory: Path) -> dict[int, Any]:
+        return self.spectra.stored(directory) if self.spectra else read_records(directory)
 
     def headline(self) -> str:
         equation = self.session.problem.equation
@@ -190,6 +209,7 @@ class StationaryStates(Algorithm):
             session.field.round_trips,
             tuple(session.reporter.warnings.values()),
             tuple(self.events or [""] * len(self.marks)),
+            self.spectra.up_to(self.step) if self.spectra else (),
         )
 
     def summary(self, result: States) -> str:

@@ -7,6 +7,7 @@ from ..driver.output import Output
 from ..driver.session import Session
 from ..errors import InputError
 from ..parallel.process_grid import Parallel
+from ..stability.settings import Stability
 from ..stationary.settings import OWN_KEYS, Stationary
 from .base import Problem
 
@@ -19,6 +20,7 @@ class StationaryProblem(Problem):
 
     initial: the guess, as for `Simulation`. A linear equation needs none.
     output: only what is measured counts, and no schedule.
+    stability: if given, each state's spectrum is found with it.
     """
 
     kind = "stationary"
@@ -26,6 +28,7 @@ class StationaryProblem(Problem):
     stationary: Stationary
     output: Output = field(default_factory=Output)
     parallel: Parallel = field(default_factory=Parallel)
+    stability: Stability | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,18 +48,19 @@ class StationaryProblem(Problem):
 
     @property
     def work_fields(self) -> float:
-        from ..algorithms import family, levels
+        from ..algorithms import family, levels, spectra
 
-        return (
-            levels.work_fields(self.stationary, self.components)
-            if self._is_for_levels
-            else family.WORK_FIELDS
-        )
+        if self._is_for_levels:
+            return levels.work_fields(self.stationary, self.components)
+        return family.WORK_FIELDS + (spectra.WORK_FIELDS if self.stability else 0)
 
     def require_libraries(self) -> None:
-        """None is needed. A followed key is checked here, since that takes the whole case."""
+        """A followed key is checked here too, since that takes the whole case."""
         from ..algorithms.followed_key import start_of
+        from ..stability.solvers import load_slepc
 
+        if self.stability:
+            load_slepc()
         if self.stationary.follow not in (None, *OWN_KEYS):
             start_of(self)
 

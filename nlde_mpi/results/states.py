@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..stability.modes import Spectrum
 from ..stationary.settings import SMALL_EPSILON
 from .ending import noting_finished
 
@@ -23,6 +24,7 @@ class States:
     marks: for each state "edge", "high modes" or "uniform", joined by "and"; or nothing.
     finished: False if a signal or the wall time stopped the search. As with a `Result`, read it.
     events: for each state of a followed family "fold", "stability" or nothing.
+    spectra: with [stability], each state's modes and verdict.
     """
 
     psi: np.ndarray | None
@@ -36,6 +38,7 @@ class States:
     round_trips: int
     warnings: tuple[str, ...]
     events: tuple[str, ...] = ()
+    spectra: tuple[Spectrum | None, ...] = ()
 
     def without_points(self) -> "States":
         """For the idle ranks of a 1D problem."""
@@ -43,7 +46,10 @@ class States:
             None if self.psi is None else self.psi[:, :0],
             tuple(each[:, :0] for each in self.states),
         )
-        return replace(self, psi=psi, states=states, slices=(slice(0, 0),), coordinates=(np.zeros(0),))
+        spectra = tuple(each and each.without_points() for each in self.spectra)
+        return replace(
+            self, psi=psi, states=states, spectra=spectra, slices=(slice(0, 0),), coordinates=(np.zeros(0),)
+        )
 
     def __repr__(self) -> str:
         rows = self.diagnostics
