@@ -16,18 +16,23 @@ def main(arguments: Namespace) -> int:
 
 
 def conclude(found: Any, directory: Path) -> int:
-    if launched_rank() == 0 and found.finished and len(found.marks) > 1:
-        _draw(directory)
+    if launched_rank() == 0 and found.finished and (len(found.marks) > 1 or found.spectra):
+        _draw(directory, len(found.marks))
     return exit_status(found)
 
 
-def _draw(directory: Path) -> None:
+def _draw(directory: Path, count: int) -> None:
     """The states are safe by now, so a picture that cannot be made is only worth a note."""
+    from ..plots import Choices
+    from ..plots.stability import plot_stability
     from ..plots.states import plot_states
     from ..results.on_disk import open_run
 
     try:
-        (directory / "plots").mkdir(exist_ok=True)
-        log(f"  picture    {plot_states(directory / 'plots', open_run(directory), 'png')}")
+        (folder := directory / "plots").mkdir(exist_ok=True)
+        run = open_run(directory)
+        of_states = [plot_states(folder, run, "png")] if count > 1 else []
+        for path in (*of_states, *plot_stability(folder, run, Choices(), "png")):
+            log(f"  picture    {path}")
     except (InputError, OSError) as error:
         log(f"note: {error}")

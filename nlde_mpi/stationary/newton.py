@@ -20,14 +20,14 @@ from .space import Space
 # Is told how the work goes, at least about once a second, and raises StopRequested to end it.
 Heartbeat = Callable[[str], None]
 
-_MOST_STEPS = 40
+_MOST_STEPS = 80
 # Newton's method gives up after so many steps that have not halved the least misfit, or so many products
 # that have not divided it by a hundred.
 _PATIENCE, _PATIENCE_IF_CLOSE, _PATIENT_PRODUCTS = 8, 2, 1200
 # As a share of the state's norm.
 _LONGEST_STEP = 0.3
-# A step that is this many times its misfit may be a move of the whole wave.
-_SOFT = 30
+# The share of its misfit that a step's linear solve leaves is that misfit, within these bounds.
+_LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.03, 1e-4
 # A state is kept at this misfit, relative to its terms, if round-off allows no less.
 _ROUND_OFF = 1e-7
 # The length of the difference along a curve, in the curve's unit.
@@ -144,15 +144,21 @@ class Newton:
                     or not math.isfinite(misfit)
                 ):
                     break
-                share = sliding.share_to_leave(state.psi, state.energy) if sliding else 0.0
-                goal = max(0.3 * wanted, misfit * max(share, min(0.03, max(1e-4, misfit))))
-                change = self._solved(system, goal, f"residual {misfit:.1e}")
-                length = space.norm(change.psi) / system.norm
-                if sliding and length > _SOFT * misfit and sliding.take(state.psi, state.energy, change.psi):
-                    progress = math.inf, step
-                else:
-                    state.move(change, _LONGEST_STEP / max(_LONGEST_STEP, length))
-                del system, change
+                if self._step(state, system, wanted, sliding):
+                    progress, leap = (math.inf, step), (math.inf, self.gmres.products)
+                del system
+        return False
+
+    def _step(self, state: State, system: "_Linearised", wanted: float, sliding: Sliding | None) -> bool:
+        """Tells whether it has only moved the wave."""
+        misfit, share = system.misfit, min(_LOOSEST_SOLVE, max(_TIGHTEST_SOLVE, system.misfit))
+        if sliding and (pull := system.remove_forces(sliding, 0.2 * wanted)):
+            misfit, share = system.length(system.rhs), _LOOSEST_SOLVE
+            if misfit < pull:
+                sliding.move(state.psi)
+                return True
+        change = self._solved(system, max(0.3 * wanted, share * misfit), f"residual {system.misfit:.1e}")
+        state.move(change, min(1.0, _LONGEST_STEP * system.norm / system.space.norm(change.psi)))
         return False
 
 
@@ -184,7 +190,7 @@ class _Linearised:
         self._scale = space.weights * math.sqrt(space.field.grid.cell_volume) / (self.rate * self.norm)
         self._rest = space.linearised(state.psi)
         self.rhs = self._negative_misfit(goal)
-        self.misfit = self._length(self.rhs)
+        self.misfit = self.length(self.rhs)
         if curve:
             self._border(curve)
 
@@ -199,10 +205,18 @@ class _Linearised:
             column = (
                 2 * column - (self.rhs - self._negative_misfit(curve.goal_at(value + 2 * difference))) / 2
             )
-        length = self._length(column) or _DIFFERENCE
+        length = self.length(column) or _DIFFERENCE
         self._column, self._value_scale = column / length, difference / length
 
-    def _length(self, vector: np.ndarray) -> float:
+    def remove_forces(self, sliding: Sliding, least: float) -> float:
+        """From the right-hand side. Returns how much of the misfit they made."""
+        field, unit = self._field(self.rhs), self.rate * self.norm
+        field /= -self._scale
+        sliding.remove_forces(self._state.psi, self._state.energy, field, self.rate, least * unit)
+        field *= -self._scale
+        return sliding.pull / unit
+
+    def length(self, vector: np.ndarray) -> float:
         return math.sqrt(total(self.space.comm, vector @ vector))
 
     def _field(self, vector: np.ndarray) -> np.ndarray:

@@ -1,11 +1,11 @@
-"""Newton steps that mostly move a wave. Everything here is collective.
+"""The position of a wave that is held only loosely. Everything here is collective.
 
-A weak potential, or the grid itself, holds a wave only loosely. Newton's method then asks for long moves.
-Added to the field they would deform it, and beyond the inflection of the potential they point the wrong way.
+A weak potential, or the grid itself, pulls a wave with a tiny force. Newton's method would answer with a long
+move that deforms the wave, and that points the wrong way beyond the potential's inflection. So the force is
+taken out of its equations, and the wave is moved exactly, by the secant method along each axis.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from ..parallel.block import Window
 from ..runtime.compiled import kernel
 from .space import Space
 
-# A step is a move if this share of its square is one.
-_MOSTLY = 0.8
-# While the force on the wave is less than this share of the misfit, a move is only the Jacobian's error.
-_TELLING = 0.2
+# A wave is loose if a move changes its misfit less than this share of what other changes do.
+_LOOSE = 0.01
+# The first move, in grid spacings. The grid's own pull repeats with each spacing.
+_PROBE = 0.2
 
 
 @kernel
@@ -36,62 +36,60 @@ def _translate(
 
 
 class Sliding:
-    """Makes the moves of one solve exactly. Once they fail to shrink, it goes downhill by bisection."""
+    """For one solve. `pull` is the norm of the misfit that the forces make along the loose axes."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._last, self._longest = space, np.zeros(3), math.inf
-        self._is_loose = self._is_downhill = False
+        self._space, self.pull = space, 0.0
+        # By axis: how far the wave reaches if it is loose, else 0; the present forces; the last move and
+        # the force before it.
+        self._widths: dict[int, float] = {}
+        self._forces: dict[int, float] = {}
+        self._last: dict[int, tuple[float, float]] = {}
 
-    def share_to_leave(self, psi: np.ndarray, energy: float) -> float:
-        """The share of the misfit that the next step should leave, so that it only mends the shape."""
-        share = self._force(psi, energy)[1] if self._is_loose else 0.0
-        return 2 * share if share < _TELLING else 0.0
+    def remove_forces(
+        self, psi: np.ndarray, energy: float, misfit: np.ndarray, scale: float, least: float
+    ) -> None:
+        """Take those out of the misfit that make more of it than `least`. scale: of the terms, as an energy."""
+        space, self._forces, self.pull = self._space, {}, 0.0
+        for axis in range(space.field.grid.dimension):
+            rate = self._translated(psi, np.eye(3)[axis], is_rate=True).copy()
+            size, force = space.norm(rate), space.inner(rate, misfit).real
+            if (
+                not abs(force) > least * size
+                or size < 1e-6 * space.norm(psi) / space.field.grid.lengths[axis]
+            ):
+                continue
+            if axis not in self._widths:
+                is_loose = (
+                    not space.variation or abs(self._stiffness(psi, energy, rate)) < _LOOSE * scale * size**2
+                )
+                self._widths[axis] = is_loose * space.norm(psi) / size
+            if self._widths[axis]:
+                misfit -= force / size**2 * rate
+                self._forces[axis], self.pull = -space.outward * force, math.hypot(self.pull, force / size)
 
-    def take(self, psi: np.ndarray, energy: float, change: np.ndarray) -> bool:
-        """Deal with the change if it is mostly a move, and tell whether it was."""
-        space, rest, move, steepest = self._space, change.copy(), np.zeros(3), 0.0
-        for axis, rate, size in self._rates(psi):
-            move[axis], steepest = space.inner(rate, change).real / size**2, max(steepest, size)
-            rest -= move[axis] * rate
-        if not space.norm(rest) ** 2 < (1 - _MOSTLY) * space.norm(change) ** 2:
-            return False
-        was_loose, self._is_loose = self._is_loose, True
-        force, share = self._force(psi, energy)
-        if share < _TELLING and not was_loose:
-            return True
-        taken = self._limited(move, force, space.norm(psi) / steepest)
-        if np.array_equal(taken, move):
-            psi += rest
-        psi[...] = self._translated(psi, taken, is_rate=False)
-        return True
+    def move(self, psi: np.ndarray) -> None:
+        moves = np.zeros(3)
+        for axis, force in self._forces.items():
+            moves[axis] = self._secant(axis, force)
+            self._last[axis] = moves[axis], force
+        psi[...] = self._translated(psi, moves, is_rate=False)
 
-    def _rates(self, psi: np.ndarray) -> Iterator[tuple[int, np.ndarray, float]]:
-        """For each axis along which ψ varies, its change in a move, with the norm of that."""
-        for axis in range(self._space.field.grid.dimension):
-            rate = self._translated(psi, np.eye(3)[axis], is_rate=True)
-            if (size := self._space.norm(rate)) > 1e-9 * self._space.norm(
-                psi
-            ) / self._space.field.grid.lengths[axis]:
-                yield axis, rate, size
+    def _secant(self, axis: int, force: float) -> float:
+        """To where the force vanishes if that is near, and else downhill."""
+        spacing, width = self._space.field.grid.spacing[axis], self._widths[axis]
+        last, before = self._last.get(axis, (0.0, force))
+        to_rest = last * force / (before - force) if before != force else math.inf
+        longest = min(max(2 * abs(last), _PROBE * spacing), width)
+        # Uphill, a force also fades in a well's tail, where the wave would run away.
+        reach = longest if to_rest * force > 0 else _PROBE * max(spacing, width / 2)
+        return to_rest if abs(to_rest) <= reach else math.copysign(longest, force)
 
-    def _force(self, psi: np.ndarray, energy: float) -> tuple[np.ndarray, float]:
-        """The force on the wave, and the share of the misfit that it makes."""
-        space, force, part = self._space, np.zeros(3), 0.0
-        space.apply(misfit := space.new(), psi, energy)
-        for axis, rate, size in self._rates(psi):
-            force[axis] = -space.outward * space.inner(rate, misfit).real
-            part = math.hypot(part, force[axis] / size)
-        return force, part / space.weighted_norm(misfit)
-
-    def _limited(self, move: np.ndarray, force: np.ndarray, width: float) -> np.ndarray:
-        length, last = np.linalg.norm(move), np.linalg.norm(self._last)
-        self._is_downhill |= bool(length > width or length > 0.5 * last > 0)
-        if self._is_downhill and move @ force < 0:
-            move = -move
-        if self._is_downhill and move @ self._last < 0:
-            self._longest = float(last) / 2
-        self._last = move * min(1.0, min(self._longest, width) / length)
-        return self._last
+    def _stiffness(self, psi: np.ndarray, energy: float, rate: np.ndarray) -> float:
+        space, change = self._space, self._space.new()
+        space.linearised(psi)(change, rate)
+        change += space.apply_background(rate, energy)
+        return space.inner(rate, change).real
 
     def _translated(self, psi: np.ndarray, by: np.ndarray, *, is_rate: bool) -> np.ndarray:
         """In the field's own array."""

@@ -17,8 +17,8 @@ from nlde_mpi.results.states import States
 from .cases import Case, random_case, slope_of_mass
 from .reference import nodeless_wave
 
-# By dimension: what the grids of the cases allow.
-_ACCURACY = (1e-6, 1e-5, 3e-3)
+# By dimension. The grids of the cases are coarse, but another state would differ by far more.
+_ACCURACY = (1e-3, 1e-3, 1e-2)
 # The criterion is that of the Schrödinger limit. Beyond this share of the gap, other modes may grow.
 _NEAR_THE_LIMIT = 0.25
 # Where the mass hardly changes, growth is too slow to be sure of.
@@ -26,12 +26,16 @@ _CLEAR_SLOPE = 0.1
 WRONG = ("silent wrong state", "wrong verdict")
 
 
-def judge_state(case: Case, found: States) -> str:
+def error_of(case: Case, found: States) -> float:
     rows = {name: values[0] for name, values in found.diagnostics.items()}
     # Another frequency may have the mass that was asked for, and is then as right.
-    wave = nodeless_wave(case.model, rows["binding_energy"] if case.wanted.mass else case.binding)
-    accuracy = _ACCURACY[case.model.dimension - 1]
-    if wave and np.allclose([rows["mass"], rows["squared"]], [wave.integral(1), wave.integral(2)], accuracy, 0):
+    if not (wave := nodeless_wave(case.model, rows["binding_energy"] if case.wanted.mass else case.binding)):
+        return np.inf
+    return max(abs(rows["mass"] / wave.integral(1) - 1), abs(rows["squared"] / wave.integral(2) - 1))
+
+
+def judge_state(case: Case, found: States, error: float) -> str:
+    if error < _ACCURACY[case.model.dimension - 1]:
         return "right, with a warning" if found.warnings else "right"
     return "wrong, with a warning" if found.warnings else WRONG[0]
 
@@ -53,9 +57,10 @@ def trial(case: Case, with_verdict: bool) -> tuple[list[str], str]:
     problem = nlde.StationaryProblem(case.equation, case.grid, case.guess, case.wanted, output)  # type: ignore[arg-type]
     try:
         found = problem.solve(quiet=True)
-    except nlde.RunError as error:
-        return ["refused"], str(error)
-    outcomes, details = [judge_state(case, found)], " ".join([f"{found.round_trips} round trips", *found.warnings])
+    except nlde.RunError as refusal:
+        return ["refused"], str(refusal)
+    outcomes = [judge_state(case, found, error := error_of(case, found))]
+    details = " ".join([f"error {error:.0e}, {found.round_trips} round trips", *found.warnings])
     if with_verdict and (expected := expected_verdict(case, found.diagnostics["binding_energy"][0])):
         examined = replace(problem, stability=nlde.Stability()).solve(quiet=True)
         rate = examined.diagnostics["growth_rate"][0]
@@ -69,7 +74,9 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=int, default=100)
     parser.add_argument("--only", type=int, nargs="+", metavar="N", help="just these cases, shown in full")
-    parser.add_argument("--no-verdicts", action="store_true", help="judge only the states, which is far quicker")
+    parser.add_argument(
+        "--no-verdicts", action="store_true", help="judge only the states, which is far quicker"
+    )
     arguments, counts = parser.parse_args(), Counter[str]()
     for number in arguments.only or range(arguments.cases):
         case, began = random_case(np.random.default_rng([arguments.seed, number])), time.process_time()

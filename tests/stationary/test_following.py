@@ -54,6 +54,19 @@ def test_the_mass_is_followed_through_its_fold_also_across_stops(tmp_path, monke
     assert table(pieces) == rows
 
 
+def test_the_change_of_stability_lies_at_the_fold_of_the_mass(tmp_path):
+    case = THROUGH_FOLD.replace("0.95", "0.87").replace(
+        "[[-37, 40]], points = [875]", "[[-30, 31]], points = [525]"
+    )
+    case = case.replace("2.4", "2.5") + "[stability]\n"
+    assert main(["stationary", str(write_case(tmp_path, case)), "--output", str(tmp_path / "states")]) == 0
+    rows = table(tmp_path / "states")
+    events = {row["event"]: float(row["frequency"]) for row in rows if row["event"]}
+    assert events == pytest.approx({"fold": ITS_FREQUENCY, "stability": ITS_FREQUENCY}, abs=5e-6)
+    for row in (row for row in rows if not row["event"]):
+        assert (float(row["growth_rate"]) > 0) == (float(row["frequency"]) > ITS_FREQUENCY)
+
+
 def test_a_key_of_the_equation_is_followed_at_a_fixed_frequency_or_mass():
     # The wave has the mass 2√(1 − ω²)/(ω|λ1|).
     equation, key = nlde.Equation(1, lambda1=-1), "equation.lambda1"

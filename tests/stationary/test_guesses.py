@@ -80,11 +80,17 @@ def test_a_trap_gives_its_ground_state(width):
     assert not found.warnings
 
 
-@pytest.mark.parametrize(("depth", "centre"), [(1e-2, 6), (1e-4, 8), (1e-6, 3)])
+@pytest.mark.parametrize(("depth", "centre"), [(1e-2, 8), (1e-4, 8), (1e-6, 3)])
 def test_a_wave_slides_into_a_shallow_well(depth, centre):
     equation = nlde.Equation(1, lambda1=-1, V=f"-{depth} * exp(-(x - 0.4)^2 / 9)")
     found = solve(equation, LINE, [f"exp(-(x - {centre})^2 / 4)", 0], frequency=0.7)
     assert found.diagnostics["position_x"][0] == pytest.approx(0.4, abs=1e-3)
+
+
+@pytest.mark.parametrize("points", [65, 75, 90, 110])
+def test_a_coarse_grid_pins_a_wave_without_stalling_it(points):
+    found = solve(SOLER, nlde.Grid([(-30, 31)], [points]), ["exp(-(x - 0.3)^2 / 4)", 0], frequency=0.8)
+    assert found.diagnostics["mass"][0] == pytest.approx(1.5, abs=2e-4) and found.round_trips < 200
 
 
 def test_a_guess_with_a_node_keeps_it():
