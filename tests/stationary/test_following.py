@@ -55,10 +55,10 @@ def test_the_mass_is_followed_through_its_fold_also_across_stops(tmp_path, monke
 
 
 def test_the_change_of_stability_lies_at_the_fold_of_the_mass(tmp_path):
-    case = THROUGH_FOLD.replace("0.95", "0.87").replace(
-        "[[-37, 40]], points = [875]", "[[-30, 31]], points = [525]"
+    case = THROUGH_FOLD.replace("0.95", "0.865").replace(
+        "[-37, 40]], points = [875", "[-20, 21]], points = [245"
     )
-    case = case.replace("2.4", "2.5") + "[stability]\n"
+    case = case.replace("2.4", "1") + "[stability]\nsmallest_growth_rate = 0.03\n"
     assert main(["stationary", str(write_case(tmp_path, case)), "--output", str(tmp_path / "states")]) == 0
     rows = table(tmp_path / "states")
     events = {row["event"]: float(row["frequency"]) for row in rows if row["event"]}
