@@ -63,7 +63,9 @@ def onset(rate_at: Callable[[float], float], last_rate: float) -> float:
     expected = None
     for _ in range(_MOST_TRIALS):
         trial = (stable + unstable) / 2
-        if expected is not None and (nearer := expected + _MARGIN * (unstable - expected)) > stable:
+        if len(seen) == 1 and stable:
+            trial = unstable - _MARGIN * (unstable - stable)
+        elif expected is not None and (nearer := expected + _MARGIN * (unstable - expected)) > stable:
             trial = nearer
         if rate := rate_at(trial):
             unstable = trial
@@ -75,7 +77,7 @@ def onset(rate_at: Callable[[float], float], last_rate: float) -> float:
             break
     # A rate that jumps does not point to its onset.
     is_fading = expected is not None and seen[-1][1] < 0.3 * max(square for _, square in seen)
-    return expected if expected is not None and is_fading else (stable + unstable) / 2
+    return expected if expected is not None and is_fading else unstable
 
 
 def _zero_of(seen: list[tuple[float, float]]) -> float | None:

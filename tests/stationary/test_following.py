@@ -8,7 +8,7 @@ from mpi4py import MPI
 from support import write_case
 
 import nlde_mpi as nlde
-from nlde_mpi.cli import main
+from nlde_mpi.cli import main, stationary
 from nlde_mpi.driver.session import Session
 from nlde_mpi.stationary.events import onset
 
@@ -36,6 +36,7 @@ def table(folder):
 
 
 def test_the_mass_is_followed_through_its_fold_also_across_stops(tmp_path, monkeypatch):
+    monkeypatch.setattr(stationary, "_draw", lambda *_: None)
     case, whole, pieces = str(write_case(tmp_path, THROUGH_FOLD)), tmp_path / "whole", tmp_path / "pieces"
     assert main(["stationary", case, "--output", str(whole)]) == 0
     rows = table(whole)
@@ -133,7 +134,7 @@ def test_what_cannot_be_followed_is_refused(key, towards, cause):
         follow(nlde.Equation(1, lambda1=-1, V="-0.1 * sech(x)"), frequency=0.8, follow=key, towards=towards)
 
 
-@pytest.mark.parametrize("start", [0.0, 0.013, 0.37, 0.96])
+@pytest.mark.parametrize("start", [0.0, 0.013, 0.37, 0.6, 0.96])
 @pytest.mark.parametrize("least_seen", [0, 0.03])
 def test_the_onset_of_growth_is_found_where_it_is_too_slow_to_be_seen(start, least_seen):
     def rate(share):
