@@ -49,7 +49,7 @@ class Sliding:
     def remove_forces(
         self, psi: np.ndarray, energy: float, misfit: np.ndarray, scale: float, least: float
     ) -> None:
-        """Take those out of the misfit that make more of it than `least`. scale: of the terms, as an energy."""
+        """From the misfit, those that make more of it than `least`. scale: the terms', as an energy."""
         space, self._forces, self.pull = self._space, {}, 0.0
         for axis in range(space.field.grid.dimension):
             rate = self._translated(psi, np.eye(3)[axis], is_rate=True).copy()
