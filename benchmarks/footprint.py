@@ -14,12 +14,13 @@ import resource, sys
 import nlde_mpi as nlde
 from mpi4py import MPI
 from problems import problem
-points, variant, ranks, shared, folder = {arguments!r}
+points, variant, ranks, shared, folder, precision = {arguments!r}
 def peak():
     return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 def run(points):
     parallel = nlde.Parallel(ranks, shared)
-    problem(points, variant, end=0.02, parallel=parallel).run(folder, overwrite=True, quiet=True)
+    simulation = problem(points, variant, end=0.02, precision=precision, parallel=parallel)
+    simulation.run(folder, overwrite=True, quiet=True)
 run([16] * 3)
 program = peak()
 run(points)
@@ -29,14 +30,11 @@ if peaks:
 """
 
 
-def _script(points, variant, ranks, shared, folder):
-    return [sys.executable, "-c", _RUN.format(arguments=(points, variant, ranks, shared, str(folder)))]
-
-
-def _peaks(points, variant, ranks, shared, scratch):
+def _peaks(points, variant, ranks, shared, scratch, precision="double"):
     """The sum of all ranks' peaks, and the largest growth of one beyond a tiny run's, in fields."""
     launcher = [*mpiexec(ranks[0] * ranks[1]), "--oversubscribe"]
-    command = [*launcher, *_script(points, variant, ranks, shared, Path(scratch, "memory"))]
+    arguments = points, variant, ranks, shared, str(Path(scratch, "memory")), precision
+    command = [*launcher, sys.executable, "-c", _RUN.format(arguments=arguments)]
     answer = subprocess.run(command, cwd=HERE, check=True, stdout=subprocess.PIPE, timeout=1800).stdout
     return np.array(answer.split(), float) / (64 * np.prod(points))
 
@@ -51,6 +49,12 @@ def memory(points, scratch):
     for ranks in ([2, 2], [4, 2], [4, 4]):
         share = _peaks(points, "tsfp", ranks, False, scratch)[1]
         yield f"| {ranks[0]}×{ranks[1]} | {share:.3f} | {share * ranks[0] * ranks[1]:.2f} |"
+
+
+def single_memory(points, scratch):
+    single, double = (_peaks(points, "tsfp", [1, 1], True, scratch, each) for each in ("single", "double"))
+    yield f"| {points[0]}³ | whole process | without the program |\n| --- | --- | --- |"
+    yield f"| single / double | {' | '.join(f'{ratio:.2f}' for ratio in single / double)} |"
 
 
 def start_up(rounds, scratch):

@@ -1,7 +1,4 @@
-"""The FFT round trips and the CPU time in which tsfp4 and tsfp6 reach an error on the paper's problem."""
-
-import argparse
-import time
+"""The FFT round trips and the time in which tsfp4 and tsfp6 reach an error on the paper's problem."""
 
 import numpy as np
 
@@ -14,7 +11,7 @@ GRID = nlde.Grid([(-16, 16)], [256])
 def run(method, epsilon, steps):
     equation = nlde.Equation(epsilon, lambda1=-1, V="(1 - x) / (1 + x^2)", A=["(x + 1)^2 / (1 + x^2)"])
     initial = ["exp(-x^2 / 2)", "exp(-(x - 1)^2 / 2)"]
-    output = nlde.Output(diagnostics_every=END)
+    output = nlde.Output(diagnostics_every=END, guards=False)
     return nlde.Simulation(equation, GRID, initial, nlde.Time(method, END / steps, END), output).run(
         quiet=True
     )
@@ -36,27 +33,22 @@ def fewest_steps(method, epsilon, reference, goal):
 
 
 def seconds(method, epsilon, steps):
-    """Set-up included."""
-    began = time.process_time()
-    run(method, epsilon, steps)
-    return time.process_time() - began
+    """Of the steps alone."""
+    return run(method, epsilon, steps).timings["FFT and kernels"]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--epsilon", type=float, default=1.0)
-    parser.add_argument("--errors", type=float, nargs="+", default=[1e-9])
-    arguments = parser.parse_args()
-    epsilon = arguments.epsilon
+def table(goals, epsilon=1.0):
     reference = run("tsfp6", epsilon, round(300 / min(1, epsilon) ** 2)).psi
-    print("| error | method | steps | round trips | CPU ms |\n| --- | --- | --- | --- | --- |")
-    for goal in arguments.errors:
-        for method in ("tsfp4", "tsfp6"):
-            steps = fewest_steps(method, epsilon, reference, goal)
-            best = min(seconds(method, epsilon, steps) for _ in range(3))
-            trips = run(method, epsilon, steps).round_trips
-            print(f"| {goal:g} | {method} | {steps} | {trips} | {1e3 * best:.0f} |")
+    yield "| error | round trips of tsfp4 | of tsfp6 | their ratio | that of the times |"
+    yield "| --- " * 5 + "|"
+    for goal in goals:
+        steps = {method: fewest_steps(method, epsilon, reference, goal) for method in ("tsfp4", "tsfp6")}
+        trips = [run(method, epsilon, count).round_trips for method, count in steps.items()]
+        rounds = [[seconds(method, epsilon, count) for method, count in steps.items()] for _ in range(9)]
+        times = np.min(rounds, axis=0)
+        ratios = f"{trips[0] / trips[1]:.2f} | {times[0] / times[1]:.2f}"
+        yield f"| {goal:g} | {trips[0]} | {trips[1]} | {ratios} |"
 
 
 if __name__ == "__main__":
-    main()
+    print(*table([1e-6, 1e-9]), sep="\n")

@@ -24,7 +24,7 @@ PSI = [
 ]
 
 
-def problem(points, variant="tsfp", *, epsilon=1.0, step=0.01, end=0.01, **parts):
+def problem(points, variant="tsfp", *, epsilon=1.0, step=0.01, end=0.01, precision="double", **parts):
     method, scalar, vector = VARIANTS[variant]
 
     def restricted(formula):
@@ -33,7 +33,7 @@ def problem(points, variant="tsfp", *, epsilon=1.0, step=0.01, end=0.01, **parts
 
     return nlde.Simulation(
         nlde.Equation(epsilon, -1.0, 0.5, V=restricted(scalar), A=[*map(restricted, vector[: len(points)])]),
-        nlde.Grid([(-8, 8)] * len(points), points),
+        nlde.Grid([(-8, 8)] * len(points), points, precision),
         [*map(restricted, PSI[: 4 if len(points) == 3 else 2])],
         nlde.Time(parts.pop("method", method), step, end),
         **parts,

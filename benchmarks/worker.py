@@ -34,14 +34,17 @@ def seconds_per_step(advance, steps):
 
 
 @cache
-def field_for(copies=False, **parallel):
-    """With the FFTs that a long run would choose. copies: each rank has a whole field."""
-    simulation = problem(points)
+def field_for(copies=False, precision="double", is_tuned=True, **parallel):
+    """With the FFTs that a long run would choose, or a short one. copies: each rank has a whole field."""
+    simulation = problem(points, precision=precision)
     field = Field(
         Decomposition(simulation.grid, MPI.COMM_SELF if copies else comm, nlde.Parallel(**parallel)),
         simulation.components,
     )
-    fft_choice.choose_fft(field, 10**9, None)
+    if is_tuned:
+        fft_choice.choose_fft(field, 10**9, None)
+    else:
+        field.use(fft_choice.guessed(field, "auto", fft_choice.WORTH_RECALLING))
     simulation.initial.fill(field, simulation.equation)
     return field
 
@@ -50,7 +53,7 @@ def engine():
     return field_for().scheme.engine
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=4)
 def stepper_for(variant, field):
     simulation = problem(points, variant)
     return METHODS[simulation.time.method](field, simulation.equation)

@@ -71,12 +71,12 @@ def seconds_at_target(pair):
     return first()[0] ** (1 - share) * second()[0] ** share
 
 
-def compare(rounds, scratch):
+def compare(rounds, scratch, epsilons):
     names = ["tsfp", "tsfp4", *INTEGRATORS]
     yield f"| ε | {' | '.join(f'{name}, s' for name in names)} | XMDS2's best / ours |"
     yield "| --- " * (len(names) + 2) + "|"
     with worker(2, [POINTS] * 3) as process:
-        for epsilon in (1.0, 0.125):
+        for epsilon in epsilons:
             pairs = _brackets(process, epsilon, scratch)
             times = np.array([[seconds_at_target(pairs[name]) for name in names] for _ in range(rounds)])
             gains = times[:, 2:].min(axis=1) / times[:, :2].min(axis=1)

@@ -73,7 +73,7 @@ def remembered() -> list[str]:
 def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     wanted, comm = situation["wanted"], field.comm
     if wanted == Fftw.name or (wanted == "auto" and seconds < WORTH_RECALLING):
-        return _guessed(field, wanted, seconds)
+        return guessed(field, wanted, seconds)
     engines = _on_all_ranks(field, *([] if wanted == "auto" else [wanted]))
     if not engines:
         remedy = f'{ENGINES[wanted].remedy}, or choose "auto"'
@@ -85,7 +85,7 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     if (scheme := _valid(field, earlier, situation)) and (earlier.get("was_patient") or not is_patient):
         return scheme
     if seconds < WORTH_TIMING:
-        return _guessed(field, wanted, seconds)
+        return guessed(field, wanted, seconds)
     modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
     potential = np.zeros((1, 1, field.block.shape[-1]))
     calls = (flows.propagate, modes, 1.0, 1.0, 1.0, 1.0), (phases.cubic_flow, potential, (1.0, 1.0), 1.0)
@@ -97,7 +97,8 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     return scheme
 
 
-def _guessed(field: Field, wanted: str, seconds: float) -> Scheme:
+def guessed(field: Field, wanted: str, seconds: float) -> Scheme:
+    """The scheme of a run of so many seconds that times nothing. Collective."""
     grid, engine = field.grid, wanted
     if wanted == "auto":
         is_large = seconds >= WORTH_PLANNING and grid.size * field.components >= _LARGE_FIELD
