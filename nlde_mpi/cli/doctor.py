@@ -209,7 +209,7 @@ def _petsc() -> Finding:
 
 
 def _slepc() -> Finding:
-    from ..stationary.levels import load_slepc
+    from ..stability.solvers import load_slepc
 
     try:
         return Finding(OK, ".".join(map(str, load_slepc().Sys.getVersion())))

@@ -103,6 +103,26 @@ def test_leaving_the_range_of_single_precision_is_named():
         run(1)
 
 
+def test_converge_counts_round_off_and_leaves_single_precision_only_if_it_must():
+    double = paper_problem("tsfp4", 0.02, points=256, end=0.4)
+    single = double.varied(SINGLE)
+    strict = nlde.converge(single, 1e-6, quiet=True)
+    measured = np.linalg.norm(single.run(quiet=True).psi - double.run(quiet=True).psi) / 8**0.5
+    assert strict.errors.dominant == "round-off"
+    assert strict.errors.total.field == pytest.approx(measured, rel=0.05)
+    assert strict.is_met and strict.simulation.grid.precision == "double" and "double" in repr(strict)
+    lenient = nlde.converge(single, 1e-3, quiet=True)
+    assert lenient.is_met and lenient.simulation.grid.precision == "single"
+
+
+def test_an_error_table_runs_in_single_precision_against_a_reference_in_double():
+    double = paper_problem("tsfp4", 0.02, points=256, end=0.4)
+    single = double.varied(SINGLE)
+    measured = np.linalg.norm(single.run(quiet=True).psi - double.run(quiet=True).psi) / 8**0.5
+    table = nlde.error_table(single, steps=[0.02], quiet=True)
+    assert table["field_error"][0] == pytest.approx(measured, rel=0.05)
+
+
 def test_what_needs_double_precision_refuses_single():
     simulation = paper_problem(points=64).varied(SINGLE)
     for method in (name for name, method in METHODS.items() if not method.can_be_single):

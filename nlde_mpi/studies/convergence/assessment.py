@@ -167,7 +167,7 @@ class Measurement:
         most = max([2 * norm, *map(self.size, sources)])
         total = dataclasses.replace(total, field=min(total.field, most), size=min(total.size, most))
         values = _by_state({"field": np.sqrt(base.diagnostics["mass"])} | base.diagnostics)
-        values |= self._of_fields(base)
+        values |= _of_fields(self._variants, base, self.setting)
         return Assessment(self.setting, norm, values, sources, total, self._periodic, base.findings)
 
     def _of_source(self, source: str) -> Estimate:
@@ -191,12 +191,20 @@ class Measurement:
     def _estimate(self, error: Difference | None, uncertainty: float, caveat: str) -> Estimate:
         if error is None:
             return Estimate(math.nan, uncertainty, caveat=caveat)
-        norms, size = self._variants.norms(error, self.setting), self._variants.size(error, self.setting)
-        sizes = {name: abs(each) for name, each in _by_state({"field": norms} | error.diagnostics).items()}
-        return Estimate(float(norms.max()), uncertainty, sizes | self._of_fields(error), caveat, size)
+        measured = estimate_of(self._variants, error, self.setting)
+        return dataclasses.replace(measured, uncertainty=uncertainty, caveat=caveat)
 
-    def _of_fields(self, of: Solution | Difference) -> dict[str, float]:
-        return {f"fields.{name}": size for name, size in self._variants.field_sizes(of, self.setting).items()}
+
+def estimate_of(variants: Variants, error: Difference, setting: Setting) -> Estimate:
+    """Of an error that is known exactly."""
+    norms = variants.norms(error, setting)
+    sizes = {name: abs(each) for name, each in _by_state({"field": norms} | error.diagnostics).items()}
+    sizes |= _of_fields(variants, error, setting)
+    return Estimate(float(norms.max()), 0.0, sizes, size=variants.size(error, setting))
+
+
+def _of_fields(variants: Variants, of: Solution | Difference, setting: Setting) -> dict[str, float]:
+    return {f"fields.{name}": size for name, size in variants.field_sizes(of, setting).items()}
 
 
 def _by_state(columns: dict[str, np.ndarray]) -> dict[str, float]:

@@ -15,7 +15,7 @@ def case_text(case: Any, refined: Any, comment: str) -> str:
     tables = copy.deepcopy(case.source)
     for table, keys in {
         "time": ("step", "inner_steps"),
-        "grid": ("box", "points"),
+        "grid": ("box", "points", "precision"),
         "absorber": ("width", "strength"),
         "stationary": ("tolerance",),
     }.items():

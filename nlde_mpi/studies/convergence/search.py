@@ -22,12 +22,13 @@ from ..problems import whole_on_each_rank
 from .assessment import Assessment, Measurement
 from .coarsening import Coarsening
 from .refinement import refined
+from .round_off import with_round_off
 from .runs import RunVariants
 from .settings import Setting
 from .solutions import Limits, Solution, Stopped
 from .states import StateVariants
 from .summary import Convergence
-from .variants import Variants
+from .variants import Variants, in_precision
 
 DEFAULT_BUDGET = 600.0
 _MOST_ROUNDS = 10
@@ -65,25 +66,29 @@ def converge(
             if tolerance is not None:
                 check.within(option("--tolerance", "tolerance"), tolerance, _LEAST_TOLERANCE, math.inf)
             kind: Any = RunVariants if isinstance(simulation, Simulation) else StateVariants
-            variants = kind(problem, own, Limits(simulation, budget), say)
-        search = _Search(variants, tolerance)
+            variants = kind(in_precision(problem, "double"), own, Limits(simulation, budget), say)
+        search = _Search(variants, tolerance, simulation.grid.is_single)
         found = search.complete() if own is comm else comm.bcast(on_first_rank_alone(comm, search.complete))
     # Problems join last, since their callables cannot be sent to other ranks.
-    best = simulation if found.setting is None else variants.problem(found.setting)
+    setting = found.setting
+    best = in_precision(variants.problem(setting), setting.grid.precision) if setting else simulation
     return replace(found, case=simulation, simulation=best)
 
 
 class _Search:
-    def __init__(self, variants: Variants, tolerance: float | None) -> None:
+    def __init__(self, variants: Variants, tolerance: float | None, is_single: bool) -> None:
         self._variants, self._tolerance, self._say = variants, tolerance, variants.say
+        self._is_single = is_single
         self._found = Convergence(None, tolerance)
 
     def complete(self) -> Convergence:
         try:
             obstacle = self._search()
+            found = replace(self._found, obstacle=obstacle)
+            return with_round_off(found, self._variants) if self._is_single else found
         except Stopped as stop:
-            return replace(self._found, obstacle=str(stop), was_stopped=True)
-        return replace(self._found, obstacle=obstacle)
+            in_double = " All figures are those of double precision." * self._is_single
+            return replace(self._found, obstacle=f"{stop}{in_double}", was_stopped=True)
 
     def _search(self) -> str:
         """Gives what stood in its way, if anything did."""

@@ -14,7 +14,12 @@ from .assessment import Assessment
 from .real_fields import feels_the_box, is_a_gauge
 from .settings import Setting
 
-_KEYS = {"step": "Shorten time.step", "grid": "Raise grid.points", "box": "Widen grid.box"}
+_KEYS = {
+    "step": "Shorten time.step",
+    "grid": "Raise grid.points",
+    "box": "Widen grid.box",
+    "round-off": 'Set grid.precision = "double"',
+}
 _ROUND_OFF = 1e-10
 # Of several states the screen shows these rows and the user's own, and the file all.
 _MAIN_ROWS = ("field", "frequency", "binding_energy", "mass", "energy")
@@ -59,6 +64,7 @@ class Convergence:
         if self.is_met:
             yield f"The tolerance {self.tolerance:g} is met, with an error of at most {self.error:.1e}, by"
             yield f"  {self.setting}"
+            yield from filter(None, [self.obstacle])
         else:
             yield f"The tolerance {self.tolerance:g} is NOT met. {self.obstacle}"
             if math.isfinite(self.error):

@@ -140,8 +140,8 @@ def _exact_solution(case: Case) -> _Truth | None:
 def _finer_run(case: Case, method: str, highest_order: int, comm: MPI.Intracomm, limits: Limits) -> _Truth:
     equation, end, order = case.simulation.equation, case.simulation.time.end, METHODS[method].order
     grid = case.reference_grid or max(case.grids, key=lambda grid: grid.size)
-    if case.reference_grid is None and not case.keeps_grid:
-        grid = Grid(grid.box, [2 * count for count in grid.points])
+    factor = 2 if case.reference_grid is None and not case.keeps_grid else 1
+    grid = Grid(grid.box, [factor * count for count in grid.points], "double")
     step = min(*case.steps, end)
     if highest_order >= order:
         step /= _REFINEMENT[order]

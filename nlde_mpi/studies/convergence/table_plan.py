@@ -163,7 +163,7 @@ def _grid(argument: str, value: Any, original: Grid) -> Grid:
     if len(points) == 1:
         points = tuple(round(count * points[0] / original.points[0]) for count in original.points)
     check.one_per_axis(_name(argument), points, original.dimension)
-    return Grid(original.box, points)
+    return replace(original, points=points)
 
 
 def _exact(given: Sequence[Any], simulation: Simulation) -> list[Function]:

@@ -36,6 +36,12 @@ def pinned(problem: Any) -> Any:
     return with_functions(problem, lambda function: function.pinned(grid))
 
 
+def in_precision(problem: Any, precision: str) -> Any:
+    if problem.grid.precision == precision:
+        return problem
+    return replace(problem, grid=replace(problem.grid, precision=precision))
+
+
 class Variants(ABC):
     """Solves and compares them within a budget. All is collective, and gives the same on all ranks.
 
@@ -106,6 +112,9 @@ class Variants(ABC):
         if held <= _MOST_VALUES_KEPT:
             self._kept[setting] = found
         return found
+
+    def in_single_precision(self, setting: Setting) -> Solution:
+        return self._solve(in_precision(self.problem(setting), "single"))
 
     def _solve(self, problem: Any) -> Solution:
         found = solve(problem, self.comm, self._limits)
