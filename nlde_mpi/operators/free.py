@@ -16,16 +16,13 @@ from .pointwise import (
     Vector,
     axes_at,
     cos_sin,
-    diagonal,
     dirac,
     dot,
     in_block,
     minus_i,
     plus,
-    reciprocal,
     scaled,
     series,
-    times,
 )
 
 _REMAINDER_3 = tuple((-1) ** n / math.factorial(2 * n + 3) for n in range(11))
@@ -69,36 +66,6 @@ def solve_shifted(
                 store(
                     tile, window, i, j, n, _combine(scaled(weight, psi), psi, weight * rate, k, epsilon, mass)
                 )
-
-
-@kernel
-def multiply(
-    tile: np.ndarray, window: Window, scale: float, modes: Arrays, epsilon: float, mass: float
-) -> None:
-    """H0"""
-    use_widest_vectors()
-    for i in range(tile.shape[0]):
-        for j in range(tile.shape[1]):
-            for n in range(window.width):
-                k, psi = axes_at(modes, window, i, j, n), load(tile, window, i, j, n)
-                store(tile, window, i, j, n, dirac(scale / epsilon, k, scale * mass / epsilon**2, psi))
-
-
-@kernel
-def resolve(
-    tile: np.ndarray, window: Window, scale: float, modes: Arrays, epsilon: float, mass: float, z: complex
-) -> None:
-    """(H0 − z)⁻¹ = (H0 + z)/(H0² − z²)"""
-    use_widest_vectors()
-    rest = mass / epsilon**2
-    at_rest = (rest - z) * (rest + z)
-    for i in range(tile.shape[0]):
-        for j in range(tile.shape[1]):
-            for n in range(window.width):
-                k, psi = axes_at(modes, window, i, j, n), load(tile, window, i, j, n)
-                weight = times(scale, reciprocal(at_rest + dot(k, k) / epsilon**2))
-                psi = plus(dirac(1 / epsilon, k, 0.0, psi), diagonal(z + rest, z - rest, psi))
-                store(tile, window, i, j, n, diagonal(weight, weight, psi))
 
 
 @kernel
