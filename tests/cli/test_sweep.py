@@ -318,3 +318,18 @@ stationary = { frequency = 0.8, follow = "equation.lambda1", towards = -1.5 }
     assert found["mass"] == pytest.approx(-1.5 / found["followed_equation.lambda1"], rel=1e-6)
     assert main(["converge", str(case), "-o", str(tmp_path)]) == 2
     assert "Leave out follow" in capsys.readouterr().err
+
+
+def test_growth_rates_are_a_column(tmp_path):
+    text = """\
+parameters.k = 1
+equation = { epsilon = 1, nonlinear_energy = "-s^(k + 1) / (k + 1)" }
+grid = { box = [[-30, 31]], points = [315] }
+initial.psi = ["exp(-x^2 / 4)", 0]
+stationary = { frequency = 0.9 }
+stability = {}
+"""
+    found = sweep(write_case(tmp_path, text), {"parameters.k": [1, 3]}, tmp_path / "sweep", quiet=True)
+    # Near the rest mass, powers above 2 are unstable, as in the Schrödinger equation.
+    assert found["growth_rate"][0] == 0 and found["growth_rate"][1] > 0.1
+    assert "growth_rate" in found.text()
