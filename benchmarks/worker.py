@@ -41,10 +41,7 @@ def field_for(copies=False, precision="double", is_tuned=True, **parallel):
         Decomposition(simulation.grid, MPI.COMM_SELF if copies else comm, nlde.Parallel(**parallel)),
         simulation.components,
     )
-    if is_tuned:
-        fft_choice.choose_fft(field, 10**9, None)
-    else:
-        field.use(fft_choice.guessed(field, "auto", fft_choice.WORTH_RECALLING))
+    fft_choice.choose_fft(field, 10**9 if is_tuned else 0, None)
     simulation.initial.fill(field, simulation.equation)
     return field
 

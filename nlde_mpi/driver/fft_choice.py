@@ -26,8 +26,9 @@ from ..runtime.kernel_cache import cache_folder, write_atomically
 _SECONDS_PER_NUMBER = 2.5e-8
 # From these lengths on, it pays to search longer for plans, to time the engines, and to look for a timing.
 WORTH_PATIENCE, WORTH_TIMING, WORTH_RECALLING = 300.0, 20.0, 2.0
-# Without a timing, "vector" pays for its plans in a run of this length on a field of so many numbers.
-WORTH_PLANNING, _LARGE_FIELD = 0.5, 2**18
+# Without a timing, "vector" is taken for a field of so many numbers. Smaller ones would gain less than the
+# half second that it takes to compile.
+_LARGE_FIELD = 2**18
 # A timing that had less than this share of its core is used, but not remembered.
 _UNDISTURBED = 0.7
 
@@ -73,7 +74,7 @@ def remembered() -> list[str]:
 def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     wanted, comm = situation["wanted"], field.comm
     if wanted == Fftw.name or (wanted == "auto" and seconds < WORTH_RECALLING):
-        return guessed(field, wanted, seconds)
+        return _guessed(field, situation)
     engines = _on_all_ranks(field, *([] if wanted == "auto" else [wanted]))
     if not engines:
         remedy = f'{ENGINES[wanted].remedy}, or choose "auto"'
@@ -85,7 +86,7 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     if (scheme := _valid(field, earlier, situation)) and (earlier.get("was_patient") or not is_patient):
         return scheme
     if seconds < WORTH_TIMING:
-        return guessed(field, wanted, seconds)
+        return _guessed(field, situation)
     modes = field.decomposition.spectral.kernel_axes(field.grid.wavenumbers)
     potential = np.zeros((1, 1, field.block.shape[-1]))
     calls = (flows.propagate, modes, 1.0, 1.0, 1.0, 1.0), (phases.cubic_flow, potential, (1.0, 1.0), 1.0)
@@ -97,14 +98,21 @@ def _afresh(field: Field, situation: dict[str, Any], seconds: float) -> Scheme:
     return scheme
 
 
-def guessed(field: Field, wanted: str, seconds: float) -> Scheme:
-    """The scheme of a run of so many seconds that times nothing. Collective."""
-    grid, engine = field.grid, wanted
-    if wanted == "auto":
-        is_large = seconds >= WORTH_PLANNING and grid.size * field.components >= _LARGE_FIELD
+def _guessed(field: Field, situation: dict[str, Any]) -> Scheme:
+    """Without a timing of engines or tiles. The plans are remembered, so that two such runs round alike."""
+    grid, comm, engine = field.grid, field.comm, situation["wanted"]
+    if engine == "auto":
+        is_large = grid.size * field.components >= _LARGE_FIELD
         engine = Vector.name if is_large and any(map(Vector.is_direct, grid.points[:-1])) else Fftw.name
-    plain = field.plain_scheme(engine)
-    return plain if engine == Fftw.name else planned(field, plain, ENGINES[engine]())
+    if engine == Fftw.name:
+        return field.plain_scheme(engine)
+    path = cache_folder() / f"plans-{digest(repr(situation))}.json"
+    if scheme := _valid(field, comm.bcast(_read(path) if comm.rank == 0 else None), situation):
+        return scheme
+    scheme = planned(field, field.plain_scheme(engine), ENGINES[engine]())
+    if comm.rank == 0:
+        write_atomically(path, json.dumps(_record(scheme, situation)).encode())
+    return scheme
 
 
 def _on_all_ranks(field: Field, *names: str) -> dict[str, str]:

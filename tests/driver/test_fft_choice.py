@@ -108,7 +108,7 @@ def test_a_short_run_loads_and_times_nothing(tmp_path, monkeypatch):
 
 
 def test_a_short_run_of_a_large_field_takes_the_vector_engine_untimed(tmp_path, monkeypatch):
-    monkeypatch.setattr(fft_choice, "WORTH_PLANNING", 0)
+    monkeypatch.setattr(fft_choice, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.setattr(fft_choice, "_LARGE_FIELD", 1000)
     monkeypatch.setattr(fft_choice, "fastest_scheme", None)
     simulation = load_case(write_case(tmp_path), ["grid.points=[15, 42]"])
@@ -117,6 +117,8 @@ def test_a_short_run_of_a_large_field_takes_the_vector_engine_untimed(tmp_path, 
     assert (chosen["engine"], chosen["lines"][1], chosen["is_timed"]) == ("vector", "direct", False)
     plain = replace(simulation, parallel=Parallel(fft="fftw")).run(quiet=True)
     assert np.abs(guessed.psi - plain.psi).max() < 1e-13
+    monkeypatch.setattr(fft_choice, "planned", None)
+    assert np.array_equal(simulation.run(quiet=True).psi, guessed.psi)
 
 
 def test_fftw_gives_the_same_bits_whatever_was_planned_before(tmp_path, timings):
