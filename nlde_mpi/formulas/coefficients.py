@@ -1,12 +1,13 @@
 """A formula in the field, parted into what kernels compute and the coefficients that they are given."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from .formula import Formula
 from .operations import Call, branches
+from .powers import factors_of, merged
 
 # Beyond these, compiling would take minutes, and weak fields would underflow.
 MOST_OPERATIONS = 300
@@ -33,7 +34,7 @@ class Parting:
         operations = sum(isinstance(part, Call) and self._has_field(part) for part in branches(formula.tree))
         if operations > MOST_OPERATIONS:
             formula.refuse(f"it has more than the limit of {MOST_OPERATIONS} operations on the field")
-        return self._parted(formula, self._regrouped(formula.tree), 1.0)
+        return self._parted(formula, self._regrouped(merged(formula.tree, self._has_field)), 1.0)
 
     def _has_field(self, tree: Any) -> bool:
         return any(isinstance(part, str) and part in self._densities for part in branches(tree))
@@ -70,7 +71,7 @@ class Parting:
         # `where` may be there to keep a pole from being used.
         if not isinstance(tree, Call) or tree.name == "where" or not self._has_field(tree):
             return tree
-        factors = list(_factors(tree))
+        factors = list(factors_of(tree))
         varying = [
             each for each in factors if isinstance(each[1], str | Call) and not self._has_field(each[1])
         ]
@@ -82,15 +83,3 @@ class Parting:
         for operation, factor in (*varying, *constants, *others):
             product = Call(operation, (product, factor))
         return product
-
-
-def _factors(tree: Any, operation: str = "*") -> Iterator[tuple[str, Any]]:
-    """Those of a product, each with * or / before it."""
-    if isinstance(tree, Call) and tree.name == "negative":
-        yield "*", np.float64(-1)
-        yield from _factors(tree.arguments[0], operation)
-    elif isinstance(tree, Call) and tree.name in ("*", "/"):
-        yield from _factors(tree.arguments[0], operation)
-        yield from _factors(tree.arguments[1], "*" if tree.name == operation else "/")
-    else:
-        yield operation, tree

@@ -172,3 +172,20 @@ def test_deep_choices_and_towers_have_the_right_force():
     assert force("rho * " + nested("max(s^2, @)", 70)) == pytest.approx(force("rho * max(rho, s^2)"))
     assert force("rho^2 * ((s + s) / s)^((s + s) / s)^((s + s) / s)") == pytest.approx(force("16 * rho^2"))
     assert force("where(s > 0, s^1.5, 0)") == pytest.approx(force("(s > 0) * abs(s)^1.5"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("sqrt(s^6)", "abs(s)^3"),
+        ("sqrt(jx)^4", "jx^2"),
+        ("2 * rho^2 * s / (-s)", "-2 * rho^2"),
+        ("sqrt(rho^2 - jx^2)^3", "(rho^2 - jx^2)^1.5"),
+        ("(rho^2 - jx^2) * sqrt(rho^2 - jx^2) * cos(x)", "cos(x) * (rho^2 - jx^2)^1.5"),
+    ],
+)
+def test_powers_of_one_base_are_merged(typed, plain):
+    psi = np.array([[0.3 + 0.1j, -0.7j], [0.9, -0.2 + 0.3j]])
+    densities = (simulation(each).equation.energy_density for each in (typed, plain))
+    for found, known in zip(*(each.evaluate(psi, [0.4]) for each in densities), strict=True):
+        np.testing.assert_allclose(found, known, atol=1e-14)
