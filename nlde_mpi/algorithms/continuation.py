@@ -43,7 +43,11 @@ class Continuation(Family):
                 f"stationary.towards is {self._towards:g}, which is where {self._key} starts. Give its end."
             )
             raise raised_everywhere(InputError(message))
-        curve = Curve(Goals(self.session.problem, self.space), unit or abs(end - start), (start + end) / 2)
+        curve = Curve(
+            self.session.keep(Goals(self.session.problem, self.space)),
+            unit or abs(end - start),
+            (start + end) / 2,
+        )
         self._branch, self._start, self._end = Branch(self._newton, curve, (start, end), CAREFUL), start, end
 
     def _find_next(self) -> None:

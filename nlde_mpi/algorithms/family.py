@@ -13,6 +13,7 @@ from ..findings import Finding, Topic
 from ..parallel.collective import raised_everywhere
 from ..stationary import shape
 from ..stationary.branch import travel
+from ..stationary.drift import drifting_fields
 from ..stationary.failures import NotFound, in_words
 from ..stationary.gmres import FIRST_BASIS, LARGEST_BASIS
 from ..stationary.newton import Goal, Newton, State
@@ -52,7 +53,7 @@ class Family(StationaryStates):
         if not (mass := session.field.mass()) > 1e-200:
             raise raised_everywhere(InputError(f"[initial] is no usable guess: its mass is {mass:g}."))
         self._guess = session.field.values.copy()
-        self._use(Space(session.field, problem.equation, self._side()))
+        self._use(session.keep(Space(session.field, problem.equation, self._side())))
         self._uniform_axes = shape.uniform_axes(self.space, self._guess)
         densities = shape.profiles(self.space, self._guess)
         axes = periodic_on_purpose(
@@ -69,7 +70,8 @@ class Family(StationaryStates):
         super().restore(checkpoint)
         # Release 0.2 stored only the frequency.
         scalars, session = checkpoint.header.state, self.session
-        self._use(Space(session.field, session.problem.equation, scalars.get("side") or self._side()))
+        side = scalars.get("side") or self._side()
+        self._use(session.keep(Space(session.field, session.problem.equation, side)))
         self.energy = scalars.get("energy", self.space.energy_of("frequency", self.frequency))
         self._uniform_axes = scalars.get("uniform", self._uniform_axes)
 
@@ -113,4 +115,11 @@ class Family(StationaryStates):
             f"{self._latest_in_words} is uniform along {axes}, unlike the guess: it is a constant state of "
             "the box. For a solitary wave, enlarge grid.box or ask for one that is bound more strongly."
         )
-        return {"uniform": Finding(text, Topic.BOX, "uniform")} if axes else {}
+        marked = {"uniform": Finding(text, Topic.BOX, "uniform")} if axes else {}
+        for section in drifting_fields(self.space, self.psi):
+            text = (
+                f"{self._latest_in_words} is not stationary: the source of the moving field of [{section}] "
+                "has a mean, which drives that field without end. The state is found with the mean left out."
+            )
+            marked["drifting field"] = Finding(text, Topic.INPUT, f"drifting {section}")
+        return marked

@@ -1,5 +1,6 @@
 """The key that a family is followed in: its first value, and the problem at each value."""
 
+from types import SimpleNamespace
 from typing import Any
 
 from .. import validation as check
@@ -34,8 +35,13 @@ class Goals:
             with together(first.comm):
                 problem = self._problem.varied({self._key: float(value)})
             goal = goal_of(Space(first.field, problem.equation, first.side), problem.stationary)
-        self._latest = dict([*self._latest.items(), (value, goal)][-_REMEMBERED:])
+        self._latest[value] = goal
+        self.close(keep=_REMEMBERED)
         return goal
+
+    def close(self, keep: int = 0) -> None:
+        while len(self._latest) > keep:
+            self._latest.pop(next(iter(self._latest))).space.close()
 
 
 def start_of(problem: Any) -> float:
@@ -56,7 +62,12 @@ def start_of(problem: Any) -> float:
 
 
 def _physics(problem: Any) -> tuple:
-    return describe(problem)["equation"], problem.stationary.values, problem.stationary.mass
+    return (
+        describe(problem)["equation"],
+        problem.equation.couplings,
+        problem.stationary.values,
+        problem.stationary.mass,
+    )
 
 
 def _value_of(problem: Any, key: str) -> float:
@@ -67,6 +78,7 @@ def _value_of(problem: Any, key: str) -> float:
     value = getattr(problem, table, None)
     for part in parts:
         value = value.source if isinstance(value, Function) else value
+        value = SimpleNamespace(**value) if isinstance(value, dict) else value
         value = value[int(part)] if check.is_list(value) and part.isdigit() else getattr(value, part, None)
     value = value.constant if isinstance(value, Function) else value
     if not isinstance(value, int | float):

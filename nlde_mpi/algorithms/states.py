@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -56,7 +57,7 @@ class StationaryStates(Algorithm):
         self.marks: list[str] = []
         self.events: list[str] = []
         self._kept: list[np.ndarray] = []
-        self._has_heading = False
+        self._has_heading, self._for_equation = False, session.keep(ExitStack())
         stability = getattr(session.problem, "stability", None)
         self.spectra = Spectra(session, stability) if stability else None
         # No method, since the solvers keep it, and a circle of references would keep the field.
@@ -68,7 +69,9 @@ class StationaryStates(Algorithm):
 
     def _use(self, space: Space) -> None:
         """The equation of the states from now on."""
+        self._for_equation.close()
         self.space, self.stepper = space, Tsfp(space.field, space.equation)
+        self._for_equation.callback(self.stepper.close)
         self._measurement = Measurement(self.session, self.stepper, 0.0)
         self._measurement.start(field_is_initial=False)
 
@@ -103,18 +106,25 @@ class StationaryStates(Algorithm):
         if self.session.archive is None:
             self._kept.append(self.psi)
 
+    def _show_latest(self) -> None:
+        """Put it in the session's field, and give the stepper its static fields."""
+        self.session.field.values[...] = self.psi
+        if self.stepper.fields:
+            self.stepper.fields.start(0.0)
+
     def state(self) -> State:
-        field = self.session.field
-        field.values[...] = self.psi
+        self._show_latest()
+        arrays = {"psi": self.session.field.distributed()}
+        arrays |= self.stepper.fields.arrays() if self.stepper.fields else {}
         scalars = {"frequency": self.frequency, "marks": self.marks, "periodic": self.periodic_axes}
         scalars |= {"side": self.space.side, "energy": self.energy}
-        return State({"psi": field.distributed()}, scalars, {"frequency": self.frequency})
+        return State(arrays, scalars, {"frequency": self.frequency})
 
     def measure(self) -> dict[str, float]:
         assert self.psi is not None
         space, reporter = self.space, self.session.reporter
         row = {"frequency": self.frequency, "residual": space.residual(self.psi, self.energy, space.new())}
-        self.session.field.values[...] = self.psi
+        self._show_latest()
         row |= self._measurement.measure(0.0)
         row |= {"binding_energy": space.binding_at(self.energy), **self._own_columns()}
         if self.spectra:

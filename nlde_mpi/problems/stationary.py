@@ -1,12 +1,13 @@
 """A search for stationary states."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..driver.algorithm import Algorithm
 from ..driver.output import Output
 from ..driver.session import Session
 from ..errors import InputError
 from ..parallel.process_grid import Parallel
+from ..physics.couplings import Field, Maxwell
 from ..stability.settings import Stability
 from ..stationary.settings import OWN_KEYS, Stationary
 from .base import Problem
@@ -21,6 +22,7 @@ class StationaryProblem(Problem):
     initial: the guess, as for `Simulation`. A linear equation needs none.
     output: only what is measured counts, and no schedule.
     stability: if given, each state's spectrum is found with it.
+    fields, maxwell: a state comes with its static fields. Their initial values are for runs.
     """
 
     kind = "stationary"
@@ -29,9 +31,16 @@ class StationaryProblem(Problem):
     output: Output = field(default_factory=Output)
     parallel: Parallel = field(default_factory=Parallel)
     stability: Stability | None = None
+    fields: dict[str, Field] | None = None
+    maxwell: Maxwell | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if couplings := self.equation.couplings:
+            static = tuple(each._replace(initial=(), initial_rate=()) for each in couplings)
+            object.__setattr__(self, "equation", replace(self.equation, couplings=static))  # type: ignore[call-arg]
+            if self.stability:
+                raise InputError("[stability] does not support coupled fields.")
         self.stationary.check(self.equation)
         if self.initial is None and not self._is_for_levels:
             raise InputError("A nonlinear state needs a guess in [initial]. A Gaussian will do.")

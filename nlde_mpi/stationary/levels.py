@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ..diagnostics.measures import at_edge
 from ..errors import InputError, RunError
 from ..parallel.collective import raised_everywhere
 from ..physics.states import Noise
-from ..steppers.krylov import load_petsc
 from .folded import FIELDS_PER_VECTOR, Folded, eigh, overlaps
 from .newton import Heartbeat
 from .space import Space
@@ -39,21 +38,6 @@ class _Levels(NamedTuple):
 
     energies: np.ndarray
     vectors: np.ndarray
-
-
-def load_slepc() -> Any:
-    petsc = load_petsc("`nlde stationary`")
-    try:
-        from slepc4py import SLEPc
-    except ImportError as error:
-        raise InputError(
-            f"The levels of a linear equation need slepc4py, which cannot be imported ({error}). On Debian "
-            "or Ubuntu, scripts/setup installs it; elsewhere load a SLEPc module and run `pip install "
-            "slepc4py`."
-        ) from None
-    if not np.issubdtype(petsc.ScalarType, np.complexfloating):
-        raise InputError("The levels of a linear equation need PETSc and SLEPc built with complex scalars.")
-    return SLEPc
 
 
 def first_block(count: int, components: int) -> int:

@@ -55,11 +55,15 @@ def nonlinear_shift(
     mass = np.float64(space.norm(psi) ** 2)
 
     def mean(factor: float) -> float:
-        space.apply_rest(work, psi, factor)
+        space.apply_local(work, psi, factor)
         return space.inner(psi, work).real / (factor * mass)
 
-    linear = mean(_TINY)
-    return linear, lambda exponent: mean(2.0**exponent) - linear
+    linear, of_fields = mean(_TINY), 0.0
+    if space.fields:
+        work[...] = 0
+        space.add_fields(work, psi)
+        of_fields = space.inner(psi, work).real / mass
+    return linear, lambda exponent: mean(2.0**exponent) - linear + np.float64(4) ** exponent * of_fields
 
 
 def weakest_exponent(reach: Callable[[float], float]) -> tuple[float, bool]:

@@ -138,6 +138,12 @@ class Stationary:
                 "With equation.source there are no stationary states φ exp(−iωt/ε²). Remove it to find "
                 "states."
             )
+        for each in equation.couplings:
+            if each.speed and not each.screening and each.source in ("rho", "s"):
+                raise InputError(
+                    f"[{each.section}] has a speed but no screening, so the mean of its source drives it "
+                    "without end, and no state is stationary. Give it a screening, or remove its speed."
+                )
         if not equation.conserves_mass:
             raise InputError("A stationary state needs an equation without equation.gain.")
         for function in (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..physics.equation import Equation
 from ..physics.potentials import Potentials
 from . import background
 from .settings import SMALL_EPSILON
+
+if TYPE_CHECKING:
+    from ..fields.static import StaticFields
 
 # The relative length of a forward difference whose truncation and round-off are about equal.
 _DIFFERENCE = 3e-8
@@ -64,6 +67,16 @@ class Space:
         # The energy of the large components at rest, and on which side of it their free waves lie.
         self.edge = self.offset + self._diagonal[side < 0]
         self.outward = math.copysign(1.0, (side or 1) * (rest + self._mean_mass))
+
+        self.fields: StaticFields | None = None
+        if equation.couplings:
+            from ..fields import static
+
+            self.fields = static.StaticFields(field, equation.couplings)
+
+    def close(self) -> None:
+        if self.fields:
+            self.fields.close()
 
     def _mean(self, values: np.ndarray) -> float:
         return (
@@ -125,12 +138,22 @@ class Space:
         return math.sqrt(float(total(self.comm, squares)) * self.field.grid.cell_volume)
 
     def apply_terms(self, psi: np.ndarray) -> None:
-        """Replace ψ by (H − the free operator) ψ."""
+        """Replace ψ by the terms that act at each point alone, times ψ."""
         force, *arguments = self._force
         force(psi, self.field.window, *arguments)
 
-    def apply_rest(self, target: np.ndarray, psi: np.ndarray, factor: float = 1.0) -> None:
-        """target = W (factor·ψ), without the offset taken out."""
+    def apply_rest(self, target: np.ndarray, psi: np.ndarray) -> None:
+        """target = W ψ, without the offset taken out."""
+        self.apply_local(target, psi)
+        self.add_fields(target, psi)
+
+    def add_fields(self, target: np.ndarray, psi: np.ndarray) -> None:
+        """Add the part of W ψ that comes from the fields which ψ makes. It is cubic in ψ."""
+        if self.fields:
+            self.fields.add_force(target, self.fields.of(psi), psi)
+
+    def apply_local(self, target: np.ndarray, psi: np.ndarray, factor: float = 1.0) -> None:
+        """`apply_rest` of factor·ψ, without the fields."""
         np.multiply(psi, factor, out=target)
         self.apply_terms(target)
         for component in range(self.field.components if self._mean_mass else 0):
@@ -142,6 +165,7 @@ class Space:
         """The function (target, change) that sets target to the change of `apply_rest` near ψ."""
         at_psi, size = psi.copy(), self.norm(psi)
         self.apply_terms(at_psi)
+        fields = self.fields.of(psi) if self.fields else []
 
         def apply(target: np.ndarray, change: np.ndarray) -> None:
             length = _DIFFERENCE * size / (self.norm(change) or size)
@@ -152,6 +176,9 @@ class Space:
             target *= 1 / length
             if self._mean_mass:
                 target -= self._mean_mass * self._beta * change
+            if self.fields:
+                self.fields.add_force(target, fields, change)
+                self.fields.add_force(target, self.fields.of(psi, change), psi, 2.0)
 
         return apply
 

@@ -147,8 +147,8 @@ def test_the_onset_of_growth_is_found_where_it_is_too_slow_to_be_seen(start, lea
 @pytest.mark.mpi
 def test_ranks_agree():
     equation = nlde.Equation(1, lambda1=-1, V="-0.3 * exp(-(x - 0.5)^2 - (y + 0.2 * x)^2 / 2)")
-    problem = equation, nlde.Grid([(-11, 12), (-11, 11)], [45, 35]), ["exp(-(x^2 + y^2) / 8)", 0]
-    wanted = {"mass": 4, "follow": "equation.lambda1", "towards": -1.05}
+    problem = equation, nlde.Grid([(-11, 12), (-11, 11)], [35, 27]), ["exp(-(x^2 + y^2) / 8)", 0]
+    wanted = {"mass": 4, "follow": "equation.lambda1", "towards": -1.05, "tolerance": 1e-9}
     shared, alone = follow(*problem, **wanted), follow(*problem, comm=MPI.COMM_SELF, **wanted)
     assert shared.frequency == pytest.approx(alone.frequency, abs=1e-9)
     np.testing.assert_allclose(shared.psi, alone.psi[(slice(None), *shared.slices)], rtol=0, atol=1e-7)
