@@ -153,7 +153,9 @@ class Newton:
         """Tells whether it has only moved the wave."""
         misfit, share = system.misfit, min(_LOOSEST_SOLVE, max(_TIGHTEST_SOLVE, system.misfit))
         if sliding and (pull := system.remove_forces(sliding, 0.2 * wanted)):
-            misfit, share = system.length(system.rhs), _LOOSEST_SOLVE
+            misfit = system.length(system.rhs)
+            # A closer solve would seek the move again in what is left of the forces.
+            share = max(10 * _TIGHTEST_SOLVE, min(_LOOSEST_SOLVE, max(misfit, 0.3 * pull / misfit)))
             if misfit < pull:
                 sliding.move(state.psi)
                 return True

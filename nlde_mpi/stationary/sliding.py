@@ -17,8 +17,8 @@ from .space import Space
 
 # A wave is loose if a move changes its misfit less than this share of what other changes do.
 _LOOSE = 0.01
-# The first move, in grid spacings. The grid's own pull repeats with each spacing.
-_PROBE = 0.2
+# In grid spacings, with which the grid's own pull repeats: the first move, and a move that is always safe.
+_PROBE, _SAFE = 0.005, 0.2
 
 
 @kernel
@@ -78,11 +78,13 @@ class Sliding:
     def _secant(self, axis: int, force: float) -> float:
         """To where the force vanishes if that is near, and else downhill."""
         spacing, width = self._space.field.grid.spacing[axis], self._widths[axis]
-        last, before = self._last.get(axis, (0.0, force))
+        if axis not in self._last:
+            return math.copysign(_PROBE * spacing, force)
+        last, before = self._last[axis]
         to_rest = last * force / (before - force) if before != force else math.inf
-        longest = min(max(2 * abs(last), _PROBE * spacing), width)
+        longest = min(max(2 * abs(last), _SAFE * spacing), width)
         # Uphill, a force also fades in a well's tail, where the wave would run away.
-        reach = longest if to_rest * force > 0 else _PROBE * max(spacing, width / 2)
+        reach = longest if to_rest * force > 0 else _SAFE * max(spacing, width / 2)
         return to_rest if abs(to_rest) <= reach else math.copysign(longest, force)
 
     def _stiffness(self, psi: np.ndarray, energy: float, rate: np.ndarray) -> float:

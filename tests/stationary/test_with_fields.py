@@ -16,7 +16,7 @@ def problem(equation, grid, guess, wanted, **fields):
 
 
 def test_the_dirac_star_has_the_binding_energy_of_the_radial_equation():
-    grid, gravity = nlde.Grid([(-16, 16)] * 3, [32] * 3), {"gravity": nlde.Field("rho", -4 * np.pi)}
+    grid, gravity = nlde.Grid([(-20, 20)] * 3, [36] * 3), {"gravity": nlde.Field("rho", -4 * np.pi)}
     guess, wanted = ["exp(-(x^2 + y^2 + z^2) / 9)", 0, 0, 0], {"mass": 1, "tolerance": 1e-7}
     found = problem(nlde.Equation(0.5), grid, guess, wanted, fields=gravity).solve(quiet=True)
     assert found.diagnostics["binding_energy"][0] == pytest.approx(-0.16368283, abs=1e-5)
