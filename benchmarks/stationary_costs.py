@@ -44,7 +44,8 @@ def levels():
     field, grid = nlde.Equation(1, rest_mass=0, A=["-y/2", "x/2"]), nlde.Grid([(-8, 8)] * 2, [48, 48])
     found, cost = timed(field, grid, None, nlde.Stationary(1.4, levels=3))
     print(
-        f"3 Landau levels on 48² points: off by {abs(found.diagnostics['frequency'] - 2**0.5).max():.0e}; {cost}"
+        f"3 Landau levels on 48² points: off by {abs(found.diagnostics['frequency'] - 2**0.5).max():.0e}; "
+        f"{cost}"
     )
 
 

@@ -13,7 +13,7 @@ from ..stationary import shape
 from ..stationary.branch import CAREFUL, SPREAD, UNRESOLVED, Branch, Point
 from ..stationary.events import Course, next_point
 from ..stationary.failures import Cause
-from ..stationary.newton import Curve, State
+from ..stationary.goal import Curve, State
 from ..stationary.settings import MOST_STATES, OWN_KEYS, SMALL_EPSILON, Stationary
 from ..storage import checkpoint as stored
 from .family import Family

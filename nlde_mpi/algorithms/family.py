@@ -16,7 +16,8 @@ from ..stationary.branch import travel
 from ..stationary.drift import drifting_fields
 from ..stationary.failures import NotFound, in_words
 from ..stationary.gmres import FIRST_BASIS, LARGEST_BASIS
-from ..stationary.newton import Goal, Newton, State
+from ..stationary.goal import Goal, State
+from ..stationary.newton import Newton
 from ..stationary.search import Search, side_of
 from ..stationary.settings import Stationary
 from ..stationary.space import Space
@@ -107,6 +108,17 @@ class Family(StationaryStates):
             count = self.step + 1 if self.session.archive else 0
             kept = f" The {count} states before it are kept; `nlde plot` draws them." * (count > 1)
             raise raised_everywhere(RunError(f"{opening}: {failure}{kept}")) from None
+
+    def measure(self) -> dict[str, float]:
+        row = super().measure()
+        if row["residual"] > 2 * self.wanted.tolerance:
+            text = (
+                f"{self._latest_in_words} has the residual {row['residual']:.1e}, which is above "
+                "stationary.tolerance. The rest is round-off, or the grid's pull on its orientation. More "
+                "grid.points lessen that pull."
+            )
+            self.session.reporter.warn(Finding(text, Topic.GRID, "residual"))
+        return row
 
     def _own_findings(self) -> dict[str, Finding]:
         assert self.psi is not None

@@ -8,7 +8,7 @@ from ..driver.description import describe
 from ..errors import InputError
 from ..parallel.collective import raised_everywhere, together
 from ..physics.functions import Function
-from ..stationary.newton import Goal
+from ..stationary.goal import Goal
 from ..stationary.settings import OWN_KEYS
 from ..stationary.space import Space
 from .family import goal_of

@@ -10,7 +10,9 @@ from scipy.optimize import brentq
 from ..errors import InputError
 from . import shape
 from .failures import Cause, NotFound, in_words
-from .newton import Curve, Goal, Newton, State
+from .goal import Curve, Goal, State
+from .newton import Newton
+from .sliding import translated
 from .space import Space
 
 # Beyond these shares of the mass at the edge or in the highest modes, a state is the box's or the grid's.
@@ -20,7 +22,8 @@ SPREAD, UNRESOLVED = 0.02, 1e-3
 _PINNED, _ALIASED = 1e-7, 0.1
 _SHORTEST_STEP = 1e-5
 # A step has jumped to another curve if it is corrected by more than this share of its length.
-_LARGEST_CORRECTION = 0.5
+# A step of less than the second length counts as that long, since the states have errors of their own.
+_LARGEST_CORRECTION, _SHORT = 0.5, 1e-3
 # A value has settled if a tenfold mass moves it by less than this share of its way to the end.
 _SETTLED = 0.05
 _MOST_STEPS = 300
@@ -154,23 +157,22 @@ class Branch:
         return abs(point.tangent.value) > 0.7 * self.curve.unit
 
     def _corrected(self, point: Point, length: float, value: float | None = None) -> Point | None:
+        """The point at that length, or near it at that value; None if the step is too long."""
         newton, curve, state = self._newton, self.curve, point.state.copy()
         state.move(point.tangent, length)
+        state.value = state.value if value is None else value
         try:
-            if value is not None or self._holds_value(point):
-                state.value = state.value if value is None else value
-                is_found = newton.solve(state, curve.goal_at(state.value), is_close=True)
-            else:
-                is_found = newton.solve_across(state, curve, point.tangent)
-            if (
-                not is_found
-                and newton.is_exhausted
-                and is_grid_at_fault(curve.goal_at(state.value).space, state)
-            ):
+            is_held = value is not None or self._holds_value(point)
+            outcome = newton.correct(state, curve, None if is_held else point.tangent)
+            space = curve.goal_at(state.value).space
+            if outcome.is_exhausted and is_grid_at_fault(space, state):
                 raise self.failure(point.state, Cause.GRID)
-            if not is_found or self._correction(point, length, state) > _LARGEST_CORRECTION * max(
-                length, 1e-3
-            ):
+            if not outcome.is_found:
+                return None
+            for each in point if outcome.moved.any() else ():
+                # The grid has pulled the wave aside, which is no part of the step.
+                each.psi = translated(space, each.psi, outcome.moved).copy()
+            if self._correction(point, length, state) > _LARGEST_CORRECTION * max(length, _SHORT):
                 return None
             return Point(state, newton.tangent(state, curve, point.tangent, self._pace.accuracy))
         except InputError:
@@ -208,7 +210,7 @@ def travel(
         unit = 5 * max(abs(end - start), 1e-3 * abs(space.depth_at(start)))
         curve = Curve(lambda value: Goal(space, value), unit, end)
     state = State(state.psi, state.energy, start)
-    if abs(end - start) <= 1e-9 * curve.unit and newton.solve(state, goal):
+    if abs(end - start) <= 1e-9 * curve.unit and newton.solve(state, goal).is_found:
         return state
     branch = Branch(newton, curve, (end, math.copysign(math.inf, start - end)), QUICK)
     point = branch.begin(state, start - end if sets_off_away else end - start)

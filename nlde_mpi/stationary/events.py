@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .branch import Branch, Point
-from .newton import State
+from .goal import State
 
 FOLD, STABILITY = "fold", "stability"
 # A change of stability is located once an unstable state lies within this share of a step from it.

@@ -3,7 +3,7 @@
 import math
 from enum import Enum
 
-from .newton import Goal
+from .goal import Goal
 
 
 class Cause(Enum):

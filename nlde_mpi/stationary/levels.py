@@ -12,7 +12,7 @@ from ..errors import InputError, RunError
 from ..parallel.collective import raised_everywhere
 from ..physics.states import Noise
 from .folded import FIELDS_PER_VECTOR, Folded, eigh, overlaps
-from .newton import Heartbeat
+from .goal import Heartbeat
 from .space import Space
 
 _LARGEST_BLOCK = 512

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from .newton import Goal, Heartbeat, State
+from .goal import Goal, Heartbeat, State
 from .space import Space
 
 MOST_SWEEPS = 400

@@ -9,7 +9,8 @@ import numpy as np
 from ..parallel.field import Field
 from . import branch, shape
 from .failures import Cause, NotFound, in_words
-from .newton import Goal, Newton, State, relative_misfit
+from .goal import Goal, State
+from .newton import Newton, relative_misfit
 from .relaxation import MOST_SWEEPS, can_relax, nonlinear_shift, relax, shift_in_gap, weakest_exponent
 
 Attempt = Callable[[], State]
@@ -91,7 +92,7 @@ class Search:
             return
         if relative_misfit(self._with_mean_energy(self._as_given()), goal) < _NEARLY_A_STATE:
             yield partial(solved, self._as_given, goal, None)
-        if fills_box or not self._is_nodeless:
+        if not self._is_nodeless or (fills_box and not self._space.variation):
             # Sweeps favour the simplest state, so they come last for a guess with a pattern of its own.
             yield from (partial(solved, self._balanced, goal, sweeps) for sweeps in (2, 0))
         yield partial(solved, self._smoothed, goal, MOST_SWEEPS)
@@ -177,14 +178,14 @@ class Search:
         if sweeps is not None and not relax(state, goal, sweeps, newton.heartbeat):
             raise NotFound(Cause.COLLAPSE)
         first_norm = space.norm(state.psi)
-        if newton.solve(state, goal):
+        if (outcome := newton.solve(state, goal)).is_found:
             return state
         if not space.norm(state.psi) > 0.1 * first_norm:
             raise NotFound(Cause.COLLAPSE)
         self._refuse_free_waves(state)
-        if newton.misfit < _CLOSE and branch.is_grid_at_fault(space, state):
+        if outcome.misfit < _CLOSE and branch.is_grid_at_fault(space, state):
             raise NotFound(Cause.GRID, "the " + in_words(goal))
-        raise NotFound(Cause.STALL, misfit=newton.misfit)
+        raise NotFound(Cause.STALL, misfit=outcome.misfit)
 
     def _is_spread(self, state: State) -> bool:
         return shape.edge_share(self._space, state.psi, self._periodic_axes) > branch.SPREAD

@@ -35,11 +35,18 @@ def _translate(
                 store(tile, window, i, j, n, diagonal(factor, factor, load(tile, window, i, j, n)))
 
 
+def translated(space: Space, psi: np.ndarray, by: np.ndarray, *, is_rate: bool = False) -> np.ndarray:
+    """In the field's own array."""
+    space.field.values[...] = psi
+    space.field.in_fourier(_translate, space.modes, tuple(by.tolist()), is_rate)
+    return space.field.values
+
+
 class Sliding:
     """For one solve. `pull` is the norm of the misfit that the forces make along the loose axes."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self.pull = space, 0.0
+        self._space, self.pull, self.moved = space, 0.0, np.zeros(3)
         # By axis: how far the wave reaches if it is loose, else 0; the present forces; the last move and
         # the force before it.
         self._widths: dict[int, float] = {}
@@ -52,7 +59,7 @@ class Sliding:
         """From the misfit, those that make more of it than `least`. scale: the terms', as an energy."""
         space, self._forces, self.pull = self._space, {}, 0.0
         for axis in range(space.field.grid.dimension):
-            rate = self._translated(psi, np.eye(3)[axis], is_rate=True).copy()
+            rate = translated(space, psi, np.eye(3)[axis], is_rate=True).copy()
             size, force = space.norm(rate), space.inner(rate, misfit).real
             if (
                 not abs(force) > least * size
@@ -73,7 +80,8 @@ class Sliding:
         for axis, force in self._forces.items():
             moves[axis] = self._secant(axis, force)
             self._last[axis] = moves[axis], force
-        psi[...] = self._translated(psi, moves, is_rate=False)
+        psi[...] = translated(self._space, psi, moves)
+        self.moved += moves
 
     def _secant(self, axis: int, force: float) -> float:
         """To where the force vanishes if that is near, and else downhill."""
@@ -92,10 +100,3 @@ class Sliding:
         space.linearised(psi)(change, rate)
         change += space.apply_background(rate, energy)
         return space.inner(rate, change).real
-
-    def _translated(self, psi: np.ndarray, by: np.ndarray, *, is_rate: bool) -> np.ndarray:
-        """In the field's own array."""
-        field = self._space.field
-        field.values[...] = psi
-        field.in_fourier(_translate, self._space.modes, tuple(by.tolist()), is_rate)
-        return field.values

@@ -88,6 +88,9 @@ def nodeless_wave(model: Model, binding: float) -> Wave | None:
         return bool(_shoot(model, binding, peak, h)[-1, 0] < 0)
 
     peaks, first = np.geomspace(1e-2, 30, 200), crosses(1e-2)
+    if first and (model.first < 0 or model.saturable):
+        # An attractive term has its simplest state below the linear level, and this energy lies above.
+        return None
     if (index := next((n for n, peak in enumerate(peaks) if crosses(peak) != first), None)) is None:
         return None
     low, high = peaks[index - 1], peaks[index]

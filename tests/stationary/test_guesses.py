@@ -93,6 +93,13 @@ def test_a_coarse_grid_pins_a_wave_without_stalling_it(points):
     assert found.diagnostics["mass"][0] == pytest.approx(1.5, abs=2e-4) and found.round_trips < 200
 
 
+def test_a_family_goes_on_where_the_grid_begins_to_pin_it():
+    grid, frequencies = nlde.Grid([(-30, 31)], [125]), np.array([0.95, 0.6])
+    found = solve(SOLER, grid, ["exp(-(x - 0.3)^2 / 4)", 0], frequency=frequencies)
+    np.testing.assert_allclose(found.diagnostics["mass"], soler_mass(frequencies - 1, 1), atol=1e-4)
+    assert found.diagnostics["residual"].max() < 1e-10
+
+
 def test_a_guess_with_a_node_keeps_it():
     large = solve(*TRAP, ["x * exp(-x^2 / 8)", 0], mass=0.05).psi[0].real
     assert np.count_nonzero(np.diff(np.sign(large[np.abs(large) > 1e-3 * np.abs(large).max()]))) == 1
