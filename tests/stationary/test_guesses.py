@@ -132,7 +132,7 @@ def test_where_there_is_no_state_the_cause_is_named(problem, wanted, cause):
 
 
 def test_a_grid_that_stalls_newtons_method_is_named():
-    grid = nlde.Grid([(-15, 15)] * 2, [80, 80])
+    grid = nlde.Grid([(-13, 14)] * 2, [32, 30])
     with pytest.raises(nlde.RunError, match="grid is too coarse"):
         solve(SOLER, grid, nlde.SolitaryWave(0.1), frequency=0.1)
 
