@@ -112,7 +112,7 @@ class Damping:
         self.gap = self._gap_at(linear.energy + space.origin)
         # A wave must be damped a few times on its way through a layer.
         self.longest_pause = min(
-            [1 / linear.peak_rate, *(each.width / (8 * self.speed) for each in self.layers.values())]
+            [2 / linear.peak_rate, *(each.width / (8 * self.speed) for each in self.layers.values())]
         )
 
     def speed_at(self, kinetic_energy: float) -> float:

@@ -4,11 +4,13 @@ Such a step is a function of L, so unlike a splitting it keeps every eigenvector
 does not mind the frequency 2/ε². It turns the eigenvalue λ into (σ + λ)/(σ − λ), with σ = 2/step.
 """
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
+from ..grid import runs
 from ..parallel.block import Window
 from ..parallel.field import Kernel
 from ..physics.states import Noise
@@ -19,6 +21,8 @@ from .projection import Projection
 # Each sweep of the implicit equation shrinks its error by this factor. Near 1/e, a unit of time costs least.
 _CONTRACTION = 0.35
 _TRIAL_SWEEPS = 8
+# In nonlinear times. What was taken out of the flow grows back only a little in so long.
+_BETWEEN_PROJECTIONS = 2
 # σ reaches the oscillation at which the two sides of the gap meet, if that is at most so many nonlinear
 # rates. Farther out, growth needs wavenumbers that the state does not couple.
 _WIDEST_BAND = 25
@@ -39,29 +43,33 @@ class Flow:
     def __init__(
         self, linear: Linearisation, damping: Damping, projection: Projection, accuracy: float
     ) -> None:
-        self._linear, self._field, self._damping, self._projection = linear, linear.field, damping, projection
+        self._linear, self._field, self._projection = linear, linear.field, projection
+        self._damping = functools.cache(damping.calls)
         space = linear.space
         outer_edge = space.gap + abs(linear.background_energy + space.origin)
-        self._sigma = max(linear.rate, min(outer_edge, _WIDEST_BAND * linear.rate), 1 / damping.longest_pause)
+        self._sigma = max(linear.rate, min(outer_edge, _WIDEST_BAND * linear.rate), 2 / damping.longest_pause)
         while (contraction := self._contraction()) > _CONTRACTION:
             self._sigma *= max(1.2, contraction / _CONTRACTION)
         self.step, self.band = 2 / self._sigma, float(np.clip(outer_edge, self._sigma / 3, self._sigma))
         self.slowing = 1 + (self.band / self._sigma) ** 2
         self._sweeps = max(2, math.ceil(math.log(accuracy) / math.log(contraction)))
         self._steps_per_damping = max(1, int(damping.longest_pause / self.step))
+        self._steps_per_projection = self._steps_per_damping * math.ceil(
+            _BETWEEN_PROJECTIONS / linear.rate / (self._steps_per_damping * self.step)
+        )
         self.round_trips_per_step = self._sweeps + 1 / self._steps_per_damping
 
-    def _sweep(self, start: np.ndarray, weight: float, count: int, *, reflects: bool = False) -> None:
+    def _sweep(self, start: np.ndarray, weight: float, count: int, first: Kernel | None = None) -> None:
         """Towards the x with (σ − L) x = weight·start, from the field's values.
 
-        reflects: the field holds the midpoint of the step before, which the first pass completes.
+        first: `_reflecting` or `_remembering`, which makes the start out of the field in the first pass.
         """
         linear, field = self._linear, self._field
         linear.heed_stop()
         local = linear.jacobian.call(-1, start, -1j * weight)
         free = linear.space.resolvent(linear.background_energy + 1j * self._sigma)
         for index in range(count):
-            field.in_space(*((_reflect_before, start, *local) if reflects and not index else local))
+            field.in_space(*((first, start, *local) if first and not index else local))
             field.in_fourier(*free)
 
     def _contraction(self) -> float:
@@ -73,16 +81,16 @@ class Flow:
         return max(1e-6, (masses[-1] / masses[-3]) ** 0.25) if masses[-3] else 1e-6
 
     def advance(self, eta: np.ndarray, steps: int) -> np.ndarray:
-        """In place. The damping and the projection come after every few steps, and after the last."""
+        """In place. The damping and the projection each come after every few steps, and after the last."""
         field = self._field
-        for done in range(0, steps, self._steps_per_damping):
-            count = min(self._steps_per_damping, steps - done)
+        for stage in runs(steps, self._steps_per_projection):
             field.values[...] = eta
-            for index in range(count):
-                self._sweep(eta, self._sigma, self._sweeps, reflects=index > 0)
-            layer, filter_ = self._damping.calls(count * self.step)
-            field.in_space(_reflect_before, eta, *layer)
-            field.in_fourier(*filter_)
+            for part in runs(stage.stop - stage.start, self._steps_per_damping):
+                for index in range(count := part.stop - part.start):
+                    self._sweep(eta, self._sigma, self._sweeps, _reflecting if index else _remembering)
+                layer, filter_ = self._damping(count * self.step)
+                field.in_space(_reflecting, eta, *layer)
+                field.in_fourier(*filter_)
             eta[...] = field.values
             self._projection.apply(eta)
         return eta
@@ -99,13 +107,24 @@ class Flow:
         return self._sigma * (multiplier - 1) / (multiplier + 1)
 
 
-def _reflect_before(
+def _under(tile: np.ndarray, window: Window, array: np.ndarray) -> np.ndarray:
+    """The part of a spinor array that a tile covers."""
+    return array[window.outer :, window.middle :, :, window.inner :][
+        : len(tile), : tile.shape[1], :, : window.width
+    ]
+
+
+def _remembering(
     tile: np.ndarray, window: Window, start: np.ndarray, kernel: Kernel, *arguments: Any
 ) -> None:
-    """Go from a step's midpoint to its end, which also replaces its start, and then call the kernel."""
-    outer, middle, inner, width = window[:4]
-    used, part = tile[..., :width], start[outer:, middle:, :, inner:][: len(tile), : tile.shape[1], :, :width]
-    used *= 2
-    used -= part
-    part[...] = used
+    """Make the field a step's start, and then call the kernel."""
+    _under(tile, window, start)[...] = tile[..., : window.width]
     kernel(tile, window, *arguments)
+
+
+def _reflecting(tile: np.ndarray, window: Window, start: np.ndarray, kernel: Kernel, *arguments: Any) -> None:
+    """Go from a step's midpoint to its end, make that the next one's start, and then call the kernel."""
+    used = tile[..., : window.width]
+    used *= 2
+    used -= _under(tile, window, start)
+    _remembering(tile, window, start, kernel, *arguments)

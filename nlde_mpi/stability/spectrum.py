@@ -34,7 +34,7 @@ _SOUGHT = {1: 1 / 300, 2: 1 / 100, 3: 1 / 8}
 _FLOOR, _SAFETY = 1e-5, 3
 # Where two eigenvalues meet, an error δ in the flow moves them by √δ. A mode's error is this many times below
 # the flow's bound on it, which in turn is never above the next.
-_SLACK, _WORST_ACCURACY = 10, 1e-3
+_SLACK, _WORST_ACCURACY = 10, 0.02
 # The layer should damp the state this many times more slowly than the growth that is sought. A mode may be
 # wider than the state, and is taken to lose up to so many times more.
 _GENTLE, _WIDER = 30, 3
