@@ -21,7 +21,6 @@ class StabilityProblem(StationaryProblem):
     Spectra that are there already are kept, unless `overwrite` is given.
     """
 
-    stability: Stability | None = None
     states: tuple[int, ...] | None = field(default=None, init=False)
     # The problem that found the states. It gives their equations where a key was followed.
     origin: StationaryProblem = field(init=False, repr=False, compare=False)

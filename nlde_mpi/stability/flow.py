@@ -21,6 +21,8 @@ from .projection import Projection
 # Each sweep of the implicit equation shrinks its error by this factor. Near 1/e, a unit of time costs least.
 _CONTRACTION = 0.35
 _TRIAL_SWEEPS = 8
+# The local terms are left out where they are below this share of the error that a step may make.
+_NEGLIGIBLE = 1e-3
 # In nonlinear times. What was taken out of the flow grows back only a little in so long.
 _BETWEEN_PROJECTIONS = 2
 # σ reaches the oscillation at which the two sides of the gap meet, if that is at most so many nonlinear
@@ -45,7 +47,7 @@ class Flow:
     ) -> None:
         self._linear, self._field, self._projection = linear, linear.field, projection
         self._damping = functools.cache(damping.calls)
-        space = linear.space
+        space, self._negligible = linear.space, _NEGLIGIBLE * accuracy * linear.rate
         outer_edge = space.gap + abs(linear.background_energy + space.origin)
         self._sigma = max(linear.rate, min(outer_edge, _WIDEST_BAND * linear.rate), 2 / damping.longest_pause)
         while (contraction := self._contraction()) > _CONTRACTION:
@@ -66,7 +68,7 @@ class Flow:
         """
         linear, field = self._linear, self._field
         linear.heed_stop()
-        local = linear.jacobian.call(-1, start, -1j * weight)
+        local = linear.jacobian.call(-1, start, -1j * weight, self._negligible)
         free = linear.space.resolvent(linear.background_energy + 1j * self._sigma)
         for index in range(count):
             field.in_space(*((first, start, *local) if first and not index else local))

@@ -42,7 +42,7 @@ class Goal(NamedTuple):
     floor: float
     rate: float
     is_firm: bool
-    most_vectors: int
+    most_modes: int
 
 
 def search_matrix(linear: Linearisation, flow: Flow, projection: Projection, floor: float) -> None:
@@ -87,7 +87,7 @@ class KrylovSearch:
         )
         round_trips = math.inf if goal.is_firm else _MOST_ROUND_TRIPS[linear.field.grid.dimension]
         self._longest = round_trips / flow.round_trips_per_step * flow.step
-        self._seed = 0
+        self._seed = self.modes = 0
 
     def run(self, say: Callable[[str], None]) -> float:
         """Returns the smallest growth rate that it could have seen."""
@@ -99,16 +99,18 @@ class KrylovSearch:
                 is_last = not taken and (seen <= wanted or _LEAST_LENGTHENING * span > self._longest)
                 if is_last:
                     taken = [each for each in growths if each.rate > max(goal.floor, wanted / _NEGLIGIBLE)]
-                for each in taken:
-                    self._take_out(each.pair)
-            if is_last or len(self._projection.found) >= goal.most_vectors:
+                self.modes += sum(self._take_out(each.pair) for each in taken)
+            if is_last or self.modes >= goal.most_modes:
                 return seen
             if taken:
                 wanted = wanted if goal.is_firm else max(wanted, taken[0].rate / _NEGLIGIBLE)
                 say(f"a mode grows at about {taken[0].rate:.3g}; looking for more")
             else:
                 span *= min(_MOST_LENGTHENING, max(_LEAST_LENGTHENING, 1.1 * seen / wanted))
-                span, vectors = self._longest if 2 * span > self._longest else span, self._most_vectors
+                span, vectors = (
+                    self._longest if _LEAST_LENGTHENING * span > self._longest else span,
+                    self._most_vectors,
+                )
                 say(f"looking for growth slower than {seen:.2g}")
 
     @contextmanager
@@ -134,14 +136,16 @@ class KrylovSearch:
             rates = [flow.slowing * tracers.least_exponent() / time, *(each.rate for each in growths)]
             yield growths, max(rates)
 
-    def _take_out(self, pair: RitzPair) -> None:
-        linear, projection = self._linear, self._projection
+    def _take_out(self, pair: RitzPair) -> bool:
+        """False if it is out already, as the conjugate of another."""
+        linear, projection, count = self._linear, self._projection, len(self._projection.found)
         vector = pair.vector()[: 2 * math.prod(linear.space.shape)]
         # At this phase the real part is largest, and the imaginary part is nothing if the mode is real.
         square = np.dot(vector, vector)
         vector *= np.exp(-0.5j * np.angle(linear.comm.allreduce(square)))
         for part in linear.parts(vector):
             extend(linear.comm, projection.found, projection.apply(part), _least_part(pair), over_reals=True)
+        return len(projection.found) > count
 
 
 def _least_part(pair: RitzPair) -> float:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..parallel.block import Window
-from ..runtime.compiled import kernel
+from ..runtime.compiled import inline, kernel
 from ..stationary.space import Space
 
 # The central difference of order four, as (offset, weight). With a step of this share of |ψ| at each point,
@@ -40,6 +40,7 @@ class LocalJacobian:
                 for row in range(column, count):
                     self._entries[:, :, _place(row, column)] += _part(force, row) * (weight / steps)
             self._entries[:, :, _place(column, column)] -= space.offset
+        self._peaks = np.maximum(self._entries.max(axis=(2, 3)), -self._entries.min(axis=(2, 3)))
 
     def peak_of_conjugating_part(self) -> float:
         """The largest norm on this rank of Q in W′η = Pη + Qη̄. No perturbation grows faster."""
@@ -52,9 +53,13 @@ class LocalJacobian:
             squares += (entry(a, b) - entry(a + 1, b + 1)) ** 2 + (entry(a + 1, b) + entry(a, b + 1)) ** 2
         return math.sqrt(np.max(squares)) / 2
 
-    def call(self, factor: complex, base: np.ndarray, weight: complex) -> tuple:
-        """The arguments of `Field.in_space` that replace η by factor·W′η + weight·base."""
-        return _multiply_and_add, self._entries, self._rows, complex(factor), base, complex(weight)
+    def call(self, factor: complex, base: np.ndarray, weight: complex, negligible: float = 0.0) -> tuple:
+        """The arguments of `Field.in_space` that replace η by factor·W′η + weight·base.
+
+        negligible: lines of the grid with no larger entry are not read. Round a small wave those are most.
+        """
+        stored = self._entries, self._peaks, float(negligible), self._rows
+        return _multiply_and_add, *stored, complex(factor), base, complex(weight)
 
 
 def _part(psi: np.ndarray, index: int) -> np.ndarray:
@@ -65,42 +70,46 @@ def _place(row: int, column: int) -> int:
     return row * (row + 1) // 2 + column
 
 
+@inline
+def _multiply_line(line: np.ndarray, width: int, entries: np.ndarray, first: int, rows: np.ndarray) -> None:
+    """rows[1] = W′ times a line of spinors. Each loop runs over plain rows of real numbers, and vectorises."""
+    parts, sums = rows[0], rows[1]
+    for c in range(len(line)):
+        values, real, imaginary = line[c], parts[2 * c], parts[2 * c + 1]
+        for n in range(width):
+            real[n], imaginary[n] = values[n].real, values[n].imag
+    for row in range(len(parts)):
+        place, own, own_sum = row * (row + 1) // 2, parts[row], sums[row]
+        entry = entries[place + row, first:]
+        for n in range(width):
+            own_sum[n] = entry[n] * own[n]
+        for column in range(row):
+            entry, other, other_sum = entries[place + column, first:], parts[column], sums[column]
+            for n in range(width):
+                own_sum[n] += entry[n] * other[n]
+                other_sum[n] += entry[n] * own[n]
+
+
 @kernel
 def _multiply_and_add(
     tile: np.ndarray,
     window: Window,
     entries: np.ndarray,
+    peaks: np.ndarray,
+    negligible: float,
     rows: np.ndarray,
     factor: complex,
     base: np.ndarray,
     weight: complex,
 ) -> None:
-    """`rows` is work space, in which each loop runs over plain rows of real numbers and so vectorises."""
-    components, width = len(window.components), window.width
-    parts, sums = rows[0], rows[1]
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
-            for c in range(components):
-                line, real, imaginary = tile[i, j, c], parts[2 * c], parts[2 * c + 1]
-                for n in range(width):
-                    real[n], imaginary[n] = line[n].real, line[n].imag
-            here = entries[window.outer + i, window.middle + j]
-            for row in range(2 * components):
-                first, own, own_sum = row * (row + 1) // 2, parts[row], sums[row]
-                entry = here[first + row, window.inner :]
-                for n in range(width):
-                    own_sum[n] = entry[n] * own[n]
-                for column in range(row):
-                    entry, other, other_sum = (
-                        here[first + column, window.inner :],
-                        parts[column],
-                        sums[column],
-                    )
-                    for n in range(width):
-                        own_sum[n] += entry[n] * other[n]
-                        other_sum[n] += entry[n] * own[n]
-            for c in range(components):
-                line, real, imaginary = tile[i, j, c], sums[2 * c], sums[2 * c + 1]
-                added = base[window.outer + i, window.middle + j, c, window.inner :]
-                for n in range(width):
-                    line[n] = factor * complex(real[n], imaginary[n]) + weight * added[n]
+            outer, middle = window.outer + i, window.middle + j
+            counts = peaks[outer, middle] > negligible
+            if counts:
+                _multiply_line(tile[i, j], window.width, entries[outer, middle], window.inner, rows)
+            for c in range(tile.shape[2]):
+                values, added = tile[i, j, c], base[outer, middle, c, window.inner :]
+                real, imaginary = rows[1, 2 * c], rows[1, 2 * c + 1]
+                for n in range(window.width):
+                    values[n] = weight * added[n] + (factor * complex(real[n], imaginary[n]) if counts else 0)

@@ -32,7 +32,7 @@ class Limit(Enum):
         Topic.INPUT,
         "the search is slow for it. To go on however long it takes, set stability.smallest_growth_rate",
     )
-    MODES = Topic.INPUT, "too many modes grow. Raise stability.most_modes"
+    MODES = Topic.INPUT, "the search ended when it had stability.most_modes"
 
 
 def findings_of(limits: dict[Limit, float], tolerated: float, growing: list[Mode]) -> tuple[Finding, ...]:

@@ -16,7 +16,7 @@ class Stability:
     gap_modes: also list the modes that oscillate in the gap without growing.
     smallest_growth_rate: search until a mode that grows this fast would have shown. By default that is a
     small share of the rate at which the nonlinearity acts.
-    most_modes: the most growing modes, and the most gap modes, that are stored for one state.
+    most_modes: the search ends when it has so many growing modes; likewise for those in the gap.
     """
 
     gap_modes: bool = False

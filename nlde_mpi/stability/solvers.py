@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError, StopRequested
+from ..runtime.installing import how_to_get_petsc
 from ..steppers.krylov import load_petsc, require_indices
 
 # It takes (source, target).
@@ -29,12 +30,12 @@ def load_slepc() -> Any:
     try:
         from slepc4py import SLEPc
     except ImportError as error:
-        raise InputError(
-            f"{_USER} needs slepc4py, which cannot be imported ({error}). On Debian or Ubuntu, scripts/setup "
-            "installs it; elsewhere load a SLEPc module and run `pip install slepc4py`."
-        ) from None
+        cause = f"{_USER} needs slepc4py, which cannot be imported ({error})."
+        raise InputError(f"{cause} {how_to_get_petsc('SLEPc')}") from None
     if not np.issubdtype(petsc.ScalarType, np.complexfloating):
-        raise InputError(f"{_USER} needs PETSc and SLEPc built with complex scalars.")
+        raise InputError(
+            f"{_USER} needs PETSc and SLEPc built with complex scalars. {how_to_get_petsc('SLEPc')}"
+        )
     return SLEPc
 
 

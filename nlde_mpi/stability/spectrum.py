@@ -75,7 +75,7 @@ def find_spectrum(
     sought = wanted or _SOUGHT[space.field.grid.dimension] * linear.rate
     limits, tolerated = {Limit.STATE: floor}, wanted or min(TOLERATED * sought, linear.rate / 2)
     if floor < linear.rate:
-        goal = Goal(floor, max(floor, sought), wanted is not None, 2 * settings.most_modes)
+        goal = Goal(floor, max(floor, sought), wanted is not None, settings.most_modes)
         spectrum = _Analysis(linear, periodic_axes, goal, limits).spectrum(settings, say)
     else:
         # Only the nonlinearity can make a mode grow, and here it is as weak as the state's error.
@@ -120,8 +120,9 @@ class _Analysis:
         if is_small:
             search_matrix(linear, flow, projection, goal.floor)
         else:
-            seen = KrylovSearch(linear, flow, projection, goal).run(say)
-            self._limits[Limit.SEARCH if len(projection.found) < goal.most_vectors else Limit.MODES] = seen
+            search = KrylovSearch(linear, flow, projection, goal)
+            seen = search.run(say)
+            self._limits[Limit.SEARCH if search.modes < goal.most_modes else Limit.MODES] = seen
         found, projection.found = projection.found, []
         basis = basis_of(linear, map(flow.smooth, found))
         images = (flow.advance(each.copy(), 1) for each in basis)
