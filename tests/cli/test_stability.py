@@ -1,6 +1,7 @@
 """nlde stability, its files, and the runs that start from them."""
 
 import csv
+import re
 import shutil
 
 import numpy as np
@@ -185,3 +186,9 @@ def test_the_three_modes_of_the_vortex_on_two_ranks(tmp_path):
         3,
         1,
     ]
+
+
+def test_the_snippet_of_the_manual_runs(capsys):
+    (snippet,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/stability.md").read_text(), re.DOTALL)
+    exec(snippet, {})
+    assert "unstable: one mode grows, with λ = 0.1141" in capsys.readouterr().out
