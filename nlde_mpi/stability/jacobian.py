@@ -72,7 +72,7 @@ def _place(row: int, column: int) -> int:
 
 @inline
 def _multiply_line(line: np.ndarray, width: int, entries: np.ndarray, first: int, rows: np.ndarray) -> None:
-    """rows[1] = W′ times a line of spinors. Each loop runs over plain rows of real numbers, and vectorises."""
+    """rows[1] = W′ times a line of spinors. Its loops run over plain rows of reals, and so vectorise."""
     parts, sums = rows[0], rows[1]
     for c in range(len(line)):
         values, real, imaginary = line[c], parts[2 * c], parts[2 * c + 1]
