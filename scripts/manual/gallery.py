@@ -14,6 +14,7 @@ from nlde_mpi.cli import main as command
 from nlde_mpi.cli.example import title
 from nlde_mpi.plots import Choices, maps
 from nlde_mpi.plots.scene import set_scene
+from nlde_mpi.plots.stability import plot_stability
 from nlde_mpi.plots.states import plot_states
 from nlde_mpi.plots.style import Page, on_page, picture
 
@@ -94,6 +95,9 @@ def _draw_run(case: Path, runs: Path, path: Path) -> None:
         if case.stem in _OWN_PICTURES:
             with picture(path, 2.6) as figure:
                 _OWN_PICTURES[case.stem](figure, run)
+        elif "stability" in run.case and len(run) == 1:
+            *_, mode = plot_stability(runs, run, Choices(), "png")
+            shutil.move(mode, path)
         elif "stationary" in run.case and len(run) > 1:
             plot_states(PICTURES, run, "png").replace(path)
         elif "stationary" in run.case:
