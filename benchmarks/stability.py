@@ -52,6 +52,8 @@ def row(name, points, comm):
     fields = (peak_bytes(comm) - before) / (16 * problem.components * problem.grid.size)
     if comm.rank == 0:
         shutil.rmtree(folder)
+    if not found.finished:
+        raise SystemExit("It was stopped.")
     values = ", ".join(map(str, found[0].modes))
     cells = name, problem.grid, comm.size, values, f"{found[0].smallest_growth_rate:.2g}", found.round_trips
     return f"| {' | '.join(map(str, cells))} | {fields:.0f} | {seconds:.0f} s | {cpu:.0f} s |"

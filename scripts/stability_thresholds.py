@@ -54,8 +54,7 @@ def growth_in_3d() -> str:
 
 RESULTS: dict[str, Callable[[], str]] = {
     "soler": lambda: onset(SOLER, cube(16, 96), [0.119, 0.12]),
-    "quintic-low": lambda: onset(QUINTIC, cube(12, 120), [0.305, 0.31]),
-    "quintic-high": lambda: onset(QUINTIC, cube(21, 112), [0.892, 0.894]),
+    "quintic": lambda: onset(QUINTIC, cube(21, 112), [0.892, 0.894]),
     "quintic-least-mass": lambda: least_mass(QUINTIC, cube(21, 112), [0.888, 0.89, 0.892]),
     "3d": growth_in_3d,
 }

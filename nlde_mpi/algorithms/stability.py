@@ -1,6 +1,7 @@
 """`nlde stability`: each unit gives the spectrum of one state in a folder."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -74,8 +75,10 @@ class StoredStates(Algorithm):
         if is_known:
             self._spectra.report(number, f"State {number}, as found before,")
         else:
-            space, psi, energy = self._read(path, header)
-            self._spectra.add(number, space, psi, energy, periodic_axes)
+            space, psi = self._read(path, header)
+            with closing(space):
+                energy = _energy_of(space, psi, header)
+                self._spectra.add(number, space, psi, energy, periodic_axes)
             self._spectra.report(number, f"State {number}, of {space.in_words(energy)},")
         self.step += 1
         if not is_known or self.is_finished:
@@ -94,8 +97,7 @@ class StoredStates(Algorithm):
             and all((self._directory / mode["file"]).exists() for mode in record["modes"])
         )
 
-    def _read(self, path: Path, header: Header) -> tuple[Space, np.ndarray, float]:
-        """The state, with its energy to the last digit. Release 0.2 stored only its frequency."""
+    def _read(self, path: Path, header: Header) -> tuple[Space, np.ndarray]:
         session, field, scalars = self.session, self.session.field, header.state
         with together(session.comm):
             grid = header.case["grid"]
@@ -106,20 +108,8 @@ class StoredStates(Algorithm):
             equation = self._equation_with(scalars.get("followed", {}))
         read_arrays(session.comm, path, {"psi": field.distributed()})
         psi = field.values.copy()
-        space = Space(
-            field, equation, scalars.get("side") or side_of(field, scalars["frequency"] * equation.rest_mass)
-        )
-        energy = scalars.get("energy", space.energy_of("frequency", scalars["frequency"]))
-        residual = space.residual(psi, energy, misfit := space.new())
-        if not residual <= max(_ROUND_OFF, _WORSE * header.diagnostics["residual"][header.step]):
-            message = (
-                f"State {header.step} does not solve this equation: its residual is {residual:.1e}. If a "
-                "file or a function that the equation names has changed, restore it, or find the states "
-                "again."
-            )
-            raise raised_everywhere(InputError(message))
-        space.apply(misfit, psi, energy)
-        return space, psi, energy + space.inner(psi, misfit).real / space.norm(psi) ** 2
+        side = scalars.get("side") or side_of(field, scalars["frequency"] * equation.rest_mass)
+        return Space(field, equation, side), psi
 
     def _update_folder(self) -> None:
         rates = {number: each.growth_rate for number, each in self._spectra.found.items()}
@@ -149,6 +139,21 @@ class StoredStates(Algorithm):
             f"Finished: {len(result) - unstable} stable and {unstable} unstable, {result.round_trips} FFT "
             f"round trips.\n  table      {self._directory / layout.STABILITY}"
         )
+
+
+def _energy_of(space: Space, psi: np.ndarray, header: Header) -> float:
+    """To the last digit, though release 0.2 stored only the frequency. It refuses another equation's state."""
+    energy = header.state.get("energy", space.energy_of("frequency", header.state["frequency"]))
+    residual = space.residual(psi, energy, misfit := space.new())
+    if not residual <= max(_ROUND_OFF, _WORSE * header.diagnostics["residual"][header.step]):
+        message = (
+            f"State {header.step} does not solve this equation: its residual is {residual:.1e}. If a "
+            "file or a function that the equation names has changed, restore it, or find the states "
+            "again."
+        )
+        raise raised_everywhere(InputError(message))
+    space.apply(misfit, psi, energy)
+    return energy + space.inner(psi, misfit).real / space.norm(psi) ** 2
 
 
 def _chosen(directory: Path, numbers: Sequence[int] | None) -> list[int]:

@@ -27,6 +27,7 @@ class StabilityProblem(StationaryProblem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        (self.stability or Stability()).check(self.equation)
         object.__setattr__(self, "origin", StationaryProblem(**_tables_of(self)))
         # The guess has done its work, and its file may be gone.
         object.__setattr__(self, "initial", None)

@@ -40,7 +40,7 @@ class StationaryProblem(Problem):
             static = tuple(each._replace(initial=(), initial_rate=()) for each in couplings)
             object.__setattr__(self, "equation", replace(self.equation, couplings=static))  # type: ignore[call-arg]
             if self.stability:
-                raise InputError("[stability] does not support coupled fields.")
+                self.stability.check(self.equation)
         self.stationary.check(self.equation)
         if self.initial is None and not self._is_for_levels:
             raise InputError("A nonlinear state needs a guess in [initial]. A Gaussian will do.")

@@ -109,7 +109,7 @@ class Damping:
         ]
         self.layer_loss = sum(layer.loss for layer in self.layers.values())
         self.filter_loss = float(sum(map(np.dot, self._filters, self.power)))
-        self.gap = self._gap_at(linear.energy + space.origin)
+        self.gap = self._gap_at(linear)
         # A wave must be damped a few times on its way through a layer.
         self.longest_pause = min(
             [2 / linear.peak_rate, *(each.width / (8 * self.speed) for each in self.layers.values())]
@@ -120,14 +120,15 @@ class Damping:
         gap, epsilon = self._space.gap, self._space.equation.epsilon
         return math.sqrt(kinetic_energy * (kinetic_energy + 2 * gap)) / (epsilon * (kinetic_energy + gap))
 
-    def _gap_at(self, energy: float) -> float:
-        """From the potentials in the depth of the layers."""
-        space, block = self._space, self._space.field.block
-        values = Potentials(space.equation, space.field.decomposition).at(0.0)
-        scalar_mass, pseudoscalar_mass = values.masses or (0.0, 0.0)
-        room = np.hypot(space.equation.rest_energy + scalar_mass, pseudoscalar_mass) - abs(
-            energy - values.scalar
-        )
+    def _gap_at(self, linear: Linearisation) -> float:
+        """From the potentials and the coupled fields in the depth of the layers."""
+        space, block, equation = self._space, self._space.field.block, self._space.equation
+        values = Potentials(equation, space.field.decomposition).at(0.0)
+        terms = dict(zip(("rho", "s", "p"), (values.scalar, *(values.masses or (0.0, 0.0))), strict=True))
+        for coupling, (phi,) in zip(equation.couplings, linear.static_fields, strict=True):
+            terms[coupling.source] = terms[coupling.source] + coupling.strength * phi
+        half_width = np.hypot(equation.rest_energy + terms["s"], terms["p"])
+        room = half_width - abs(linear.energy + space.origin - terms["rho"])
         room, least = np.broadcast_to(room, block.spinor_shape(1)[:2] + block.shape[-1:]), math.inf
         for axis, layer in self.layers.items():
             if 0 <= (index := layer.seam - block.start[axis]) < block.shape[axis]:

@@ -68,10 +68,17 @@ class Flow:
         """
         linear, field = self._linear, self._field
         linear.heed_stop()
-        local = linear.jacobian.call(-1, start, -1j * weight, self._negligible)
         free = linear.space.resolvent(linear.background_energy + 1j * self._sigma)
+        terms = -1, start, -1j * weight, self._negligible
         for index in range(count):
-            field.in_space(*((first, start, *local) if first and not index else local))
+            before = (first, start) if first and not index else ()
+            if linear.space.fields:
+                # Their answer needs all of η at once.
+                if first and before:
+                    first(field.values, field.window, start, lambda *_: None)
+                field.in_space(*linear.terms_call(field.values, *terms))
+            else:
+                field.in_space(*before, *linear.terms_call(None, *terms))
             field.in_fourier(*free)
 
     def _contraction(self) -> float:

@@ -20,14 +20,14 @@ from .tracers import Tracers
 
 # A Krylov space has as many vectors as fit in so many bytes, between these bounds. Each is two fields in a
 # complex SLEPc. The first spaces have fewer, as they are only for the fast modes.
-_KRYLOV_BYTES, _FEWEST_VECTORS, _MOST_VECTORS, _FIRST_VECTORS = 200e6, 16, 100, 36
+_KRYLOV_BYTES, _FEWEST_VECTORS, _MOST_VECTORS, _FIRST_VECTORS = 200e6, 13, 100, 36
 # By the grid's dimension, the most round trips for one space, unless the user asks for a growth rate.
 _MOST_ROUND_TRIPS = {1: 300_000, 2: 60_000, 3: 8_000}
-# The first space has a vector per so many nonlinear times. Each next one spans a time that is longer by a
+# The first space spans so many nonlinear times by the root of its vectors. Each next one is longer by a
 # factor between the other two.
-_FIRST_TIME, _LEAST_LENGTHENING, _MOST_LENGTHENING = 3.0, 1.5, 5.0
+_FIRST_TIME, _LEAST_LENGTHENING, _MOST_LENGTHENING = 16.0, 1.5, 5.0
 # A Ritz pair is taken out of the flow once its error is below this.
-_SETTLED = 1e-4
+_SETTLED = 5e-3
 # Beside a mode that grows, those that are slower by more than this factor hardly matter.
 _NEGLIGIBLE = 30
 # A Ritz value probably belongs to a growing mode if its error is below this share of its excess over 1.
@@ -87,31 +87,36 @@ class KrylovSearch:
         )
         round_trips = math.inf if goal.is_firm else _MOST_ROUND_TRIPS[linear.field.grid.dimension]
         self._longest = round_trips / flow.round_trips_per_step * flow.step
-        self._seed = self.modes = 0
+        self._seed, self.is_cut_short = 0, False
 
     def run(self, say: Callable[[str], None]) -> float:
         """Returns the smallest growth rate that it could have seen."""
         goal, wanted, vectors = self._goal, self._goal.rate, min(_FIRST_VECTORS, self._most_vectors)
-        span = min(self._longest, vectors * _FIRST_TIME / self._linear.rate)
+        span, modes = min(self._longest, _FIRST_TIME * math.sqrt(vectors) / self._linear.rate), 0
         while True:
             with self._growths(vectors, span) as (growths, seen):
                 taken = [each for each in growths if each.is_settled and each.rate > wanted]
                 is_last = not taken and (seen <= wanted or _LEAST_LENGTHENING * span > self._longest)
                 if is_last:
                     taken = [each for each in growths if each.rate > max(goal.floor, wanted / _NEGLIGIBLE)]
-                self.modes += sum(self._take_out(each.pair) for each in taken)
-            if is_last or self.modes >= goal.most_modes:
+                modes += sum(self._take_out(each.pair) for each in taken)
+            self.is_cut_short = (
+                not is_last and modes >= goal.most_modes and all(each.is_settled for each in growths[:1])
+            )
+            if is_last or self.is_cut_short:
                 return seen
             if taken:
                 wanted = wanted if goal.is_firm else max(wanted, taken[0].rate / _NEGLIGIBLE)
                 say(f"a mode grows at about {taken[0].rate:.3g}; looking for more")
             else:
-                span *= min(_MOST_LENGTHENING, max(_LEAST_LENGTHENING, 1.1 * seen / wanted))
-                span, vectors = (
-                    self._longest if _LEAST_LENGTHENING * span > self._longest else span,
-                    self._most_vectors,
-                )
+                span, vectors = self._longer(span, vectors, seen / wanted), self._most_vectors
                 say(f"looking for growth slower than {seen:.2g}")
+
+    def _longer(self, span: float, vectors: int, shortfall: float) -> float:
+        """The next space's time. More vectors gain more than their time alone would, so they are tried first."""
+        most = _MOST_LENGTHENING if vectors == self._most_vectors else self._most_vectors / vectors
+        span *= max(_LEAST_LENGTHENING, min(most, 1.1 * shortfall))
+        return self._longest if _LEAST_LENGTHENING * span > self._longest else span
 
     @contextmanager
     def _growths(self, vectors: int, span: float) -> Iterator[tuple[list[_Growth], float]]:
@@ -122,12 +127,15 @@ class KrylovSearch:
         eta /= linear.norm(eta)
         numbers, time = eta.reshape(-1).view(float), steps * flow.step
 
+        start = np.empty(numbers.size + tracers.start.size, complex)
+        start[: numbers.size], start[numbers.size :] = numbers, tracers.start
+
         def advance(source: np.ndarray, target: np.ndarray) -> None:
             numbers[...] = source[: numbers.size].real
             flow.advance(eta, steps)
             target[: numbers.size], target[numbers.size :] = numbers, tracers.advance(source[numbers.size :])
 
-        with ritz_pairs(linear.comm, advance, np.concatenate([numbers, tracers.start]), vectors) as pairs:
+        with ritz_pairs(linear.comm, advance, start, vectors) as pairs:
             growths = [
                 _Growth(exponent / time, pair.error < _SETTLED * min(1, exponent), pair)
                 for pair in pairs

@@ -22,9 +22,12 @@ _FAINTEST = 1e-30
 
 
 class LocalJacobian:
-    """W′, the derivative of `Space.apply_rest` less the offset. Only its lower triangle is stored."""
+    """The derivative of `Space.apply_rest` less the offset. Only its lower triangle is stored.
 
-    def __init__(self, space: Space, psi: np.ndarray) -> None:
+    fields: those that ψ makes, which are held fixed here.
+    """
+
+    def __init__(self, space: Space, psi: np.ndarray, fields: list[list[np.ndarray]]) -> None:
         outer, middle, components, inner = space.shape
         count = 2 * components
         self._entries = np.zeros((outer, middle, count * (count + 1) // 2, inner))
@@ -36,7 +39,9 @@ class LocalJacobian:
             for offset, weight in _STENCIL:
                 moved[...] = psi
                 _part(moved, column)[...] += offset * steps
-                space.apply_rest(force, moved)
+                space.apply_local(force, moved)
+                if space.fields:
+                    space.fields.add_force(force, fields, moved)
                 for row in range(column, count):
                     self._entries[:, :, _place(row, column)] += _part(force, row) * (weight / steps)
             self._entries[:, :, _place(column, column)] -= space.offset

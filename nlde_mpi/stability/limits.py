@@ -39,7 +39,7 @@ def findings_of(limits: dict[Limit, float], tolerated: float, growing: list[Mode
     """limits: the fastest growth that each could hide."""
     findings = []
     worst = max(limits, key=limits.__getitem__)
-    if limits[worst] > tolerated or worst is Limit.MODES:
+    if limits[worst] > tolerated or limits[Limit.MODES] == limits[worst] > 0:
         topic, cause = worst.value
         text = f"could have modes that grow at up to {limits[worst]:.2g} unseen: {cause}."
         findings.append(Finding(text, topic, f"stability: {worst.name.lower()}"))

@@ -16,6 +16,9 @@ from .jacobian import LocalJacobian
 
 # The pair X, Y as one flat complex array: X's real numbers in its real part, and Y's in its imaginary part.
 Pair = np.ndarray
+# A nonlinearity may vanish on the state and yet act on its perturbations, as the Soler model's does where
+# ψ*βψ = 0. So the nonlinear rate is at least this share of the peak rate.
+_LEAST_OF_PEAK = 0.03
 
 
 class Linearisation:
@@ -40,16 +43,18 @@ class Linearisation:
         self.spare_fields = spare_fields
         # The background is inverted at this energy, and the Jacobian holds the rest.
         self.background_energy = energy - space.offset
-        self.jacobian = LocalJacobian(space, psi)
+        self.static_fields = space.fields.of(psi) if space.fields else []
+        self._jacobian = LocalJacobian(space, psi, self.static_fields)
         self.unknowns = 2 * space.field.components * space.field.grid.size
         size, work = space.norm(psi), space.new()
         # A linear term would answer iψ with i times its answer to ψ.
-        self.apply_local(work, 1j * psi)
+        self.apply_terms(work, 1j * psi)
         work *= 1j
-        self.apply_local(space.field.values, psi)
+        self.apply_terms(space.field.values, psi)
         work += space.field.values
-        self.rate = space.norm(work) / (2 * size)
-        self.peak_rate = float(largest(self.comm, self.jacobian.peak_of_conjugating_part()))
+        peak = float(largest(self.comm, self._jacobian.peak_of_conjugating_part()))
+        self.rate = max(space.norm(work) / (2 * size), _LEAST_OF_PEAK * peak)
+        self.peak_rate = max(peak, self.rate)
         space.apply(work, psi, energy)
         self.state_error = space.weighted_norm(work) / size
 
@@ -57,16 +62,33 @@ class Linearisation:
         if self._should_stop():
             raise StopRequested
 
-    def apply_local(self, target: np.ndarray, eta: np.ndarray) -> None:
+    def apply_terms(self, target: np.ndarray, eta: np.ndarray) -> None:
         """target = −iW′η"""
         target[...] = eta
-        multiply, *arguments = self.jacobian.call(-1j, eta, 0)
+        multiply, *arguments = self.terms_call(eta, -1j, eta, 0)
         multiply(target, self.field.window, *arguments)
+
+    def terms_call(
+        self,
+        eta: np.ndarray | None,
+        factor: complex,
+        base: np.ndarray,
+        weight: complex,
+        negligible: float = 0.0,
+    ) -> tuple:
+        """The arguments of `Field.in_space` that replace η by factor·W′η + weight·base.
+
+        eta: needed only with coupled fields, whose answer to it joins the base.
+        """
+        if fields := self.space.fields:
+            base, weight = weight * base, 1
+            fields.add_force(base, fields.of(self.psi, eta), self.psi, 2 * factor)  # type: ignore[arg-type]
+        return self._jacobian.call(factor, base, weight, negligible)
 
     def apply(self, eta: np.ndarray) -> np.ndarray:
         """Lη, as a new array."""
         result = self.space.new()
-        self.apply_local(result, eta)
+        self.apply_terms(result, eta)
         result -= 1j * self.space.apply_background(eta, self.background_energy)
         return result
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .. import validation as check
 from ..errors import InputError
+from ..physics.equation import Equation
 
 # Each mode is two fields in memory, and a file.
 MOST_MODES = 1000
@@ -33,3 +34,10 @@ class Stability:
         )
         if self.most_modes > MOST_MODES:
             raise InputError(f"stability.most_modes is above the limit of {MOST_MODES}.")
+
+    def check(self, equation: Equation) -> None:
+        for coupling in (each for each in equation.couplings if each.speed is not None):
+            raise InputError(
+                f"Stability cannot be found with [{coupling.section}], as that field moves and has modes "
+                "of its own. It can with fields that have no speed. Else perturb the state and run it."
+            )

@@ -49,7 +49,7 @@ class Shifted:
             linear.heed_stop()
             images, solutions = preconditioned(source)
             for image, solution in zip(images, solutions, strict=True):
-                linear.apply_local(work, solution)
+                linear.apply_terms(work, solution)
                 image += work
                 damped = 0 if self._rates is None else self._rates
                 image += np.multiply(solution, (nearby - shift).real - linear.rate - damped, out=work)

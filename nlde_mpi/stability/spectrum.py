@@ -45,6 +45,8 @@ _WEAKER = 0.5
 # A mode is marked if its growth rate changes by this share with the layer, or if this share of it is in the
 # highest modes; one that does not grow, if this share is at the edge.
 _MOST_CHANGE, _MOST_IN_HIGH_MODES, _MOST_AT_EDGE = 0.3, 0.1, 0.01
+# The edge moves a bound mode by up to this many times its share there, in nonlinear rates.
+_EDGE_EFFECT = 10
 # A residual must be below this share of the growth rate to prove growth, or of the oscillation to show a
 # mode.
 _CONVERGED = 0.03
@@ -73,17 +75,21 @@ def find_spectrum(
     floor = max(_FLOOR * linear.rate, _SAFETY * math.sqrt(linear.state_error * linear.rate))
     wanted = settings.smallest_growth_rate
     sought = wanted or _SOUGHT[space.field.grid.dimension] * linear.rate
-    limits, tolerated = {Limit.STATE: floor}, wanted or min(TOLERATED * sought, linear.rate / 2)
+    limits, tolerated = (
+        dict.fromkeys(Limit, 0.0) | {Limit.STATE: floor},
+        wanted or min(TOLERATED * sought, linear.rate / 2),
+    )
     if floor < linear.rate:
         goal = Goal(floor, max(floor, sought), wanted is not None, settings.most_modes)
         spectrum = _Analysis(linear, periodic_axes, goal, limits).spectrum(settings, say)
     else:
         # Only the nonlinearity can make a mode grow, and here it is as weak as the state's error.
-        spectrum, limits = Spectrum((), 0.0), {Limit.STATE: linear.peak_rate}
-    limits[Limit.UNSETTLED] = max(
-        [limits.get(Limit.UNSETTLED, 0.0), *(mode.growth_rate for mode in spectrum.modes if mode.mark)]
-    )
-    warnings = findings_of(limits, max(tolerated, spectrum.growth_rate / 2 * (not wanted)), spectrum.growing)
+        spectrum, limits[Limit.STATE] = Spectrum((), 0.0), linear.peak_rate
+    marked = (mode.growth_rate for mode in spectrum.modes if mode.mark)
+    limits[Limit.UNSETTLED] = max([limits[Limit.UNSETTLED], *marked])
+    if not wanted:
+        tolerated = max(tolerated, spectrum.growth_rate / 2)
+    warnings = findings_of(limits, tolerated, spectrum.growing)
     return replace(spectrum, smallest_growth_rate=max(limits.values()), warnings=warnings)
 
 
@@ -99,7 +105,7 @@ class _Analysis:
     def spectrum(self, settings: Stability, say: Callable[[str], None]) -> Spectrum:
         linear, damping, limits = self._linear, self._damping, self._limits
         carrier = carrier_of(damping.power)
-        if carrier is not None and len(uniform_axes(linear)) == len(carrier):
+        if carrier is not None and len(uniform_axes(linear)) == len(carrier) and not linear.space.fields:
             return Spectrum(in_order(PlaneWave(linear, carrier).modes(settings, self._goal.floor)), 0.0)
         self._symmetries, limits[Limit.SYMMETRY] = without_symmetries(linear, damping)
         limits[Limit.LAYER], limits[Limit.FILTER] = _WIDER * damping.layer_loss, _WIDER * damping.filter_loss
@@ -122,7 +128,7 @@ class _Analysis:
         else:
             search = KrylovSearch(linear, flow, projection, goal)
             seen = search.run(say)
-            self._limits[Limit.SEARCH if search.modes < goal.most_modes else Limit.MODES] = seen
+            self._limits[Limit.MODES if search.is_cut_short else Limit.SEARCH] = seen
         found, projection.found = projection.found, []
         basis = basis_of(linear, map(flow.smooth, found))
         images = (flow.advance(each.copy(), 1) for each in basis)
@@ -163,34 +169,35 @@ class _Analysis:
         self, vectors: list[np.ndarray], rates: np.ndarray | None, searched: list[complex]
     ) -> list[Mode]:
         """searched: the eigenvalues with the search's layer."""
-        linear, floor, modes = self._linear, self._goal.floor, []
+        linear, goal, modes = self._linear, self._goal, []
         for pair in refined(linear, self._symmetries, vectors, rates):
             linear.heed_stop()
-            value, grows = pair.value, pair.value.real > floor
-            before = min(searched, key=lambda each: abs(each - value), default=value)
-            if pair.residual > _CONVERGED * (value.real if grows else abs(value)):
-                unsettled = max(before.real, self._limits.get(Limit.UNSETTLED, 0.0))
-                self._limits[Limit.UNSETTLED] = unsettled
-            elif value.real > -floor and abs(value) > floor:
-                change = abs(value.real - before.real) if grows else 0.0
-                residual = residual_of(Shifted(linear, Projection(linear.comm), rates), pair)
-                mode = Mode(
-                    value.real if grows else 0.0, value.imag, residual, self._mark(pair, change), change
-                )
-                modes.append(replace(mode, parts=_normalised(linear, pair.parts).copy))
+            value, grows = pair.value, pair.value.real > goal.floor
+            before = min(searched, key=lambda each: abs(each - value), default=value).real
+            change = abs(value.real - before) if grows else 0.0
+            is_lost_in_error = grows and value.real < min(change, goal.rate)
+            if is_lost_in_error or pair.residual > _CONVERGED * (value.real if grows else abs(value)):
+                self._limits[Limit.UNSETTLED] = max(before, value.real, self._limits[Limit.UNSETTLED])
+            elif value.real > -goal.floor and abs(value) > goal.floor:
+                modes.append(self._mode(pair, rates, change))
         return modes
 
-    def _mark(self, pair: Eigenpair, change: float) -> str:
-        at_edge, in_high_modes = self._damping.shares(*marginals(self._linear.space, pair.parts))
-        if in_high_modes > _MOST_IN_HIGH_MODES:
-            return GRID
-        if pair.value.real > self._goal.floor:
-            return (
-                BOX
-                if pair.value.imag >= self._damping.gap and change > _MOST_CHANGE * pair.value.real
-                else ""
-            )
-        return BOX if at_edge > _MOST_AT_EDGE else ""
+    def _mode(self, pair: Eigenpair, rates: np.ndarray | None, change: float) -> Mode:
+        """change: of its growth rate, since the search."""
+        linear, value = self._linear, pair.value
+        growth_rate = value.real if value.real > self._goal.floor else 0.0
+        at_edge, in_high_modes = self._damping.shares(*marginals(linear.space, pair.parts))
+        if value.imag < self._damping.gap:
+            # It was refined without a layer, so all that disturbs it is the edge.
+            change = min(change, _EDGE_EFFECT * at_edge * linear.rate)
+            feels_box = at_edge > _MOST_AT_EDGE and not growth_rate
+        else:
+            feels_box = change > _MOST_CHANGE * growth_rate
+        mark = GRID if in_high_modes > _MOST_IN_HIGH_MODES else BOX if feels_box else ""
+        residual = residual_of(Shifted(linear, Projection(linear.comm), rates), pair)
+        return Mode(
+            growth_rate, value.imag, residual, mark, change, parts=_normalised(linear, pair.parts).copy
+        )
 
 
 def _normalised(linear: Linearisation, parts: list[np.ndarray]) -> list[np.ndarray]:

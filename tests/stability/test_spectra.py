@@ -225,3 +225,42 @@ def test_ranks_agree_on_small_grids(guess):
     shared, alone = (solve(*problem, comm, "xy").spectra[0] for comm in (MPI.COMM_WORLD, MPI.COMM_SELF))
     assert alone.growth_rate > 0
     assert_same_values(eigenvalues(shared), eigenvalues(alone), 1e-7)
+
+
+@pytest.mark.parametrize("source", ["rho", "s"])
+def test_a_coupled_field_against_a_jacobian_by_finite_differences(source):
+    grid, matrix = line(15, 75), {"rho": np.ones((2, 1)), "s": np.array([[1], [-1]])}[source]
+    fields = {"phi": nlde.Field(source=source, coupling=-0.3, screening=1.5, boundary="periodic")}
+    wanted, asked = nlde.Stationary(0.9), nlde.Stability(gap_modes=True)
+    hill = nlde.Equation(1, lambda1=-1, V="0.05 * exp(-x^2 / 4)")
+    found = nlde.StationaryProblem(hill, grid, HUMP, wanted, stability=asked, fields=fields).solve(quiet=True)
+
+    def terms(psi):
+        density = (matrix * abs(psi) ** 2).sum(axis=0)
+        phi = -0.3 * np.fft.ifft(np.fft.fft(density) / (grid.wavenumbers(0) ** 2 + 1.5**2)).real
+        shift = 0.05 * np.exp(-(grid.coordinates(0) ** 2) / 4) + phi * (source == "rho")
+        return shift, 0, 0, soler_terms(psi)[3] + phi * (source == "s")
+
+    values = np.linalg.eigvals(jacobian(rate_of(grid, 0.9, terms), found.psi))
+    expected = values[
+        (abs(values) > 1e-3) & (values.real > -1e-6) & (values.imag > -1e-9) & (values.imag < 0.1)
+    ]
+    assert found.spectra[0].growth_rate > 0.01
+    assert_same_values(eigenvalues(found.spectra[0]), expected, 1e-7)
+
+
+def test_a_star_is_stable_and_its_symmetries_give_no_modes():
+    fields = {"phi": nlde.Field(source="rho", coupling=-1, boundary="isolated")}
+    grid, guess = line(16, 63), HUMP
+    wanted, asked = nlde.Stationary(mass=0.3), nlde.Stability()
+    problem = nlde.StationaryProblem(nlde.Equation(1), grid, guess, wanted, stability=asked, fields=fields)
+    (spectrum,) = problem.solve(quiet=True).spectra
+    assert spectrum.modes == () and spectrum.smallest_growth_rate < 1e-3
+
+
+def test_a_field_that_moves_is_refused():
+    fields = {"phi": nlde.Field(source="s", coupling=-1, screening=1, speed=1)}
+    with pytest.raises(nlde.InputError, match=r"\[fields.phi\], as that field moves"):
+        nlde.StationaryProblem(
+            SOLER, line(9, 64), HUMP, nlde.Stationary(0.9), stability=nlde.Stability(), fields=fields
+        )
