@@ -142,7 +142,7 @@ class StoredStates(Algorithm):
 
 
 def _energy_of(space: Space, psi: np.ndarray, header: Header) -> float:
-    """To the last digit, though release 0.2 stored only the frequency. It refuses another equation's state."""
+    """To the last digit, though release 0.2 stored only the frequency. Raises if the equation is another."""
     energy = header.state.get("energy", space.energy_of("frequency", header.state["frequency"]))
     residual = space.residual(psi, energy, misfit := space.new())
     if not residual <= max(_ROUND_OFF, _WORSE * header.diagnostics["residual"][header.step]):

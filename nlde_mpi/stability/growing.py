@@ -113,7 +113,7 @@ class KrylovSearch:
                 say(f"looking for growth slower than {seen:.2g}")
 
     def _longer(self, span: float, vectors: int, shortfall: float) -> float:
-        """The next space's time. More vectors gain more than their time alone would, so they are tried first."""
+        """The next space's time. More vectors gain more than a longer time, so they come first."""
         most = _MOST_LENGTHENING if vectors == self._most_vectors else self._most_vectors / vectors
         span *= max(_LEAST_LENGTHENING, min(most, 1.1 * shortfall))
         return self._longest if _LEAST_LENGTHENING * span > self._longest else span
