@@ -26,7 +26,6 @@ from ..observers.guards import Guarding, passes_per_step, warnings_at_start
 from ..parallel.process_grid import Parallel
 from ..physics.functions import Function, Mesh
 from ..physics.states import InitialState, Spinor, WavePacket
-from ..physics.terms import Role
 from ..problems import Simulation
 
 # Larger grids are surveyed on every n-th point.
@@ -150,11 +149,12 @@ class _EvolvingLines(Algorithm):
         super().__init__(session, self.clock.last)
         self.step, self.first, self._seconds = 0, first, seconds
         # A nonlinear field is held together by all axes at once, so its lines alone go astray.
-        self.is_linear = all(term.role is not Role.NONLINEAR for term in subject.equation.terms)
+        self.is_linear = subject.equation.is_linear
         self.lines = [session.keep(LineProblem(subject, first, axis)) for axis in range(len(first.lines))]
         self._steppers = [session.resources.enter_context(line.stepper(0.0)) for line in self.lines]
-        for line, values in zip(self.lines, first.lines, strict=True):
+        for line, stepper, values in zip(self.lines, self._steppers, first.lines, strict=True):
             line.values = values
+            line.start_fields(stepper, 0.0)
 
     @property
     def time(self) -> float:
@@ -231,13 +231,16 @@ def _sketch(subject: Subject, leaf: InitialState) -> FieldSample | None:
     sample = FieldSample(
         grid, 0.0, wanted, [], [], point, [line * math.sqrt(wanted / mass) for line in lines]
     )
-    for axis in range(grid.dimension if isinstance(leaf, WavePacket) and wanted else 0):
+    if not wanted:
+        return None
+    sample = _sample_of(sample.lines, sample, 0.0)
+    for axis in range(grid.dimension if isinstance(leaf, WavePacket) else 0):
         assert isinstance(leaf, WavePacket)
         with closing(LineProblem(subject, sample, axis)) as line:
             line.values = sample.lines[axis]
             leaf.project(line.field, equation)
             sample.lines[axis] = line.values
-    return _sample_of(sample.lines, sample, 0.0) if wanted else None
+    return _sample_of(sample.lines, sample, 0.0)
 
 
 def _centre(subject: Subject, leaf: InitialState) -> list[float]:

@@ -37,8 +37,8 @@ def passes_per_step(stepper: Stepper, round_trips: int) -> float:
     """From what one step has used."""
     iterations = stepper.counters.get("krylov_iterations", 0)
     passes = round_trips + (0 if stepper.is_spectral else _DIFFERENCES * (1 + 4 * iterations))
-    # Evaluating a potential afresh costs about twice a round trip.
-    return max(1, passes) * (1 if stepper.potentials.are_static else 3)
+    # Evaluating a potential afresh costs about twice a round trip, and a field about once.
+    return max(1, passes) * (1 + 2 * (not stepper.potentials.are_static) + len(stepper.equation.couplings))
 
 
 class Guarding(Observer):

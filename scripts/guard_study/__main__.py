@@ -87,7 +87,8 @@ def study_tolerance(arguments: argparse.Namespace) -> bool:
 def main() -> int:
     arguments = parse_arguments()
     if arguments.cost:
-        print(*cost.lines(), sep="\n")
+        for line in cost.lines():
+            print(line, flush=True)
         return 0
     if arguments.tolerance:
         return 0 if study_tolerance(arguments) else 1

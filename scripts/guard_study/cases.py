@@ -81,6 +81,8 @@ _RECIPES = [
     Recipe(6, more_terms.zero_mode, 1 / 2, _ALL, _GENERAL),
     Recipe(12, more_terms.slow, 1 / 2, {"splitting": 1}, {"absorber": 4, "weak absorber": 1, "small box": 1}),
     Recipe(8, more_terms.disordered, 1 / 2, _ALL, {"none": 2, "coarse grid": 2, "long step": 2}),
+    Recipe(6, more_terms.instant_field, 1 / 2, {"splitting": 3}, _GENERAL),
+    Recipe(14, more_terms.moving_field, 1 / 2, {"splitting": 1}, _GENERAL | {"small box": 3}),
     Recipe(5, more_terms.lit, 1 / 4, _SPECTRAL, _GENERAL),
     Recipe(6, more_terms.island, 1 / 2, _SPECTRAL, _GENERAL),
 ]
@@ -104,7 +106,20 @@ class Case:
 
     @property
     def features(self) -> list[str]:
-        keys = ("V", "A", "S", "P", "gain", "lambda1", "lambda2", "typed", "source", "factor", "disorder")
+        keys = (
+            "V",
+            "A",
+            "S",
+            "P",
+            "gain",
+            "lambda1",
+            "lambda2",
+            "typed",
+            "source",
+            "factor",
+            "disorder",
+            "field",
+        )
         others = {
             "absorber": self.absorber,
             "filter": self.has_filter,
@@ -116,12 +131,12 @@ class Case:
     def work(self) -> float:
         equation = Equation(self.problem.epsilon, rest_mass=self.problem.rest_mass)
         passes = _STEPPERS[self.method].round_trips(equation, Options(), self.step)
-        return work_of(passes * self.problem.end / self.step, math.prod(self.points))
+        return work_of(self.method, passes * self.problem.end / self.step, math.prod(self.points))
 
 
-def work_of(round_trips: float, points: int) -> float:
-    """In updates of one point, with what each call costs."""
-    return round_trips * (points + 500)
+def work_of(method: str, round_trips: float, points: int) -> float:
+    """In updates of one point, with what each call costs. An implicit step takes some ten iterations."""
+    return round_trips * (points + 500) * (10 if method == "cnfd" else 1)
 
 
 def draw(seed: int, number: int) -> Case:
@@ -224,5 +239,5 @@ def _step(dice: Dice, scene: Scene, method: str, fault: str, spacing: float) -> 
         resolving = max(resolving, min(resolving / (0.4 * epsilon), 2 * math.tau * epsilon**2))
     step = min(step, resolving)
     if fault == "long step":
-        return step * (dice.scale(0.005, 3) / error) ** (1 / order)
+        return step * (dice.scale(0.005, 3) * 4 ** (order - 2) / error) ** (1 / order)
     return max(step, dice.between(0.02, 0.1) * epsilon**2) if fault == "hard absorber" else step

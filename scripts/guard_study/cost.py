@@ -1,4 +1,4 @@
-"""What watching costs: the processor time of a run with the guards, against that of its steps."""
+"""What watching costs: the processor time of a run with the guards, against that of the whole run."""
 
 import itertools
 import time
@@ -19,22 +19,33 @@ _WATCHING = {
 
 
 def _cases() -> Iterator[tuple[str, nlde.Simulation]]:
-    def case(points: list[int], method: str, step: float, steps: int, drive: str = "1") -> nlde.Simulation:
-        squares = " + ".join(f"{x}^2" for x in "xyz"[: len(points)])
-        equation = nlde.Equation(1, -0.5, V=f"0.02 * ({squares}) * exp(-({squares})/400) * {drive}")
-        start = nlde.WavePacket(width=1.5, momentum=[0.2] * len(points), mass=1)
-        return nlde.Simulation(
-            equation,
-            nlde.Grid([(-16, 16)] * len(points), points),
-            start,
-            nlde.Time(method, step, step * steps),
-        )
+    """Each takes about ten seconds, where the part of the cost that does not grow with the run weighs most."""
 
-    yield "1D tsfp, 1024 points", case([1024], "tsfp", 5e-5, 200_000)
-    yield "1D tsfp with V(t), 1024 points", case([1024], "tsfp", 2e-4, 50_000, "cos(t)")
-    yield "1D sifd2, 2048 points", case([2048], "sifd2", 2e-4, 40_000)
-    yield "2D tsfp4, 256²", case([256, 256], "tsfp4", 0.02, 400)
-    yield "3D tsfp, 64³", case([64, 64, 64], "tsfp", 0.02, 300)
+    def case(
+        points: list[int],
+        method: str,
+        step: float,
+        steps: int,
+        drive: str = "1",
+        epsilon: float = 1,
+        **parts: Any,
+    ) -> nlde.Simulation:
+        squares = " + ".join(f"{x}^2" for x in "xyz"[: len(points)])
+        equation = nlde.Equation(epsilon, -0.5, V=f"0.02 * ({squares}) * exp(-({squares})/400) * {drive}")
+        start = nlde.WavePacket(width=1.5, momentum=[0.2] * len(points), mass=1)
+        grid, time = nlde.Grid([(-16, 16)] * len(points), points), nlde.Time(method, step, step * steps)
+        return nlde.Simulation(equation, grid, start, time, **parts)
+
+    yield "1D tsfp, 1024 points", case([1024], "tsfp", 5e-5, 600_000)
+    yield "1D tsfp with V(t), 1024 points", case([1024], "tsfp", 2e-4, 100_000, "cos(t)")
+    yield "1D tsfp at ε = 1/32, 512 points", case([512], "tsfp", 1e-4, 1_000_000, epsilon=1 / 32)
+    yield "1D sifd2, 2048 points", case([2048], "sifd2", 1e-4, 120_000)
+    yield "2D tsfp4 with absorber, 256²", case([256, 256], "tsfp4", 0.02, 800, absorber=nlde.Absorber())
+    yield "2D mrc at ε = 1/64, 128²", case([128, 128], "mrc", 0.02, 1200, epsilon=1 / 64)
+    moving = {"fields": {"phi": nlde.Field("s", -1, 1, 1)}, "absorber": nlde.Absorber(width=6)}
+    yield "2D tsfp with a moving field, 256²", case([256, 256], "tsfp", 0.005, 2500, **moving)
+    yield "3D tsfp, 64³", case([64, 64, 64], "tsfp", 0.02, 600)
+    yield "3D tsfp, 128³", case([128, 128, 128], "tsfp", 0.02, 70)
 
 
 class _Stopwatch:
@@ -63,12 +74,9 @@ def measure(name: str, simulation: nlde.Simulation) -> str:
                 patches.enter_context(watch.timing(owner, each))
         result = simulation.run(quiet=True)
     whole = time.process_time() - began
-    if result.warnings:
-        raise nlde.RunError(f"{name} is meant to be a sound run: {result.warnings[0]}")
-    return f"{name:32} {watch.seconds:.3f} s of {whole:.1f} s: {watch.seconds / whole:.1%}"
+    verdict = f"estimated error {result.estimated_error:.0e}, {len(result.warnings)} warnings"
+    return f"{name:34} {watch.seconds:.3f} s of {whole:.1f} s: {watch.seconds / whole:.1%}; {verdict}"
 
 
 def lines() -> Iterator[str]:
-    """Each case runs with two steps, since much of the cost does not grow with their number."""
-    for (name, short), times in itertools.product(_cases(), (1, 5)):
-        yield measure(name, replace(short, time=replace(short.time, step=short.time.step / times)))
+    return itertools.starmap(measure, _cases())

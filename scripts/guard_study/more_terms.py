@@ -138,3 +138,35 @@ def disordered(dice: Dice, epsilon: float) -> Scene:
     }
     problem = Problem(epsilon, initial, dice.between(3, 10), box, band, periodic=(0,), **terms)
     return Scene(problem, momentum + 1, pace=1.5)
+
+
+def _with_field(dice: Dice, epsilon: float, momentum: list[float], speed: float | None) -> Scene:
+    end = rounded(dice.between(2, 5) * epsilon / len(momentum) ** 2)
+    scene = blob(dice, epsilon, end, momentum, push=0.5, forms=("formula",))
+    screening = dice.between(0.8, 1.5)
+    field = {"source": dice.choice(["rho", "s"]), "coupling": dice.signed(1, 4), "screening": screening}
+    # Room for the static tail, and for the waves.
+    reach = 6 + 7 / screening + (speed or 0) * end
+    room = [max(0, math.ceil(reach - (last - first) / 2)) for first, last in scene.problem.box]
+    box = tuple(
+        (start - more, end + more) for (start, end), more in zip(scene.problem.box, room, strict=True)
+    )
+    # A box that is too small for the waves may well hold the spinor.
+    start = scene.problem.box[0] if speed else scene.start
+    field |= {"speed": speed} if speed else {}
+    band = tuple(rounded(1.2 * each) for each in scene.problem.band)
+    return replace(
+        scene.adding(field=field, box=box, band=band), pace=max(1.5, (speed or 0) / 2), start=start
+    )
+
+
+def instant_field(dice: Dice, epsilon: float) -> Scene:
+    """In 1D or 2D, with a screened field that has no speed."""
+    return _with_field(dice, epsilon, [dice.signed(0, 1.5) for _ in range(dice.choice([1, 1, 2]))], None)
+
+
+def moving_field(dice: Dice, epsilon: float) -> Scene:
+    """The same with a speed, of up to several times that of light in 1D."""
+    dimension = dice.choice([1, 1, 1, 2])
+    speed = dice.scale(0.5, 8 / dimension**2)
+    return _with_field(dice, epsilon, [dice.signed(0.5, 2) for _ in range(dimension)], speed)

@@ -12,7 +12,7 @@ from .reference.problem import Problem, Term, evaluate
 
 def spellings_of(problem: Problem, fault: str) -> list[str]:
     found = ["plain"]
-    if problem.disorder:
+    if problem.disorder or problem.field:
         return found
     if problem.epsilon > 0.4 and problem.rest_mass and "psi" in problem.initial:
         found += ["mass as S"] * 2

@@ -21,7 +21,8 @@ from .spellings import equation_table, respelt
 DEFINITION = """\
 The error is (h^d Σ |ψ(x_j) − ψ_ref(x_j)|²)^½ / ‖ψ_ref‖ at the end, summed over all components and the run's
 grid points, less those in an absorbing layer. No phase is fitted. ψ_ref solves the problem on the whole
-space, but for axes that are periodic on purpose."""
+space, but for axes that are periodic on purpose. Where a real field moves, the error is the larger of
+this and that field's own."""
 
 SOUND, CURED, NOTABLE, WRONG = 1e-3, 0.01, 0.02, 0.1
 # Advice is followed this often at most, and not if the run would take more than this many point updates.
@@ -67,6 +68,7 @@ def case_text(case: Case) -> str:
         "time": {"method": case.method, "step": case.step, "end": problem.end} | WEIGHTS.get(case.method, {}),
     }
     tables |= {"output": {"periodic_axes": "x"}} if problem.disorder else {}
+    tables |= {"fields": {"phi": problem.field}} if problem.field else {}
     tables |= {} if case.absorber is None else {"absorber": case.absorber}
     return tomli_w.dumps(tables | ({"filter": {}} if case.has_filter else {}))
 
@@ -106,7 +108,7 @@ def _follow(case: Case, warnings: tuple[Finding, ...], reference: Solution) -> I
             simulation = load(case, changes := changes | remedy)
             time = simulation.time
             passes = time.stepper_class.round_trips(simulation.equation, simulation.options, time.step)
-            if work_of(passes * time.end / time.step, simulation.grid.size) > _MOST_WORK:
+            if work_of(time.method, passes * time.end / time.step, simulation.grid.size) > _MOST_WORK:
                 return
             result = simulation.run(quiet=True)
         except (nlde.InputError, nlde.RunError):
@@ -121,11 +123,13 @@ def error_of(simulation: nlde.Simulation, result: nlde.Result, reference: Soluti
         raise KeyboardInterrupt
     grid = simulation.grid
     axes = [np.linspace(a, b, n, endpoint=False) for (a, b), n in zip(grid.box, grid.points, strict=True)]
-    difference = result.psi - reference.at(axes)
-    if simulation.absorber:
-        for x, (start, end), width in zip(
-            np.ix_(*axes), grid.box, simulation.absorber.widths(grid), strict=True
-        ):
-            difference *= (start + width <= x) & (x <= end - width)
-    error = math.sqrt(math.prod(grid.spacing)) * float(np.linalg.norm(difference)) / reference.norm
-    return error if math.isfinite(error) else math.inf
+    right, counted = reference.at(axes), np.ones(grid.points, bool)
+    widths = simulation.absorber.widths(grid) if simulation.absorber else [0] * grid.dimension
+    for x, (start, end), width in zip(np.ix_(*axes), grid.box, widths, strict=True):
+        counted &= (start + width <= x) & (x <= end - width)
+    spinor, *moving = np.split(right, range(len(result.psi), len(right)))
+    errors = [math.sqrt(grid.cell_volume) * np.linalg.norm((result.psi - spinor) * counted) / reference.norm]
+    errors += [
+        np.linalg.norm((result.fields["phi"] - each) * counted) / np.linalg.norm(each) for each in moving
+    ]
+    return float(max(errors)) if np.isfinite(errors).all() else math.inf

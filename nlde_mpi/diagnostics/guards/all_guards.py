@@ -17,6 +17,7 @@ from .edges import Seams, Wrapping
 from .initial_state import Start
 from .local_operator import LocalOperator
 from .modes import Filtering, HighModes, Truncation
+from .moving_fields import MovingFields
 from .periodicity import periodic_on_purpose
 from .projections import FreeColumns
 from .round_off import RoundOff
@@ -38,6 +39,7 @@ GUARDS = (
     HighModes,
     Truncation,
     Wrapping,
+    MovingFields,
     RoundOff,
     FreeColumns,
 )

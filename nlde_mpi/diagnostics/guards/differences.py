@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ...findings import Cause, Source, Topic
-from ...operators.stencil import difference_symbol
 from .base import AIM, Explanation, error_of
 from .growth import Measurement, MeasuringGuard
 from .sampling import FieldSample
@@ -44,7 +43,7 @@ class Dispersion(MeasuringGuard):
         return other.topic is Topic.STEP
 
     def measure(self, runs: ShortRuns, step: float, count: int) -> list[float]:
-        return runs.difference_errors(step, count, difference_symbol)
+        return runs.difference_errors(step, count)
 
     def explain(
         self, source: Source, measured: Measurement, error: float, time: float, whole: float
@@ -58,7 +57,8 @@ class Dispersion(MeasuringGuard):
             f"{usual:.3g} move with {math.cos(usual * h):.4g} of their speed, which makes "
             f"{error_of(error)} by t = {time:.3g}.",
             "A spectral method such as tsfp needs far fewer points.",
-            spacing=h * math.sqrt(AIM / whole),
+            # This error is measured closely, and points are dear, so it needs less of a margin than others.
+            spacing=h * math.sqrt(2 * AIM / whole),
         )
 
     def _leading_term(self, axis: int, sample: FieldSample) -> float:

@@ -31,9 +31,18 @@ class Wrapping(Guard):
     """Watches the share of the mass at the edge of each open axis, as the column `edge_share` defines it."""
 
     @cached_property
+    def _isolated(self) -> list[str]:
+        """The tables of the fields that know no periodic axis."""
+        return [each.section for each in self.subject.equation.couplings if each.is_isolated]
+
+    @cached_property
     def _open(self) -> list[int]:
         axes = range(self.grid.dimension)
-        return [axis for axis in axes if not self.ledger.is_periodic(axis) and not self.subject.absorbs(axis)]
+        return [
+            axis
+            for axis in axes
+            if (self._isolated or not self.ledger.is_periodic(axis)) and not self.subject.absorbs(axis)
+        ]
 
     def may_follow_from(self, other: Cause) -> bool:
         """Waves that a coarse grid has scattered reach the edge of any box."""
@@ -79,12 +88,20 @@ class Wrapping(Guard):
 
     def _explain(self, axis: int, sample: FieldSample, words: str) -> Explanation:
         name, (start, end) = self.grid.axis_names[axis], self.grid.box[axis]
+        tables = " and ".join(f"[{each}]" for each in self._isolated)
+        isolated = f" The isolated field of {tables} is right only while the mass keeps away from there."
+        if self.ledger.is_periodic(axis):
+            settings = {f"{each}.boundary": "periodic" for each in self._isolated}
+            return Explanation(
+                f"{words} the edge along {name}, which is periodic.{isolated}", settings=settings
+            )
         clear = self.ledger.facts.get(f"edge {axis} clear until")
         # A state that was at the edge from the start may reach far beyond it.
         room = (end - start) / (2 if clear is None else 8)
         room += self.operator.speed(axis, sample, _FASTEST) * (self.subject.end - (clear or 0.0))
         return Explanation(
-            f"{words} the edge along {name}: the box is too small, and waves come back in at the other side.",
+            f"{words} the edge along {name}: the box is too small, and waves come back in at the other side."
+            + isolated * bool(tables),
             "An [absorber] needs less room. " * self.subject.method.can_absorb
             + f'If waves are meant to go round, set output.periodic_axes = "{name}" instead.',
             span=(math.floor(start - room), math.ceil(end + room)),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...findings import Cause, Source, Topic
 from ...grid import mode_numbers
+from ...physics.equation import Equation
 from ...physics.states import InitialState, Spinor
 from .base import AIM, LIMIT, Estimate, Explanation, Guard, enough_points, error_of, percent
 from .quadrature import Probe
@@ -34,7 +35,7 @@ class Start(Guard):
 
     def begin(self, sample: FieldSample) -> Iterator[Estimate]:
         for axis in range(self.grid.dimension if sample.time == 0 else 0):
-            for leaf in self.subject.initial.leaves:
+            for leaf in (*self.subject.initial.leaves, *_given_fields(self.subject.equation)):
                 try:
                     yield from self._between_points(_StateOnLines(self.subject, leaf, axis, sample), sample)
                 except Exception:  # A user's callable may insist on the run's own grid.
@@ -52,7 +53,8 @@ class Start(Guard):
         ):
             return
         peak, weight = np.abs(values).max(), 1.0
-        if len(subject.initial.leaves) > 1 and leaf.mass is None and subject.initial.mass is None:
+        is_one_of_several = len(subject.initial.leaves) > 1 and not isinstance(leaf, _GivenField)
+        if is_one_of_several and leaf.mass is None and subject.initial.mass is None:
             weight = min(1.0, abs(leaf.factor) * peak / math.sqrt(sample.peak_density or 1))
         error = weight * lines.misfit(count)
         yield Estimate(Source(THIN_STATE, name), error, partial(self._explain_thin, lines, error))
@@ -94,6 +96,25 @@ class Start(Guard):
             span=(math.floor(start - 2 * width), math.ceil(end + 2 * width)),
         )
         return Estimate(Source(IN_LAYER, name), math.sqrt(_LOST * share), lambda: explanation)
+
+
+class _GivenField(Spinor):
+    """One initial value of a field with a speed, posing as a spinor so that it is examined like one."""
+
+    table = "fields"
+
+    @property
+    def section(self) -> str:
+        return self.table
+
+
+def _given_fields(equation: Equation) -> Iterator[_GivenField]:
+    for coupling in equation.couplings:
+        for function in (*coupling.initial, *coupling.initial_rate):
+            if function.constant is None and not function.is_array:
+                given = _GivenField([function, 0])
+                object.__setattr__(given, "table", coupling.section)
+                yield given
 
 
 class _StateOnLines:

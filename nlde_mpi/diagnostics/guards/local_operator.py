@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...physics import dirac
+from ...physics.couplings import coupled
 from ...physics.equation import Equation
 from ...physics.functions import Function
 from ...steppers.compositions import Tsfp4
@@ -150,8 +151,9 @@ class LocalOperator:
         return abs(equation.rest_energy) + math.pi / min(grid.spacing) / equation.epsilon + self.size
 
     def _forces(self, line: LineProblem, equation: Equation, time: float, fields: np.ndarray) -> np.ndarray:
-        """i ∂ψ/∂t for each of the fields."""
+        """i ∂ψ/∂t for each of the spinor fields, without the real fields that they would make."""
         method, step, forces = self._subject.method, _ANGLE / self._fastest_rate, []
+        equation = coupled(equation, line.grid, None, None)
         # The run has compiled the kernels of this one already, if it is a splitting.
         with closing((Tsfp4 if method.order > 2 else Tsfp)(line.field, equation, None, time)) as stepper:
             for field in fields:

@@ -38,7 +38,7 @@ def _too_coarse(guard: Guard, axis: int, sample: FieldSample, error: float) -> E
         f"along {grid.axis_names[axis]}, near the wavenumber {math.pi / grid.spacing[axis]:.3g}: the grid is "
         "too coarse.",
         hint if has_grown and not (options.filter and options.absorber) else "",
-        spacing=_finer(grid.spacing[axis], error),
+        spacing=finer_spacing(grid.spacing[axis], error),
     )
 
 
@@ -77,7 +77,7 @@ class Truncation(MeasuringGuard):
     @cached_property
     def sources(self) -> dict[str, Source]:
         axes = enumerate(
-            self.grid.axis_names if self.subject.method.is_spectral and self.subject.equation.terms else ""
+            self.grid.axis_names if self.subject.method.is_spectral and self.subject.has_forces else ""
         )
         return {f"truncation along {axis}": Source(HIGH_MODES, name) for axis, name in axes}
 
@@ -109,11 +109,11 @@ class Filtering(Guard):
             explanation = Explanation(
                 f"By t = {sample.time:.3g} the filter has removed {percent(removed)} of the mass, so the "
                 "field itself reaches the highest modes: the grid is too coarse.",
-                spacing=_finer(self.grid.spacing[axis], error),
+                spacing=finer_spacing(self.grid.spacing[axis], error),
             )
             yield Estimate(Source(FILTERED, self.grid.axis_names[axis]), error, lambda: explanation)
 
 
-def _finer(spacing: float, error: float) -> float:
+def finer_spacing(spacing: float, error: float) -> float:
     """Enough for a spectrum that falls exponentially, and more for one that the grid cannot show at all."""
     return spacing / (1.5 + 2 * math.sqrt(min(1, error)))

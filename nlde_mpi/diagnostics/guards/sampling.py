@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,24 @@ from ...grid import Grid, mode_numbers
 from ...operators.marginals import add_marginals
 from ...parallel.block import STORED_AXES, Block, Window, stored
 from ...parallel.collective import total
+from ...physics.equation import Coupling
 from ...physics.functions import Function
 from ...steppers.base import Stepper
 
 GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class MovingSample(NamedTuple):
+    """What is seen of a field with a speed.
+
+    lines: φ + i·rate/speed on the grid lines, shaped (components, points).
+    motion: Σ(rate/speed)² along each axis, summed over the others.
+    squares: Σφ² over the grid.
+    """
+
+    lines: list[np.ndarray]
+    motion: list[np.ndarray]
+    squares: float
 
 
 @dataclass
@@ -27,6 +41,7 @@ class FieldSample:
     lines: the field on the grid lines through that point, shaped (components, points).
     arrays: the same lines of the functions that are no formula.
     counters: the stepper's, as of the last output.
+    fields: those of [fields] and [maxwell] that have a speed.
     """
 
     grid: Grid
@@ -38,6 +53,7 @@ class FieldSample:
     lines: list[np.ndarray]
     arrays: dict[Function, list[np.ndarray]] = field(default_factory=dict)
     counters: dict[str, float] = field(default_factory=dict)
+    fields: dict[Coupling, MovingSample] = field(default_factory=dict)
 
     @property
     def place(self) -> list[float]:
@@ -64,7 +80,11 @@ class FieldSample:
             function: [line.real if function.is_real else line for line in finer(lines)]
             for function, lines in self.arrays.items()
         }
-        return FieldSample(grid, self.time, self.mass, [], [], point, finer(self.lines), arrays)
+        fields = {key: each._replace(lines=finer(each.lines)) for key, each in self.fields.items()}
+        density = [shares(np.abs(each)) for each in finer(self.density)]
+        return FieldSample(
+            grid, self.time, self.mass, density, [], point, finer(self.lines), arrays, {}, fields
+        )
 
     def quantiles(self, axis: int, shares: Any) -> np.ndarray:
         """The indices of the grid points below which these shares of the mass lie."""
@@ -101,6 +121,11 @@ class _Marginals:
 
     def add(self, tile: np.ndarray, window: Window) -> None:
         add_marginals(tile, window, *self._tables)
+
+    def add_real(self, values: np.ndarray) -> None:
+        """The whole block of a real array with any number of components."""
+        for table, kept in zip(self._tables, ("ij", "ik"), strict=True):
+            table += np.einsum(f"ijck,ijck->{kept}", values, values)
 
     def by_axis(self, comm: Any) -> list[np.ndarray]:
         by_middle, by_inner = self._tables
@@ -225,6 +250,8 @@ class FieldSampler:
             for function, values in self._stepper.potentials.by_function().items()
             if not isinstance(function.source, Formula)
         }
+        moving = self._stepper.fields.moving if self._stepper.fields else []
+        fields = {each.coupling: self._sample_of_moving(each.values, point) for each in moving}
         mass = float(density[0].sum()) * grid.cell_volume
         return FieldSample(
             grid,
@@ -236,7 +263,17 @@ class FieldSampler:
             lines,
             arrays,
             dict(self._stepper.counters),
+            fields,
         )
+
+    def _sample_of_moving(self, values: np.ndarray, point: tuple[int, ...]) -> MovingSample:
+        """Between steps such a field is at the grid points, so reading it changes no bit."""
+        block, comm = self._field.block, self._field.comm
+        lines, motion = _Lines(block, values.shape[2], point), _Marginals(block)
+        lines.add(values, block.window(values))
+        motion.add_real(values.imag)
+        whole = float(total(comm, np.einsum("ijck,ijck->", values.real, values.real)))
+        return MovingSample(lines.whole(comm), motion.by_axis(comm), whole)
 
     def _lines_of(self, values: np.ndarray, point: tuple[int, ...]) -> list[np.ndarray]:
         block, lines = self._field.block, _Lines(self._field.block, 1, point)

@@ -5,6 +5,7 @@ from contextlib import closing
 from functools import cached_property, partial
 
 from ...findings import Cause, Source, Topic
+from ...physics.equation import Coupling
 from .base import AIM, Explanation, error_of, rounded_down
 from .cost_limit import Allowance
 from .growth import Measurement, MeasuringGuard
@@ -29,7 +30,7 @@ class StepError(MeasuringGuard):
     @cached_property
     def sources(self) -> dict[str, Source]:
         subject = self.subject
-        is_exact = subject.method.is_spectral and not (subject.equation.terms or subject.options.absorber)
+        is_exact = subject.method.is_spectral and not (subject.has_forces or subject.options.absorber)
         return {} if is_exact else {"step error": Source(LONG_STEP)}
 
     def may_follow_from(self, other: Cause) -> bool:
@@ -47,12 +48,11 @@ class StepError(MeasuringGuard):
         with closing(ShortRuns(subject, measured.sample, self.cost)) as runs:
             few = partial(runs.step_error, self.step, self.stroboscopic(min(measured.steps, most), self.step))
             with_all, phase = few(), ", mostly in the overall phase" * runs.saw_only_phase
-            keys = [term.key for term in equation.terms if few(without=term.key) < _WITHOUT_CAUSE * with_all]
+            parts = {f"equation.{term.key}": term.key for term in equation.terms}
+            parts |= {_words_for(each): each.section for each in equation.couplings}
+            causes = [words for words, key in parts.items() if few(without=key) < _WITHOUT_CAUSE * with_all]
             enough = self._sufficient_step(runs, measured, most, whole)
-        causes, stiffness = (
-            [f"equation.{key}" for key in keys],
-            abs(equation.rest_energy) * bool(method.epsilon_power),
-        )
+        stiffness = abs(equation.rest_energy) * bool(method.epsilon_power)
         if equation.epsilon < 1 and self.step * stiffness > _LARGE_TURN[method.is_spectral]:
             causes.insert(0, f"ε = {equation.epsilon:.3g} (step/ε² = {self.step / equation.epsilon**2:.3g})")
         return Explanation(
@@ -74,3 +74,7 @@ class StepError(MeasuringGuard):
             if error < 2 * AIM:
                 break
         return step
+
+
+def _words_for(coupling: Coupling) -> str:
+    return f"[{coupling.section}]" + (f" (of speed {coupling.speed:.3g})" if coupling.speed else "")

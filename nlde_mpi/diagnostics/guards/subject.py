@@ -36,6 +36,10 @@ class Subject:
     def is_steady(self) -> bool:
         return self.are_terms_frozen or not any(function.depends_on_time for function in self.functions)
 
+    @property
+    def has_forces(self) -> bool:
+        return bool(self.equation.terms or self.equation.couplings)
+
     def absorber_width(self, axis: int) -> float:
         return self.options.absorber.widths(self.grid)[axis] if self.options.absorber else 0.0
 

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy.integrate import DOP853
+from scipy.integrate import DOP853, solve_ivp
 from scipy.special import jv
 
 from .problem import Problem, Term, evaluate, function_of_time
@@ -20,8 +20,13 @@ FORCES = {
 
 
 def evolve(problem: Problem, space: Space, psi: np.ndarray, tolerance: float) -> np.ndarray:
-    """The field at the end, without the gauge factor exp(iEtx) of a uniform field."""
+    """The field at the end, without the gauge factor exp(iEtx) of a uniform field.
+
+    A moving real field follows the spinor's components.
+    """
     local = _LocalPart(problem, space)
+    if problem.field:
+        return _with_field(problem, space, local, psi, tolerance)
     if local.driven or local.is_nonlinear or problem.gain or problem.source or problem.typed:
         return _runge_kutta(problem, space, local, psi, tolerance)
     return _chebyshev(problem, space, local, psi)
@@ -118,3 +123,33 @@ def _runge_kutta(
         state = integrator.y
     modes, angle = state.reshape(psi.shape), space.energy * problem.end
     return space.to_points(np.cos(angle) * modes + np.sin(angle) * apply(generator, modes))
+
+
+def _with_field(
+    problem: Problem, space: Space, local: _LocalPart, psi: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """The same method on spinor, field and rate together. Screening isolates the field in this box."""
+    assert problem.field is not None
+    matrix, speed = local.matrices[problem.field["source"]], problem.field.get("speed")
+    coupling, symbol = problem.field["coupling"], sum(k**2 for k in space.k) + problem.field["screening"] ** 2
+
+    def by_modes(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return space.to_points(factor * space.to_modes(values[None]))[0].real
+
+    def source(psi: np.ndarray) -> np.ndarray:
+        return (psi.conj() * np.tensordot(matrix, psi, 1)).real.sum(axis=0)
+
+    def slope(time: float, state: np.ndarray) -> np.ndarray:
+        spinor, waves = np.split(state.reshape(-1, *space.points), [len(psi)])
+        phi = waves[0].real if speed else by_modes(1 / symbol, source(spinor))
+        force = space.to_points(apply(space.free, space.to_modes(spinor))) + local(time, spinor)
+        force += coupling * phi * np.tensordot(matrix, spinor, 1)
+        rates = [waves[1], speed**2 * (source(spinor) - by_modes(symbol, phi))] if speed else []
+        return np.array([*(-1j * force), *rates]).ravel()
+
+    first = np.array([*psi, *([by_modes(1 / symbol, source(psi)), 0 * psi[0]] if speed else [])]).ravel()
+    allowed = tolerance * np.linalg.norm(psi) / math.sqrt(psi.size)
+    last = solve_ivp(slope, (0, problem.end), first, "DOP853", [problem.end], rtol=1e-13, atol=allowed).y[
+        :, 0
+    ]
+    return last.reshape(-1, *space.points)[: len(psi) + 1]

@@ -46,6 +46,7 @@ class Problem:
     source: one complex term for each component.
     factor: a formula that multiplies the initial state.
     disorder, disorder_series: the key and the table of a random term, and its Fourier series on the box.
+    field: the table of a screened field that the spinor makes.
     pulse: a short span of time that an adaptive integrator must not step over.
     """
 
@@ -69,6 +70,7 @@ class Problem:
     typed: tuple[str, Term] | None = None
     source: tuple[Term, ...] = ()
     factor: str | None = None
+    field: dict[str, Any] | None = None
     disorder: tuple[str, dict[str, float]] | None = None
     disorder_series: tuple[complex, ...] = ()
 

@@ -23,7 +23,7 @@ _FINEST_LEVEL = 4
 class Solution:
     """The field at the end: exp(i·tilt·x) times a Fourier series, and zero beyond the box on open axes.
 
-    norm: its l2 norm.
+    norm: the spinor's l2 norm.
     uncertainty: the l2 distance from the solution of the level before, over `norm`.
     """
 
@@ -76,5 +76,9 @@ def _solve_at(problem: Problem, level: int) -> tuple[Space, Solution]:
     psi = evolve(problem, space, initial_field(problem, space), 3e-6 / 8**level)
     series = space.to_modes(psi) / math.prod(points)
     return space, Solution(
-        series, box, problem.periodic, problem.uniform_field * problem.end, space.norm(psi)
+        series,
+        box,
+        problem.periodic,
+        problem.uniform_field * problem.end,
+        space.norm(psi[: problem.components]),
     )
