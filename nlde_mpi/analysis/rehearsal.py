@@ -174,7 +174,8 @@ class _EvolvingLines(Algorithm):
         except (RunError, InputError):
             raise StopRequested from None
         if not self.step:
-            cost.passes = passes_per_step(self._steppers[0], self._steppers[0].field.round_trips)
+            first = self._steppers[0]
+            cost.passes = passes_per_step(self.guards.subject, first, first.field.round_trips)
         self.step += len(times) - 1
 
 

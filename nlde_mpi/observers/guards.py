@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..diagnostics.balance import UNSTABLE
@@ -17,6 +18,8 @@ from ..steppers.base import Stepper
 
 # What a sweep of differences costs, in FFT round trips. A Krylov iteration costs four.
 _DIFFERENCES = 0.5
+# A sample after this share of the run saves the two passes of a last one.
+_AS_GOOD_AS_THE_END = 0.96
 
 
 def warnings_at_start(
@@ -33,12 +36,10 @@ def warnings_at_start(
         )
 
 
-def passes_per_step(stepper: Stepper, round_trips: int) -> float:
+def passes_per_step(subject: Subject, stepper: Stepper, round_trips: int) -> float:
     """From what one step has used."""
     iterations = stepper.counters.get("krylov_iterations", 0)
-    passes = round_trips + (0 if stepper.is_spectral else _DIFFERENCES * (1 + 4 * iterations))
-    # Evaluating a potential afresh costs about twice a round trip, and a field about once.
-    return max(1, passes) * (1 + 2 * (not stepper.potentials.are_static) + len(stepper.equation.couplings))
+    return subject.passes(round_trips + (0 if stepper.is_spectral else _DIFFERENCES * (1 + 4 * iterations)))
 
 
 class Guarding(Observer):
@@ -81,7 +82,7 @@ class Guarding(Observer):
     def observe(self) -> None:
         algorithm, stepper = self.algorithm, self._stepper
         if sampler := self.viewer:
-            self.guards.cost.passes = passes_per_step(stepper, sampler.take_round_trips())
+            self.guards.cost.passes = passes_per_step(self._subject, stepper, sampler.take_round_trips())
             if not stepper.is_spectral:
                 # These methods keep the solution apart, and the field is theirs to overwrite.
                 stepper.synchronise()
@@ -96,9 +97,12 @@ class Guarding(Observer):
 
     def end(self) -> None:
         """The last step's outputs have left the field at the grid points."""
-        sample = self._at_rest()
-        if self._subject.grid.dimension > 1:
-            sample.spectrum = self._sample.spectrum
+        subject, latest = self._subject, self._sample
+        if subject.grid.dimension > 1 and latest.time > _AS_GOOD_AS_THE_END * subject.end:
+            sample = replace(latest, time=subject.end, counters=dict(self._stepper.counters))
+        else:
+            sample = self._at_rest()
+            sample.spectrum = latest.spectrum if subject.grid.dimension > 1 else sample.spectrum
         self._judge(lambda: (self.guards.see(sample), sample.time))
         self._revise()
 

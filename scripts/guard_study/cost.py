@@ -19,7 +19,7 @@ _WATCHING = {
 
 
 def _cases() -> Iterator[tuple[str, nlde.Simulation]]:
-    """Each takes about ten seconds, where the part of the cost that does not grow with the run weighs most."""
+    """Each takes about ten seconds, where the cost that does not grow with the run weighs most."""
 
     def case(
         points: list[int],
@@ -36,16 +36,16 @@ def _cases() -> Iterator[tuple[str, nlde.Simulation]]:
         grid, time = nlde.Grid([(-16, 16)] * len(points), points), nlde.Time(method, step, step * steps)
         return nlde.Simulation(equation, grid, start, time, **parts)
 
-    yield "1D tsfp, 1024 points", case([1024], "tsfp", 5e-5, 600_000)
-    yield "1D tsfp with V(t), 1024 points", case([1024], "tsfp", 2e-4, 100_000, "cos(t)")
+    yield "1D tsfp, 1024 points", case([1024], "tsfp", 2e-5, 550_000)
+    yield "1D tsfp with V(t), 1024 points", case([1024], "tsfp", 1e-4, 60_000, "cos(t)")
     yield "1D tsfp at ε = 1/32, 512 points", case([512], "tsfp", 1e-4, 1_000_000, epsilon=1 / 32)
     yield "1D sifd2, 2048 points", case([2048], "sifd2", 1e-4, 120_000)
-    yield "2D tsfp4 with absorber, 256²", case([256, 256], "tsfp4", 0.02, 800, absorber=nlde.Absorber())
-    yield "2D mrc at ε = 1/64, 128²", case([128, 128], "mrc", 0.02, 1200, epsilon=1 / 64)
+    yield "2D tsfp4 with absorber, 256²", case([256, 256], "tsfp4", 0.02, 600, absorber=nlde.Absorber())
+    yield "2D mrc at ε = 1/64, 128²", case([128, 128], "mrc", 0.02, 800, epsilon=1 / 64)
     moving = {"fields": {"phi": nlde.Field("s", -1, 1, 1)}, "absorber": nlde.Absorber(width=6)}
-    yield "2D tsfp with a moving field, 256²", case([256, 256], "tsfp", 0.005, 2500, **moving)
-    yield "3D tsfp, 64³", case([64, 64, 64], "tsfp", 0.02, 600)
-    yield "3D tsfp, 128³", case([128, 128, 128], "tsfp", 0.02, 70)
+    yield "2D tsfp with a moving field, 256²", case([256, 256], "tsfp", 0.005, 1400, **moving)
+    yield "3D tsfp, 64³", case([64, 64, 64], "tsfp", 0.02, 450)
+    yield "3D tsfp, 128³", case([128, 128, 128], "tsfp", 0.02, 55)
 
 
 class _Stopwatch:

@@ -14,11 +14,11 @@ from .subject import Subject
 
 LEAK = Cause(Topic.BOX, "the absorber")
 # The transfer matrix is smooth enough to be taken with this many slabs, at this many wavenumbers.
-_MOST_SLABS, _WAVENUMBERS = 100, 48
+_MOST_SLABS, _WAVENUMBERS = 64, 48
 # If no more than this share of the mass lies in front of a layer, any layer will do.
-_NOTHING = 1e-9
-# The share of the run after which the operator at the layers is read again, if it can have changed.
-_SHELF_LIFE = 1 / 12
+_NOTHING = 1e-8
+# Masses are rounded to powers of this, so that few transfer matrices are needed.
+_MASS_RATIO = 1.4
 # A remedy is sought among these multiples of the width, and these strengths in units of speed over width.
 _WIDER, _STRENGTHS = (1, 1.5, 2, 3, 4, 6, 8, 12), np.geomspace(4, 32, 7)
 
@@ -72,18 +72,20 @@ class Leaks(Guard):
         """At each layer: the waves' mass there, and the flux at each wavenumber, seen through a window."""
         grid, width, reach = self.grid, self.subject.absorber_width(axis), self._reach(axis)
         x, (start, end), k = grid.coordinates(axis), grid.box[axis], self._wavenumbers[axis]
-        can_change = grid.dimension > 1 or not self.subject.is_steady
         for centre in (start + width, end - width):
             window = np.exp(-(((x - centre) / reach) ** 2) / 2)
             share = sample.density[axis] @ window**2 * self.ledger.remaining
             if share < _NOTHING or not sample.lines[axis].any():
                 continue
-            medium = self.operator.medium(axis, sample, _SHELF_LIFE if can_change else None)
-            mass, shift = (np.average(each, weights=window**2) for each in (medium.mass, medium.shift))
+            medium, masses = self.operator.medium(axis, sample), self.operator.masses(axis, sample)
+            mass, shift = (np.average(each, weights=window**2) for each in (masses, medium.shift))
             spectrum, blur = _local_spectrum(sample.lines[axis], window, (centre - x) / reach**2)
             bins = np.searchsorted(np.sqrt(k[1:] * k[:-1]), np.abs(grid.wavenumbers(axis) - blur + shift))
             densities = np.bincount(bins, spectrum, len(k)) * share / (reach * math.sqrt(math.pi))
-            yield float(f"{mass:.2g}"), densities * medium.speeds(k, mass)
+            yield (
+                _MASS_RATIO ** round(math.log(max(mass, medium.epsilon * k[0]), _MASS_RATIO)),
+                densities * medium.speeds(k, mass),
+            )
 
     def _explain(self, axis: int, time: float, reflected: float, passed: float) -> Explanation:
         k = self._wavenumbers[axis]

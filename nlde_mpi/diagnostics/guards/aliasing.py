@@ -21,7 +21,7 @@ THIN_POTENTIAL = Cause(Topic.GRID, "a potential that the grid does not resolve")
 _MOMENTS = 9
 # Functions that change in time, and lines in 2D and 3D, are sampled afresh after these shares of the run:
 # the second if the last sample would make less than this error.
-_RENEWAL, _HARMLESS = (0.11, 0.45), 1e-5
+_RENEWAL, _HARMLESS = (0.15, 0.5), 1e-5
 # Longer lines would take too much memory, and their cells are hardly too wide.
 _LONGEST_LINE = 2**17
 # A line whose samples could not make this error in the whole run is dropped.

@@ -44,7 +44,7 @@ GUARDS = (
     FreeColumns,
 )
 # Samples in a run: enough unless a guard is impatient, and how many it may then have beyond the cost limit.
-_ENOUGH_SAMPLES, _URGENT_SAMPLES = 48, 32
+_ENOUGH_SAMPLES, _URGENT_SAMPLES = 32, 32
 # Only an unstable step lets a conserved mass grow by this factor.
 _BLOWN_UP = 1.2
 
@@ -56,8 +56,16 @@ class Guards:
         self, subject: Subject, ranks: int, time: float, ledger: Ledger, kinds: Iterable[type[Guard]] = ()
     ) -> None:
         self.subject, self.ledger, equation = subject, ledger, subject.equation
-        self.cost = CostLimit(subject.grid, equation.components or 4, ranks, time, subject.end, subject.step)
-        self.cost.passes = subject.method.round_trips(equation, subject.options, subject.step)
+        self.cost = CostLimit(
+            subject.grid,
+            equation.components or 4,
+            ranks,
+            time,
+            subject.end,
+            subject.step,
+            len(equation.couplings),
+        )
+        self.cost.passes = subject.passes(subject.method.round_trips(equation, subject.options, subject.step))
         self.verdict, self._operator = Verdict(subject, ledger, self.cost), LocalOperator(subject)
         self._guards = [kind(subject, ledger, self.cost, self._operator) for kind in kinds or GUARDS]
         self._samples = self._urgent_samples = 0

@@ -14,25 +14,25 @@ class Allowance(NamedTuple):
     share: float
 
 
-# For samples, and as much for short runs. Starting Python takes a hundred times these seconds.
-ROUTINE = Allowance(0.008, 0.0035)
-# For short runs where the error is not negligible: about 1% of a run of ten seconds.
-TO_ESTIMATE = Allowance(0.08, 0.007)
+# Together these keep the guards below 2% of a run of ten seconds.
+_FOR_SAMPLES = Allowance(0.03, 0.003)
+# For short runs, while the error is negligible and when it is not.
+ROUTINE, TO_ESTIMATE = Allowance(0.015, 0.0015), Allowance(0.06, 0.005)
 # A false alarm costs the user more than this.
-BEFORE_A_WARNING = Allowance(0.3, 0.05)
-_FEWEST_SAMPLES = 6
+BEFORE_A_WARNING = Allowance(0.3, 0.03)
+_FEWEST_SAMPLES = 3
 
 # Measured seconds for each value and for each call in an FFT round trip, and for the same in a sample.
 _PER_VALUE, _PER_CALL = 1.5e-8, 6e-6
-_SAMPLE_PER_VALUE, _SAMPLE_PER_CALL = 2e-9, 4e-4
-_SET_UP_PER_LINE = 1.5e-3
+_SAMPLE_PER_VALUE, _SAMPLE_PER_CALL = 2e-9, 1.5e-3
+_SET_UP_PER_LINE = 3e-3
 # A line of a 2D or 3D grid takes the general passes, which make this many times the calls.
-_CALLS_OFF_1D = 10
+_CALLS_OFF_1D = 16
 
 
 @dataclass
 class CostLimit:
-    """For a run from `start` to `end`. `passes` is the cost of a step, in FFT round trips."""
+    """For a run from `start` to `end` with some real `fields`. `passes` is the cost of a step, in FFT round trips."""
 
     grid: Grid
     components: int
@@ -40,6 +40,7 @@ class CostLimit:
     start: float
     end: float
     step: float
+    fields: int = 0
     passes: float = 1.0
     spent: float = 0.0
 
@@ -61,7 +62,7 @@ class CostLimit:
         """Methods that are not spectral need a transform of their own for each."""
         per_value = _SAMPLE_PER_VALUE if is_spectral else _PER_VALUE
         values = per_value * self.grid.size / self.ranks + 3 * _PER_VALUE * sum(self.grid.points)
-        count = self.seconds(ROUTINE) / (_SAMPLE_PER_CALL + self.components * values)
+        count = self.seconds(_FOR_SAMPLES) / (_SAMPLE_PER_CALL + self.components * values)
         return (self.end - self.start) / max(_FEWEST_SAMPLES, count)
 
     def passes_in(self, allowance: Allowance) -> float:
@@ -74,4 +75,4 @@ class CostLimit:
         return (self.seconds(allowance) * min(1, 0.5 + progress) - self.spent) / self.pass_on_lines
 
     def spend(self, passes: float) -> None:
-        self.spent += _SET_UP_PER_LINE * self.grid.dimension + passes * self.pass_on_lines
+        self.spent += _SET_UP_PER_LINE * self.grid.dimension * (1 + self.fields) + passes * self.pass_on_lines

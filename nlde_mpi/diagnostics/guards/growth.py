@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...findings import Source
-from .base import LIMIT, NEGLIGIBLE, PARTS, Estimate, Explanation, Guard
+from .base import AIM, LIMIT, NEGLIGIBLE, PARTS, Estimate, Explanation, Guard
 from .cost_limit import BEFORE_A_WARNING, ROUTINE, TO_ESTIMATE
 from .sampling import FieldSample
 from .short_runs import ShortRuns, passes_of_halving
@@ -88,17 +88,24 @@ class MeasuringGuard(Guard):
         return self._steepness.patience(sample) if self.wants_more(sample, self._due) else math.inf
 
     def appointment(self, sample: FieldSample) -> float:
-        return self._due if self.wants_more(sample, self._due) else math.inf
+        is_wanted = self.wants_more(sample, self._due) and self._is_affordable(self._due)
+        return self._due if is_wanted else math.inf
+
+    def _is_affordable(self, time: float) -> bool:
+        allowance = TO_ESTIMATE if self._so_far > NEGLIGIBLE / PARTS else ROUTINE
+        return self._count * self.passes < self.cost.passes_left(allowance, time)
 
     def see(self, sample: FieldSample) -> Iterator[Estimate]:
         end, until = self.subject.end, sample.time
         if is_due := sample.time > self._due - self.subject.step / 2:
             self._due = sample.time + max(end / PARTS, 4 * self.subject.step)
-        if self.wants_more(sample, sample.time) and end - sample.time > 1e-6 * self.subject.step:
-            allowance = TO_ESTIMATE if self._so_far > NEGLIGIBLE / PARTS else ROUTINE
-            is_affordable = self._count * self.passes < self.cost.passes_left(allowance, sample.time)
-            if not self.latest or (is_due and is_affordable) or self._has_changed(self.latest.sample, sample):
-                self.latest = self._measure(sample)
+        is_wanted = self.wants_more(sample, sample.time) and end - sample.time > 1e-6 * self.subject.step
+        if is_wanted and (
+            not self.latest
+            or (is_due and self._is_affordable(sample.time))
+            or self._has_changed(self.latest, sample)
+        ):
+            self.latest = self._measure(sample)
         if not (latest := self.latest):
             return
         until = min(end, max(until, latest.sample.time + latest.steps * self.step))
@@ -109,13 +116,18 @@ class MeasuringGuard(Guard):
             if self.looks_ahead or until <= sample.time + self.step:
                 yield Estimate(source, error, explain)
 
-    def _has_changed(self, old: FieldSample, new: FieldSample) -> bool:
-        """Whether the field meets other terms than in the latest runs."""
+    def _has_changed(self, latest: Measurement, sample: FieldSample) -> bool:
+        """Whether the terms under the field have become far stronger, or far weaker and that matters."""
         if self._changes >= _MOST_CHANGES:
             return False
-        ratios = [(self._steepness.under(new) + 1e-300) / self._met]
-        ratios += [] if self.subject.equation.is_linear else [new.peak_density / (old.peak_density or 1)]
-        has_changed = not all(1 / _CHANGE < ratio < _CHANGE for ratio in ratios)
+        ratios = [(self._steepness.under(sample) + 1e-300) / self._met]
+        ratios += (
+            []
+            if self.subject.equation.is_linear
+            else [sample.peak_density / (latest.sample.peak_density or 1)]
+        )
+        matters = latest.rates.max() * (self.subject.end - sample.time) > max(AIM, self._so_far)
+        has_changed = max(ratios) > _CHANGE or bool(matters and min(ratios) < 1 / _CHANGE)
         self._changes += has_changed
         return has_changed
 
@@ -123,11 +135,10 @@ class MeasuringGuard(Guard):
         rest, self._met = self.subject.end - sample.time, self._steepness.under(sample) + 1e-300
         step = min(self.step, rest)
         # The lines of a 2D or 3D field go astray by themselves.
-        longest = max(
-            1, round(min(rest, rest if self.grid.dimension == 1 else 2 * (self._due - sample.time)) / step)
-        )
-        affordable = max(self.cost.passes_left(BEFORE_A_WARNING), self.cost.passes_in(ROUTINE)) / self.passes
-        wanted, shorter = min(self._count, max(1, math.floor(affordable))), (0, 0.0)
+        reach = rest if self.grid.dimension == 1 else min(rest, 2 * (self._due - sample.time))
+        affordable = max(self.cost.passes_left(TO_ESTIMATE) / 2, self.cost.passes_in(ROUTINE)) / self.passes
+        longest, wanted = max(1, round(reach / step)), max(1, min(self._count, math.floor(affordable)))
+        shorter, discount = (0, 0.0), self._discount
         with closing(ShortRuns(self.subject, sample, self.cost)) as runs:
             while True:
                 count = longest if wanted >= longest else self.stroboscopic(wanted, step)
@@ -135,16 +146,18 @@ class MeasuringGuard(Guard):
                 error, is_steady = math.hypot(*errors), False
                 if shorter[1] and error and count > shorter[0]:
                     power = math.log(error / shorter[1]) / math.log(count / shorter[0])
-                    self._discount = (count * step / rest) ** (1 - np.clip(power, _LEAST_POWER, 1))
+                    discount = (count * step / rest) ** (1 - np.clip(power, _LEAST_POWER, 1))
                     is_steady = abs(power - 1) < _AGREEMENT and count * step > self._beat
                 whole = self._so_far + error * rest / (count * step)
                 if whole < NEGLIGIBLE or error > _SATURATING or count == longest:
                     break
-                if (more := self._longer(wanted, longest, step, whole * self._discount, is_steady)) == wanted:
+                if (more := self._longer(wanted, longest, step, whole * discount, is_steady)) == wanted:
                     break
                 wanted, shorter = more, (count, max(error, shorter[1]))
-        self._count = max(_FEWEST_STEPS, shorter[0] if is_steady else wanted)
-        return Measurement(sample, count, errors * self._discount / (count * step))
+        self._count, self._discount = max(_FEWEST_STEPS, shorter[0] if is_steady else wanted), discount
+        # Runs to the end leave nothing to carry forward.
+        discount = 1.0 if count * step > rest - step else discount
+        return Measurement(sample, count, errors * discount / (count * step))
 
     def _longer(self, count: int, longest: int, step: float, whole: float, is_steady: bool) -> int:
         """The steps of the next runs; `count` if there are to be none."""

@@ -23,8 +23,8 @@ from .subject import Subject
 _ANGLE = 1e-6
 # A field of this share of the real amplitude feels no nonlinearity.
 _WEAK = 1e-3
-# Where terms change in time, the operator is read again after this share of the run.
-_SHELF_LIFE = 0.25
+# Where it can change, the operator is read again after this share of the run.
+_SHELF_LIFE = 0.2
 
 
 class Medium(NamedTuple):
@@ -64,13 +64,33 @@ class LocalOperator:
         self._media: dict[int, tuple[float, Medium]] = {}
         self._responses: dict[Function, tuple[float, Response]] = {}
 
-    def medium(self, axis: int, sample: FieldSample, shelf_life: float | None = None) -> Medium:
-        """Along the sample's line. shelf_life: the share of the run after which it must be read again."""
-        if shelf_life is None:
-            shelf_life = math.inf if self._subject.is_steady else _SHELF_LIFE
-        if axis not in self._media or sample.time - self._media[axis][0] > shelf_life * self._subject.end:
+    def medium(self, axis: int, sample: FieldSample) -> Medium:
+        """Along the sample's line, as it was when last read."""
+        known = self._media.get(axis)
+        if not known or (
+            sample.time - known[0] > _SHELF_LIFE * self._subject.end and self.can_change(sample)
+        ):
             self._media[axis] = sample.time, self._read_medium(axis, sample)
         return self._media[axis][1]
+
+    def masses(self, axis: int, sample: FieldSample) -> np.ndarray:
+        """The medium's, with the field's motion across the line, which acts as one more."""
+        medium, alphas = self.medium(axis, sample), dirac.matrices(len(sample.lines[0]))[0]
+        squares = medium.mass**2
+        for other in set(range(sample.grid.dimension)) - {axis}:
+            mean = sample.spectrum[other] @ sample.grid.wavenumbers(other)
+            shift = (
+                medium.epsilon * np.einsum("ab,nba->n", alphas[other], medium.matrices).real / len(alphas[0])
+            )
+            squares = squares + medium.epsilon**2 * (sample.wavenumbers[other] ** 2 + 2 * shift * mean)
+        return np.sqrt(np.abs(squares))
+
+    def can_change(self, sample: FieldSample) -> bool:
+        """Whether a medium can: with time, or from one line to another."""
+        varying = (
+            each for each in self._subject.functions if each.depends_on_time or sample.grid.dimension > 1
+        )
+        return any(each.is_real and not self.response(each, sample).as_potential for each in varying)
 
     def wavenumbers(self, axis: int, sample: FieldSample) -> np.ndarray:
         """Those of the modes, with the shift where the field is."""
@@ -98,12 +118,25 @@ class LocalOperator:
     def response(self, function: Function, sample: FieldSample) -> Response:
         """It is read again when the density has changed much, on which a nonlinear term's depends."""
         density = self._responses.get(function, [0.0])[0]
-        if not density / 2 < sample.peak_density < 2 * density:
+        is_fixed = density and function.is_real and self._subject.equation.is_cubic
+        if not (is_fixed or density / 2 < sample.peak_density < 2 * density):
             self._responses[function] = sample.peak_density, self._read_response(function, sample)
         return self._responses[function][1]
 
     def _read_medium(self, axis: int, sample: FieldSample) -> Medium:
         epsilon, (components, points) = self._subject.equation.epsilon, sample.lines[axis].shape
+        if self._media and axis not in self._media and not self.can_change(sample):
+            # In 2D and 3D, what is the same on all lines is the same everywhere.
+            matrices = np.repeat(next(iter(self._media.values()))[1].matrices[:1], points, axis=0)
+        else:
+            matrices = self._read_matrices(axis, sample)
+        along = np.einsum("ab,nba->n", dirac.matrices(components)[0][axis], matrices).real / components
+        gaps = np.einsum("nab,nba->n", matrices, matrices).real / components - along**2
+        return Medium(epsilon, epsilon**2 * np.sqrt(np.abs(gaps)), epsilon * along, matrices)
+
+    def _read_matrices(self, axis: int, sample: FieldSample) -> np.ndarray:
+        """Without gain, and without the part that acts like V."""
+        components, points = sample.lines[axis].shape
         amplitude = _WEAK * math.sqrt(sample.peak_density or 1)
         # The last is empty, and shows what a source adds.
         fields = amplitude * np.eye(components + 1, components)[:, :, None] * np.ones(points)
@@ -111,15 +144,7 @@ class LocalOperator:
             *columns, added = self._forces(line, line.equation, sample.time, fields)
         matrices = np.transpose(np.array(columns) - added) / amplitude
         matrices = (matrices + matrices.conj().swapaxes(1, 2)) / 2
-        matrices -= np.einsum("naa->n", matrices)[:, None, None] / components * np.eye(components)
-        alphas = dirac.matrices(components)[0]
-        parts = np.einsum("jab,nba->jn", alphas, matrices).real / components
-        gaps = np.einsum("nab,nba->n", matrices, matrices).real / components - parts[axis] ** 2
-        # Motion across the line acts as a mass.
-        for other in set(range(sample.grid.dimension)) - {axis}:
-            mean = sample.spectrum[other] @ sample.grid.wavenumbers(other)
-            gaps += (sample.wavenumbers[other] / epsilon) ** 2 + 2 * parts[other] * mean / epsilon
-        return Medium(epsilon, epsilon**2 * np.sqrt(np.abs(gaps)), epsilon * parts[axis], matrices)
+        return matrices - np.einsum("naa->n", matrices)[:, None, None] / components * np.eye(components)
 
     def _read_response(self, function: Function, sample: FieldSample) -> Response:
         density, components = squares(sample.lines[0]), len(sample.lines[0])

@@ -16,8 +16,6 @@ from .subject import Subject
 PROJECTION = Cause(Topic.INPUT, "a packet on the wrong branch of energy")
 # With this share of the mass on the other branch, a packet visibly splits or trembles.
 _MOST_MISPLACED = 0.02
-# The share of the run after which the operator under the field is read again.
-_SHELF_LIFE = 0.25
 
 
 def misprojected_packets(subject: Subject, decomposition: Decomposition) -> list[Finding]:
@@ -52,7 +50,7 @@ class FreeColumns(Guard):
             return
         shares = [self._misplaced(axis, sample) for axis in range(self.grid.dimension)]
         # The terms are then all like V, which leaves the branches alone.
-        self._is_done = not max(shares) and self.subject.is_steady
+        self._is_done = not max(shares) and not self.operator.can_change(sample)
         if max(shares) > _MOST_MISPLACED:
             self._is_done = True
             self.ledger.notes.append(
@@ -68,8 +66,7 @@ class FreeColumns(Guard):
         means = [each @ self.grid.wavenumbers(a) / equation.epsilon for a, each in enumerate(sample.spectrum)]
         spread = (math.hypot(*sample.wavenumbers) / equation.epsilon) ** 2 - math.hypot(*means) ** 2 + 1e-300
         motion = np.tensordot(means, alphas[: len(means)], 1)
-        can_change = self.grid.dimension > 1 or not self.subject.is_steady
-        local = motion + self.operator.medium(axis, sample, _SHELF_LIFE if can_change else None).matrices
+        local = motion + self.operator.medium(axis, sample).matrices
         free = motion + equation.rest_energy * beta
 
         def product(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -40,6 +40,10 @@ class Subject:
     def has_forces(self) -> bool:
         return bool(self.equation.terms or self.equation.couplings)
 
+    def passes(self, round_trips: float) -> float:
+        """The cost of a step with so many. Terms that change add about two to each, and a field one."""
+        return max(1, round_trips) * (1 + 2 * (not self.is_steady) + len(self.equation.couplings))
+
     def absorber_width(self, axis: int) -> float:
         return self.options.absorber.widths(self.grid)[axis] if self.options.absorber else 0.0
 
