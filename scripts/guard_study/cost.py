@@ -42,7 +42,7 @@ def _cases() -> Iterator[tuple[str, nlde.Simulation]]:
     yield "1D sifd2, 2048 points", case([2048], "sifd2", 1e-4, 120_000)
     yield "2D tsfp4 with absorber, 256²", case([256, 256], "tsfp4", 0.02, 600, absorber=nlde.Absorber())
     yield "2D mrc at ε = 1/64, 128²", case([128, 128], "mrc", 0.02, 800, epsilon=1 / 64)
-    moving = {"fields": {"phi": nlde.Field("s", -1, 1, 1)}, "absorber": nlde.Absorber(width=6)}
+    moving: Any = {"fields": {"phi": nlde.Field("s", -1, 1, 1)}, "absorber": nlde.Absorber(width=6)}
     yield "2D tsfp with a moving field, 256²", case([256, 256], "tsfp", 0.005, 1400, **moving)
     yield "3D tsfp, 64³", case([64, 64, 64], "tsfp", 0.02, 450)
     yield "3D tsfp, 128³", case([128, 128, 128], "tsfp", 0.02, 55)

@@ -32,7 +32,7 @@ _CALLS_OFF_1D = 16
 
 @dataclass
 class CostLimit:
-    """For a run from `start` to `end` with some real `fields`. `passes` is the cost of a step, in FFT round trips."""
+    """For a run from `start` to `end` with some real `fields`. A step costs `passes` FFT round trips."""
 
     grid: Grid
     components: int

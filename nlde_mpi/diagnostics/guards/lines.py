@@ -92,8 +92,12 @@ class LineProblem:
         self.start_fields(stepper, time)
         stepper.advance((time + step * np.arange(count + 1)).tolist(), step)
         stepper.synchronise()
-        moving = [each.values.real for each in stepper.fields.moving] if stepper.fields else []
-        return [self.values, *(self._along(self.field.block.by_component(each)) for each in moving)]
+        lines = [self.values]
+        for each in stepper.fields.moving if stepper.fields else ():
+            line = self._along(self.field.block.by_component(each.values.real))
+            # A slab has no divergence, so it cannot hold the true component of A along the line.
+            lines.append(np.delete(line, self.axis, axis=0) if len(line) > 1 else line)
+        return lines
 
     def _along(self, values: np.ndarray) -> np.ndarray:
         return values[(slice(None), *(slice(None) if n < 0 else 0 for n in self._shape))].copy()

@@ -48,9 +48,9 @@ class StepError(MeasuringGuard):
         with closing(ShortRuns(subject, measured.sample, self.cost)) as runs:
             few = partial(runs.step_error, self.step, self.stroboscopic(min(measured.steps, most), self.step))
             with_all, phase = few(), ", mostly in the overall phase" * runs.saw_only_phase
-            parts = {f"equation.{term.key}": term.key for term in equation.terms}
-            parts |= {_words_for(each): each.section for each in equation.couplings}
-            causes = [words for words, key in parts.items() if few(without=key) < _WITHOUT_CAUSE * with_all]
+            parts = {term.key: f"equation.{term.key}" for term in equation.terms}
+            parts |= {each.section: _words_for(each) for each in equation.couplings}
+            causes = [words for key, words in parts.items() if few(without=key) < _WITHOUT_CAUSE * with_all]
             enough = self._sufficient_step(runs, measured, most, whole)
         stiffness = abs(equation.rest_energy) * bool(method.epsilon_power)
         if equation.epsilon < 1 and self.step * stiffness > _LARGE_TURN[method.is_spectral]:

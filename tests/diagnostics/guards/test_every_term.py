@@ -77,9 +77,9 @@ def test_differences_in_a_massless_channel():
 
 def test_a_finer_grid_comes_with_a_step_that_is_stable_on_it():
     equation, grid = nlde.Equation(1, rest_mass=0, S="1.5 * tanh(x/2)"), nlde.Grid([(-16, 16)], [200])
-    simulation = nlde.Simulation(equation, grid, moving(2, 1), nlde.Time("lffd", 0.03, 2))
+    simulation = nlde.Simulation(equation, grid, moving(2, 1), nlde.Time("lffd", 0.05, 2))
     warning = only_warning(simulation, "grid", "Raise grid.points along x to", "Use time.step =")
-    assert 32 / warning.remedy["grid.points"][0] < 0.03
+    assert 32 / warning.remedy["grid.points"][0] < 0.05
     right = last_row(replace(simulation, time=nlde.Time("tsfp4", 0.05, 2)))["position_x"]
     assert cured(simulation).diagnostics["position_x"][-1] == pytest.approx(right, abs=0.005)
 
