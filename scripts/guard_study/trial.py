@@ -26,7 +26,7 @@ this and that field's own."""
 
 SOUND, CURED, NOTABLE, WRONG = 1e-3, 0.01, 0.02, 0.1
 # Advice is followed this often at most, and not if the run would take more than this many point updates.
-_MOST_ROUNDS, _MOST_WORK = 3, 1e9
+_MOST_ROUNDS, _MOST_WORK = 2, 4e8
 
 
 @dataclass(frozen=True)
