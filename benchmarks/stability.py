@@ -1,16 +1,15 @@
 """The cost of two spectra: the 2D Soler vortex of frequency 0.8, and the 3D Soler wave of frequency 0.96.
 
 python benchmarks/stability.py vortex
-mpiexec -n 2 python benchmarks/stability.py wave
+python benchmarks/stability.py wave --ranks 2
 """
 
 import argparse
 import resource
-import shutil
+import subprocess
+import sys
 import tempfile
 import time
-
-from mpi4py import MPI
 
 import nlde_mpi as nlde
 
@@ -41,32 +40,38 @@ def peak_bytes(comm):
     return comm.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
 
-def row(name, points, comm):
+def measure(name, points, folder):
+    from mpi4py import MPI
+
+    comm, problem = MPI.COMM_WORLD, problem_of(name, points)
     load_kernels(name)
-    problem, before = problem_of(name, points), peak_bytes(comm)
-    folder = comm.bcast(tempfile.mkdtemp() if comm.rank == 0 else None)
-    problem.solve(folder, quiet=True)
-    began = time.monotonic(), time.process_time()
+    before, began = peak_bytes(comm), (time.monotonic(), time.process_time())
     found = nlde.StabilityProblem.of(problem).solve(folder, quiet=True)
     seconds, cpu = time.monotonic() - began[0], comm.allreduce(time.process_time() - began[1])
     fields = (peak_bytes(comm) - before) / (16 * problem.components * problem.grid.size)
-    if comm.rank == 0:
-        shutil.rmtree(folder)
-    if not found.finished:
-        raise SystemExit("It was stopped.")
-    values = ", ".join(map(str, found[0].modes))
-    cells = name, problem.grid, comm.size, values, f"{found[0].smallest_growth_rate:.2g}", found.round_trips
-    return f"| {' | '.join(map(str, cells))} | {fields:.0f} | {seconds:.0f} s | {cpu:.0f} s |"
+    if found.finished and comm.rank == 0:
+        values, least = ", ".join(map(str, found[0].modes)), f"{found[0].smallest_growth_rate:.2g}"
+        cells = " | ".join(map(str, (name, problem.grid, comm.size, values, least, found.round_trips)))
+        print(f"{HEADING}\n|{' --- |' * 9}\n| {cells} | {fields:.0f} | {seconds:.0f} s | {cpu:.0f} s |")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("case", choices=CASES)
     parser.add_argument("--points", type=int, default=96, help="on each axis")
-    arguments, comm = parser.parse_args(), MPI.COMM_WORLD
-    line = row(arguments.case, arguments.points, comm)
-    if comm.rank == 0:
-        print(f"{HEADING}\n|{' --- |' * 9}\n{line}")
+    parser.add_argument("--ranks", type=int, default=1)
+    parser.add_argument("--stage", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.stage is None:
+        # The state is found in a process of its own, so that its memory does not count.
+        launcher = ["mpiexec", "-n", str(arguments.ranks)] * (arguments.ranks > 1)
+        with tempfile.TemporaryDirectory() as folder:
+            for stage in ("state", "spectrum"):
+                subprocess.run([*launcher, sys.executable, *sys.argv, "--stage", stage, folder], check=True)
+    elif arguments.stage[0] == "state":
+        problem_of(arguments.case, arguments.points).solve(arguments.stage[1], quiet=True)
+    else:
+        measure(arguments.case, arguments.points, arguments.stage[1])
 
 
 if __name__ == "__main__":

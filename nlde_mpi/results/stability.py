@@ -82,7 +82,7 @@ def record_of(spectrum: Spectrum, directory: Path) -> Record:
 
 def spectrum_of(record: Record, directory: Path) -> Spectrum:
     def mode_of(entry: dict[str, Any]) -> Mode:
-        return Mode(**entry | {"file": directory / entry["file"] if entry["file"] else None})
+        return replace(Mode(**entry), file=directory / entry["file"] if entry["file"] else None)
 
     least, band, gap = (
         math.inf if record[name] is None else record[name] for name in ("smallest_growth_rate", "band", "gap")

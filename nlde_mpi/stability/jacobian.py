@@ -6,6 +6,7 @@ on the real and imaginary parts of the components, in the order Re ψ1, Im ψ1, 
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,7 +28,9 @@ class LocalJacobian:
     fields: those that ψ makes, which are held fixed here.
     """
 
-    def __init__(self, space: Space, psi: np.ndarray, fields: list[list[np.ndarray]]) -> None:
+    def __init__(
+        self, space: Space, psi: np.ndarray, fields: list[list[np.ndarray]], heed_stop: Callable[[], None]
+    ) -> None:
         outer, middle, components, inner = space.shape
         count = 2 * components
         self._entries = np.zeros((outer, middle, count * (count + 1) // 2, inner))
@@ -37,6 +40,7 @@ class LocalJacobian:
         moved, force = space.new(), space.new()
         for column in range(count):
             for offset, weight in _STENCIL:
+                heed_stop()
                 moved[...] = psi
                 _part(moved, column)[...] += offset * steps
                 space.apply_local(force, moved)

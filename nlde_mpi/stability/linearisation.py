@@ -44,7 +44,7 @@ class Linearisation:
         # The background is inverted at this energy, and the Jacobian holds the rest.
         self.background_energy = energy - space.offset
         self.static_fields = space.fields.of(psi) if space.fields else []
-        self._jacobian = LocalJacobian(space, psi, self.static_fields)
+        self._jacobian = LocalJacobian(space, psi, self.static_fields, self.heed_stop)
         self.unknowns = 2 * space.field.components * space.field.grid.size
         size, work = space.norm(psi), space.new()
         # A linear term would answer iψ with i times its answer to ψ.

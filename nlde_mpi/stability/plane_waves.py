@@ -7,6 +7,7 @@ own. That gives all of the thousands of modes that may grow, and none that the g
 import functools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,15 @@ def carrier_of(power: list[np.ndarray]) -> np.ndarray | None:
     return np.array([mode_numbers(len(shares))[shares.argmax()] for shares in power])
 
 
+class _Eigenpair(NamedTuple):
+    """numbers: the mode numbers of q."""
+
+    value: complex
+    residual: float
+    numbers: np.ndarray
+    vector: np.ndarray
+
+
 class PlaneWave:
     """A perturbation u exp(i(k + q)x + λt) + v̄ exp(i(k − q)x + λ̄t) is the vector (u, v)."""
 
@@ -49,10 +59,8 @@ class PlaneWave:
         for wave, row in zip(waves, np.eye(len(waves)), strict=True):
             block.by_component(wave)[...] = _waves(block, (self._carrier * self._units)[None], row[None])
         images = (linear.apply(factor * wave) for wave in waves)
-        return (
-            np.array([[linear.inner(wave, image) for wave in waves] for image in images]).T
-            / linear.field.grid.size
-        )
+        columns = [[linear.inner(wave, image) for wave in waves] for image in images]
+        return np.transpose(columns) / linear.field.grid.size
 
     def _matrices(self, numbers: np.ndarray) -> np.ndarray:
         moved = -1j * np.tensordot(numbers * self._units, self._alphas, 1)
@@ -76,13 +84,13 @@ class PlaneWave:
         slowest = settings.most_modes * settings.gap_modes
         own = [row for numbers in self._own_numbers() for row in self._eigenpairs(numbers, floor, slowest)]
         found = [row for rows in self._linear.comm.allgather(own) for row in rows]
-        found.sort(key=lambda row: tuple(row[2]))
-        modes = [mode for row in found for mode in self._modes_of(*row)]
+        found.sort(key=lambda row: tuple(row.numbers))
+        modes = [mode for row in found for mode in self._modes_of(row)]
         others = sorted((mode for mode in modes if not mode.growth_rate), key=lambda mode: mode.oscillation)
         return [mode for mode in modes if mode.growth_rate] + others[:slowest]
 
-    def _eigenpairs(self, numbers: np.ndarray, floor: float, slowest: int) -> Iterator[tuple]:
-        """(λ, residual, q, vector). They come from the inverse, which a small ε does not swamp."""
+    def _eigenpairs(self, numbers: np.ndarray, floor: float, slowest: int) -> Iterator[_Eigenpair]:
+        """They come from the inverse, which a small ε does not swamp."""
         matrices, shift = self._matrices(numbers), 2 * np.linalg.norm(self._conjugate) + self._linear.rate
         inverses = np.linalg.inv(matrices - shift * np.eye(matrices.shape[1]))
         inverse_values, vectors = np.linalg.eig(inverses)
@@ -101,39 +109,24 @@ class PlaneWave:
         for index, column in np.argwhere(chosen):
             value, vector = values[index, column], vectors[index, :, column]
             residual = np.linalg.norm(weights * (matrices[index] @ vector - value * vector))
-            yield (
-                complex(value.real, value.imag * (abs(value.imag) > floor)),
-                float(residual),
-                numbers[index],
-                vector,
-            )
+            oscillation = value.imag if abs(value.imag) > floor else 0.0
+            yield _Eigenpair(complex(value.real, oscillation), float(residual), numbers[index], vector)
 
-    def _modes_of(
-        self, value: complex, residual: float, numbers: np.ndarray, vector: np.ndarray
-    ) -> list[Mode]:
+    def _modes_of(self, pair: _Eigenpair) -> Iterator[Mode]:
         """A real eigenvalue has a cosine and a sine in space, unless q = 0."""
-        u, v = np.split(vector, 2)
+        value, (u, v) = pair.value, np.split(pair.vector, 2)
         # X and Y, each as its spinors at k + q and at k − q.
         parts = [np.array([u, v.conj()]), np.copysign(1, value.imag) * np.array([-1j * u, 1j * v.conj()])]
-        if not numbers.any():
-            parts = sorted(
-                (each.sum(axis=0)[None] for each in parts),
-                key=lambda each: -np.linalg.norm(each) * (not value.imag),
-            )
-        choices = [parts] if value.imag else [parts[:1], parts[1:]][: 1 + numbers.any()]
-        block, wavenumbers = (
-            self._linear.field.block,
-            (self._carrier + np.outer([1, -1], numbers)) * self._units,
-        )
-        return [
-            Mode(
-                value.real,
-                abs(value.imag),
-                residual,
-                parts=functools.partial(_sampled, block, wavenumbers, each),
-            )
-            for each in choices
-        ]
+        if not pair.numbers.any():
+            parts = [each.sum(axis=0)[None] for each in parts]
+        if value.imag:
+            choices = [parts]
+        else:
+            choices = [[each] for each in parts] if pair.numbers.any() else [[max(parts, key=np.linalg.norm)]]
+        wavenumbers = (self._carrier + np.outer([1, -1], pair.numbers)) * self._units
+        for each in choices:
+            sampled = functools.partial(_sampled, self._linear.field.block, wavenumbers, each)
+            yield Mode(value.real, abs(value.imag), pair.residual, parts=sampled)
 
 
 def _waves(block: Block, wavenumbers: np.ndarray, spinors: np.ndarray) -> np.ndarray:

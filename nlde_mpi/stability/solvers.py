@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -101,7 +102,7 @@ def ritz_pairs(comm: MPI.Comm, operator: Operator, start: np.ndarray, size: int)
             RitzPair(
                 complex(eps.getEigenvalue(index)),
                 eps.getErrorEstimate(index),
-                lambda index=index: fetch(index),
+                partial(fetch, index),
             )
             for index in range(eps.getConverged())
         ]
