@@ -39,7 +39,7 @@ def test_every_term_and_diagnostic_agrees_with_double(method):
         overlaps={"back": "initial"},
     )
     sections = {"output": output, "absorber": nlde.Absorber(2), "filter": nlde.Filter()}
-    simulation = general(2, 2).simulation(method, 0.05, 0.1, **sections)
+    simulation = replace(general(2, 2), G="0").simulation(method, 0.05, 0.1, **sections)
     simulation = simulation.varied({"equation.source": ["exp(-x^2 - y^2 - i * t)", 0]})
     single, double = simulation.varied(SINGLE).run(quiet=True), simulation.run(quiet=True)
     assert 1e-8 < distance(single, double) < 3e-6

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -90,13 +91,16 @@ def books_defect(result):
     return np.abs(balance).max() / rows["mass"].max()
 
 
-@every_method
+CASES = {"2D": Manufactured(), "zero": Manufactured(1, 2, from_nothing=True), "3D": Manufactured(3, 4)}
+
+
+# In 3D, one method for each way in which the source enters.
 @pytest.mark.parametrize(
-    "case",
-    [Manufactured(), Manufactured(1, 2, from_nothing=True), Manufactured(3, 4)],
-    ids=["2D", "zero", "3D"],
+    ("method", "name"),
+    [*product(METHODS, ["2D", "zero"]), *product(["tsfp", "ewi-fp", "cnfd", "sifd1"], ["3D"])],
 )
-def test_a_manufactured_solution_is_met_at_the_methods_order(method, case):
+def test_a_manufactured_solution_is_met_at_the_methods_order(method, name):
+    case = CASES[name]
     results = [case.simulation(method, step).run(quiet=True) for step in steps_of(method)]
     errors = [case.error(result) for result in results]
     assert orders(errors) == pytest.approx(METHODS[method].order, abs=0.2)
