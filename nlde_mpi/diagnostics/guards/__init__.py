@@ -2,7 +2,8 @@
 
 from .all_guards import Guards
 from .base import Ledger
-from .sampling import FieldSample, FieldSampler
+from .sampler import FieldSampler
+from .sampling import FieldSample
 from .subject import Subject
 
 __all__ = ["FieldSample", "FieldSampler", "Guards", "Ledger", "Subject"]
