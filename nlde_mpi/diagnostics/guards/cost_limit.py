@@ -21,6 +21,8 @@ ROUTINE, TO_ESTIMATE = Allowance(0.015, 0.0015), Allowance(0.06, 0.005)
 # A false alarm costs the user more than this.
 BEFORE_A_WARNING = Allowance(0.3, 0.03)
 _FEWEST_SAMPLES = 3
+# No signal is answered during short runs, so however long the run, one pair takes at most these seconds.
+_AT_ONCE = 0.4
 
 # Measured seconds for each value and for each call in an FFT round trip, and for the same in a sample.
 _PER_VALUE, _PER_CALL = 1.5e-8, 6e-6
@@ -66,13 +68,14 @@ class CostLimit:
         return (self.end - self.start) / max(_FEWEST_SAMPLES, count)
 
     def passes_in(self, allowance: Allowance) -> float:
-        """Round trips on the lines."""
-        return self.seconds(allowance) / self.pass_on_lines
+        """Round trips on the lines, for one pair of short runs."""
+        return min(self.seconds(allowance), _AT_ONCE) / self.pass_on_lines
 
     def passes_left(self, allowance: Allowance, time: float = math.inf) -> float:
         """Half of the allowance comes only with `time`, to last to the end."""
         progress = (time - self.start) / (self.end - self.start)
-        return (self.seconds(allowance) * min(1, 0.5 + progress) - self.spent) / self.pass_on_lines
+        left = self.seconds(allowance) * min(1, 0.5 + progress) - self.spent
+        return min(left, _AT_ONCE) / self.pass_on_lines
 
     def spend(self, passes: float) -> None:
         self.spent += _SET_UP_PER_LINE * self.grid.dimension * (1 + self.fields) + passes * self.pass_on_lines

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...findings import Cause, Source, Topic
-from .base import AIM, LIMIT, NEGLIGIBLE, PARTS, Estimate, Explanation, Guard, Ledger, error_of, rounded_down
+from .base import AIM, NEGLIGIBLE, PARTS, Estimate, Explanation, Guard, Ledger, error_of, rounded_down
 from .cost_limit import BEFORE_A_WARNING, CostLimit
 from .local_operator import LocalOperator, Response
 from .quadrature import MOST_CALLS, Probe, UnavailableError, fine_rule, sum_by_cell
@@ -28,6 +28,10 @@ _FAINTEST_PULSE, _PULSE_CONTRAST = 1e-4, 0.3
 _PULSE_FOOT = 0.01
 # A drive that never rests is tried over this many steps.
 _FEW_STEPS = 4
+# A run is refused if the transitions that its method averages away would make a larger error than this.
+_MOST_AVERAGED = 0.02
+# A shorter step is sought by halving this often at most.
+_MOST_HALVINGS = 24
 # The quantiles of the density at which a function is followed.
 _PLACES = [0.15, 0.8]
 
@@ -114,10 +118,8 @@ class Drives(Guard):
         beat, duration = math.pi / abs(equation.rest_energy), subject.end - sample.time
         # The method itself examines a source, which is the one function that is not real.
         for probe in (each for each in self._probes if each.function.is_real):
-            drive, count = (
-                self._drive(probe, sample),
-                _MOST_BEAT_SAMPLES if probe.tree is not None else MOST_CALLS // 12,
-            )
+            drive = self._drive(probe, sample)
+            count = _MOST_BEAT_SAMPLES if probe.tree is not None else MOST_CALLS // 12
             marks = (
                 drive.landmarks(sample.time, subject.end)[:, None]
                 + beat * np.outer([-1, 1], 1.7 ** np.arange(16)).ravel()
@@ -135,7 +137,10 @@ class Drives(Guard):
                 np.einsum("s,tsp->tp", taper / taper.sum() * np.exp(2j * np.pi * offsets / beat), values)
             )
             sizes = _size(beating)
-            if self._mixing(drive, sample) * (np.diff(times) @ np.minimum(sizes[1:], sizes[:-1])) > LIMIT:
+            if (
+                self._mixing(drive, sample) * (np.diff(times) @ np.minimum(sizes[1:], sizes[:-1]))
+                > _MOST_AVERAGED
+            ):
                 raise InputError(
                     f"{drive.name} oscillates or jumps at a rate near 2/ε² = {2 * math.pi / beat:.3g}, and "
                     f"can drive transitions that {subject.method.name} averages away. Use time.method = "
@@ -212,7 +217,7 @@ class Drives(Guard):
         """One with which no step near `when` errs much, wherever the steps fall."""
         centre = min(marks, key=lambda mark: abs(mark - when - step / 2), default=math.inf)
         centre = centre if abs(centre - when) < 2 * step else when + step / 2
-        for _ in range(24):
+        for _ in range(_MOST_HALVINGS):
             step = rounded_down(step / 2)
             starts = (
                 np.maximum(0, centre - 8 * step) + step * (shift + np.arange(16)) for shift in (0, 0.31, 0.5)

@@ -15,7 +15,7 @@ from .short_runs import ShortRuns
 
 LONG_STEP = Cause(Topic.STEP, "the time step")
 # For each of the runs that name a cause or try a remedy.
-_TO_EXPLAIN = Allowance(0.05, 0.005)
+_TO_EXPLAIN = Allowance(0.05, 0.0)
 # A term is named as a cause if without it less than this share of the error is left.
 _WITHOUT_CAUSE = 0.6
 # ε is named past this angle of the rest energy in a step: for differences, and for spectral methods.

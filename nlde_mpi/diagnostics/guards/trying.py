@@ -29,7 +29,7 @@ def tried(
             break
         grid = Grid(subject.grid.box, points)
         advised, limit = replace(subject, grid=grid, step=step), replace(cost, grid=grid)
-        seconds = cost.seconds(BEFORE_A_WARNING) / 2
+        seconds = cost.passes_in(BEFORE_A_WARNING) * cost.pass_on_lines / 2
         affordable = seconds / limit.pass_on_lines / passes_of_halving(advised, limit)
         count = max(1, math.floor(min(longest / step, affordable)))
         # Between an error that only oscillates and one that grows steadily.

@@ -19,6 +19,8 @@ _LARGEST_ERROR = math.sqrt(2)
 # Up to the first of these multiples of a possible cause's error, a source gets no warning of its own. Up to
 # the second it gets no remedy either.
 _MOST_OF_CAUSE, _SURE_EFFECT = 3.0, 0.6
+# A source is explained anew once its error has grown by this factor.
+_GROWN = 1.2
 
 
 class Verdict:
@@ -89,7 +91,7 @@ class Verdict:
     def _explanation(self, source: Source) -> Explanation:
         """Explaining may take short runs, so it is repeated only if the error has grown much."""
         estimate = self._worst[source][1]
-        if source not in self._explained or estimate.error > 1.2 * self._explained[source][0]:
+        if source not in self._explained or estimate.error > _GROWN * self._explained[source][0]:
             self._explained[source] = estimate.error, estimate.explain()
         return self._explained[source][1]
 

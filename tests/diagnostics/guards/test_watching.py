@@ -1,6 +1,7 @@
 """Watching changes nothing, sees the same on any ranks, and what it finds is kept."""
 
 import pickle
+import shutil
 from contextlib import closing
 from dataclasses import replace
 
@@ -9,10 +10,12 @@ import pytest
 from guard_support import LINE, packet
 from mpi4py import MPI
 from reference import every_term
+from support import ROOT
 
 import nlde_mpi as nlde
 from nlde_mpi.analysis.planning import plan
 from nlde_mpi.analysis.summary import summarise
+from nlde_mpi.cli import main
 from nlde_mpi.diagnostics.guards import FieldSampler, Guards, all_guards
 from nlde_mpi.diagnostics.guards.base import Estimate, Explanation, Guard
 from nlde_mpi.findings import Cause, Finding, Source, Topic
@@ -123,6 +126,16 @@ def test_a_new_guard_is_one_class_and_one_entry(monkeypatch):
     assert warning == "It is late. Use time.step = 0.05 or less."
     for copy in (pickle.loads(pickle.dumps(warning)), Finding.from_stored(warning.stored())):
         assert (copy.cause, copy.error, copy.remedy) == (late, warning.error, {"time.step": 0.05})
+
+
+def test_the_guards_go_on_from_what_the_last_release_stored(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/storage/release_0_2/run", tmp_path / "run")
+    stored = nlde.open_run(folder)
+    assert stored.estimated_error is None and stored.scalars["guards"]["step error"] > 0
+    assert main(["resume", str(folder), "--set", f"time.end={1.5 * stored.case['time']['end']}"]) == 0
+    resumed = nlde.open_run(folder)
+    assert resumed.estimated_error >= stored.scalars["guards"]["step error"]
+    assert resumed.warnings[: len(stored.warnings)] == stored.warnings
 
 
 def test_a_guard_that_fails_is_reported_and_loses_nothing(monkeypatch):
