@@ -34,7 +34,7 @@ def plot_states(folder: Path, run: StoredRun, suffix: str) -> Path:
         panels = figure.subplots(1, len(pairs), squeeze=False)[0]
         for panel, (x, y) in zip(panels, pairs, strict=True):
             if is_family and np.isfinite(rows["growth_rate"]).any():
-                _draw_by_stability(
+                draw_by_stability(
                     panel, np.array([rows[x], rows[y]]), rows["growth_rate"], signs["stability"]
                 )
             else:
@@ -75,7 +75,7 @@ def _pairs(run: StoredRun, rows: dict[str, np.ndarray]) -> list[tuple[str, str]]
     return [(key, _level(rows) if wanted.get("mass") else "mass"), (key, second)]
 
 
-def _draw_by_stability(panel: Any, points: np.ndarray, rates: np.ndarray, is_change: np.ndarray) -> None:
+def draw_by_stability(panel: Any, points: np.ndarray, rates: np.ndarray, is_change: np.ndarray) -> None:
     """A state styles half of the way to each neighbour, and the whole way to a change of stability."""
     halves = np.repeat(points, 2, axis=1)
     corners, owners = (halves[:, :-1] + halves[:, 1:]) / 2, np.repeat(np.arange(len(rates)), 2)[1:-1]

@@ -13,6 +13,7 @@ import numpy as np
 
 import nlde_mpi as nlde
 from nlde_mpi.results.states import States
+from nlde_mpi.stability.modes import Spectrum
 
 from .cases import Case, random_case, slope_of_mass
 from .reference import nodeless_wave
@@ -51,6 +52,15 @@ def expected_verdict(case: Case, binding: float) -> str | None:
     return None if abs(slope) < _CLEAR_SLOPE else "unstable" if slope > 0 else "stable"
 
 
+def judge_verdict(case: Case, spectrum: Spectrum, expected: str) -> str:
+    if (spectrum.growth_rate == 0) == (expected == "stable"):
+        return f"rightly {expected}"
+    # The Schrödinger limit has no mode that oscillates at the rest energy's rate.
+    rest_energy = case.model.rest_mass / case.model.epsilon**2
+    is_beyond = expected == "stable" and all(mode.oscillation > rest_energy for mode in spectrum.growing)
+    return "unstable at a fast oscillation, which the criterion cannot judge" if is_beyond else WRONG[1]
+
+
 def trial(case: Case, with_verdict: bool) -> tuple[list[str], str]:
     """The outcomes, and details."""
     output = nlde.Output(observables={"squared": "rho^2"})
@@ -63,9 +73,10 @@ def trial(case: Case, with_verdict: bool) -> tuple[list[str], str]:
     details = " ".join([f"error {error:.0e}, {found.round_trips} round trips", *found.warnings])
     if with_verdict and (expected := expected_verdict(case, found.diagnostics["binding_energy"][0])):
         examined = replace(problem, stability=nlde.Stability()).solve(quiet=True)
-        rate = examined.diagnostics["growth_rate"][0]
-        outcomes.append(f"rightly {expected}" if (rate == 0) == (expected == "stable") else WRONG[1])
-        details += f", growth rate {rate:.3g}"
+        spectrum = examined.spectra[0]
+        assert spectrum is not None
+        outcomes.append(judge_verdict(case, spectrum, expected))
+        details += f"; {spectrum.verdict}"
     return outcomes, details
 
 

@@ -4,12 +4,14 @@ import csv
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from mpi4py import MPI
 from support import write_case
 
 import nlde_mpi as nlde
 from nlde_mpi.cli import main, stationary
 from nlde_mpi.driver.session import Session
+from nlde_mpi.plots.states import draw_by_stability
 from nlde_mpi.stationary.events import onset
 
 LINE = nlde.Grid([(-37, 40)], [875])
@@ -24,6 +26,11 @@ stationary = { frequency = 0.95, follow = "mass", towards = 2.4 }
 """
 
 
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(stationary, "_draw", lambda *_: None)
+
+
 def follow(equation, grid=LINE, guess=GUESS, comm=None, **wanted):
     return nlde.StationaryProblem(equation, grid, guess, nlde.Stationary(**wanted)).solve(
         quiet=True, comm=comm
@@ -36,7 +43,6 @@ def table(folder):
 
 
 def test_the_mass_is_followed_through_its_fold_also_across_stops(tmp_path, monkeypatch):
-    monkeypatch.setattr(stationary, "_draw", lambda *_: None)
     case, whole, pieces = str(write_case(tmp_path, THROUGH_FOLD)), tmp_path / "whole", tmp_path / "pieces"
     assert main(["stationary", case, "--output", str(whole)]) == 0
     rows = table(whole)
@@ -66,6 +72,13 @@ def test_the_change_of_stability_lies_at_the_fold_of_the_mass(tmp_path):
     assert events == pytest.approx({"fold": ITS_FREQUENCY, "stability": ITS_FREQUENCY}, abs=5e-6)
     for row in (row for row in rows if not row["event"]):
         assert (float(row["growth_rate"]) > 0) == (float(row["frequency"]) > ITS_FREQUENCY)
+
+
+def test_stable_parts_are_drawn_solid_and_unstable_ones_dashed():
+    panel, points = Figure().subplots(), np.array([[0.0, 1, 2, 3, 5], [4, 3, 2, 3, 4]])
+    draw_by_stability(panel, points, np.array([0.2, 0.1, 0, 0, np.nan]), np.arange(5) == 2)
+    spans = {line.get_linestyle(): (np.nanmin(x := line.get_xdata()), np.nanmax(x)) for line in panel.lines}
+    assert spans == {"--": (0, 2), "-": (2, 4), ":": (4, 5)}
 
 
 def test_a_key_of_the_equation_is_followed_at_a_fixed_frequency_or_mass():
