@@ -15,7 +15,7 @@ import nlde_mpi as nlde
 from nlde_mpi.results.states import States
 from nlde_mpi.stability.modes import Spectrum
 
-from .cases import Case, random_case, slope_of_mass
+from .cases import KINDS, Case, random_case, slope_of_mass
 from .reference import nodeless_wave
 
 # By dimension. The grids of the cases are coarse, but another state would differ by far more.
@@ -84,13 +84,19 @@ def main() -> int:
     parser = argparse.ArgumentParser("scripts/state-study", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=int, default=100)
+    parser.add_argument(
+        "--kinds", nargs="+", choices=KINDS, default=KINDS, metavar="KIND", help=", ".join(KINDS)
+    )
     parser.add_argument("--only", type=int, nargs="+", metavar="N", help="just these cases, shown in full")
     parser.add_argument(
         "--no-verdicts", action="store_true", help="judge only the states, which is far quicker"
     )
     arguments, counts = parser.parse_args(), Counter[str]()
     for number in arguments.only or range(arguments.cases):
-        case, began = random_case(np.random.default_rng([arguments.seed, number])), time.process_time()
+        case, began = (
+            random_case(np.random.default_rng([arguments.seed, number]), arguments.kinds),
+            time.process_time(),
+        )
         outcomes, details = trial(case, not arguments.no_verdicts)
         counts.update([*outcomes, f"in {case.model.dimension}D"])
         setting = f"{case.kind}, ε = {case.model.epsilon:.1e}, {case.grid}"

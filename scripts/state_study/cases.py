@@ -1,6 +1,7 @@
 """Random equations with a round nodeless state, each with a grid that holds it and a careless guess."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +36,15 @@ class Case(NamedTuple):
     wanted: nlde.Stationary
 
 
-def random_case(random: np.random.Generator) -> Case:
-    kind, dimension = str(random.choice(KINDS)), int(random.choice([1, 2, 3], p=[0.7, 0.25, 0.05]))
+def random_case(random: np.random.Generator, kinds: Sequence[str] = KINDS) -> Case:
+    kind, dimension = str(random.choice(kinds)), int(random.choice([1, 2, 3], p=[0.7, 0.25, 0.05]))
     # A dozen tries; then this kind has no state that so small a grid could hold.
     for _ in range(12):
         model, binding = _model(random, kind, dimension)
         if (wave := nodeless_wave(model, binding)) and (grid := _grid(random, wave)):
             asked = _wanted(random, model, binding, wave)
             return Case(kind, model, binding, _equation(model), grid, _guess(random, wave, grid), asked)
-    return random_case(random)
+    return random_case(random, kinds)
 
 
 def _model(random: np.random.Generator, kind: str, dimension: int) -> tuple[Model, float]:
