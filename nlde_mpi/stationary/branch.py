@@ -220,7 +220,9 @@ def travel(
         if last.tangent.value * (end - start) > 0 > point.tangent.value * (end - start):
             point = branch.within_ends(last, branch.root(last, point, lambda each: each.tangent.value))
             if point.state.value != end:
-                raise branch.failure(point.state, Cause.FOLD)
+                # A wave that comes to fill the box turns back at the box's constant state.
+                first, latest = (shape.edge_share(space, each.psi) for each in (state, point.state))
+                raise branch.failure(point.state, Cause.BOX if first < SPREAD < latest else Cause.FOLD)
         if point.state.value == end:
             return point.state
         del last

@@ -80,7 +80,7 @@ def test_a_failure_has_status_1_and_stores_no_state(tmp_path, capsys, change, ad
 
 def test_a_family_that_ends_keeps_the_states_before(tmp_path, capsys):
     assert stationary(tmp_path, "--set", "stationary.frequency=[0.8, 1.1]") == 1
-    assert "could not be followed" in capsys.readouterr().err
+    assert "where its states outgrow the box" in capsys.readouterr().err
     assert_is_the_family(tmp_path / "states", [0.8])
 
 
