@@ -24,6 +24,8 @@ EXAMPLES = [*sorted(ROOT.glob("examples/*.toml")), *sorted(ROOT.glob("examples/*
 _DOTS_PER_INCH = 120
 # In 1D, what stands beside the map over x and t, where that is not the density.
 _SECOND_PANEL = {"zitterbewegung": "position_x", "pt_threshold": "mass"}
+# The runs that start from the state of another example.
+_STARTS_FROM = {"vortex_breakup": "vortex", "star_collision": "dirac_star"}
 
 
 def _compute(case: Path, runs: Path) -> None:
@@ -34,9 +36,11 @@ def _compute(case: Path, runs: Path) -> None:
         nlde.load_case(case, folders).run(runs / case.stem, resume=True)
     elif "stationary" in read_case(case):
         nlde.load_stationary(case).solve(runs / case.stem, resume=True)
-    elif case.stem == "vortex_breakup":
-        _compute(case.with_stem("vortex"), runs)
-        nlde.load_case(case, {"initial.file.0.path": str(runs / "vortex")}).run(runs / case.stem, resume=True)
+    elif state := _STARTS_FROM.get(case.stem):
+        _compute(case.with_stem(state), runs)
+        files = range(len(read_case(case)["initial"]["file"]))
+        folders = {f"initial.file.{number}.path": str(runs / state) for number in files}
+        nlde.load_case(case, folders).run(runs / case.stem, resume=True)
     else:
         nlde.load_case(case).run(runs / case.stem, resume=True)
 
