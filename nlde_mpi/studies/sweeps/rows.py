@@ -46,7 +46,7 @@ def rows_of(folder: Path, values: dict[str, Any], end: float | None) -> list[Row
     )
     done = Row(values, folder, status, " ".join(run.warnings), {})
     early = failure or done._replace(status="running" if run.is_running else "stopped")
-    if run.kind != "time":
+    if run.kind == "stationary":
         rows = _states(run, done)
         is_whole = run.is_finished and not failure
         return rows if is_whole else [*rows, failure or early._replace(message=f"after {len(rows)} states")]
@@ -57,7 +57,7 @@ def rows_of(folder: Path, values: dict[str, Any], end: float | None) -> list[Row
 
 def columns_of(run: Run, values: dict[str, Any]) -> dict[str, np.ndarray]:
     """Its diagnostics. A family may follow a key that is varied too, and whose column tells its start."""
-    if run.kind == "time":
+    if run.kind != "stationary":
         return dict(run.diagnostics)
     names = (
         name for name in dict.fromkeys([*STATE_COLUMNS, *run.diagnostics]) if name not in ("time", "step")
