@@ -45,6 +45,8 @@ _WEAKER = 0.5
 # A mode is marked if its growth rate changes by this share with the layer, or if this share of it is in the
 # highest modes; one that does not grow, if this share is at the edge.
 _MOST_CHANGE, _MOST_IN_HIGH_MODES, _MOST_AT_EDGE = 0.3, 0.1, 0.01
+# What the layer reflects can make a radiating mode grow at up to this share of the nonlinear rate.
+_FAINT = 1e-4
 # The edge moves a bound mode by up to this many times its share there, in nonlinear rates.
 _EDGE_EFFECT = 10
 # A residual must be below this share of the growth rate to prove growth, or of the oscillation to show a
@@ -192,7 +194,7 @@ class _Analysis:
             change = min(change, _EDGE_EFFECT * at_edge * linear.rate)
             feels_box = at_edge > _MOST_AT_EDGE and not growth_rate
         else:
-            feels_box = change > _MOST_CHANGE * growth_rate
+            feels_box = change > _MOST_CHANGE * growth_rate or growth_rate < _FAINT * linear.rate
         mark = GRID if in_high_modes > _MOST_IN_HIGH_MODES else BOX if feels_box else ""
         residual = residual_of(Shifted(linear, Projection(linear.comm), rates), pair)
         return Mode(
