@@ -57,14 +57,15 @@ class CostLimit:
     def pass_on_lines(self) -> float:
         """The seconds of one round trip on the line along each axis."""
         dimension = self.grid.dimension
-        calls = 1 if dimension == 1 else _CALLS_OFF_1D * dimension
+        calls = 1 if dimension == 1 else _CALLS_OFF_1D * dimension * (1 + 2 * self.fields)
         return calls * _PER_CALL + _PER_VALUE * self.components * sum(self.grid.points) * 2 ** (dimension - 1)
 
     def time_between_samples(self, is_spectral: bool) -> float:
         """Methods that are not spectral need a transform of their own for each."""
         per_value = _SAMPLE_PER_VALUE if is_spectral else _PER_VALUE
         values = per_value * self.grid.size / self.ranks + 3 * _PER_VALUE * sum(self.grid.points)
-        count = self.seconds(_FOR_SAMPLES) / (_SAMPLE_PER_CALL + self.components * values)
+        calls = 1 + self.fields * (self.grid.dimension > 1)
+        count = self.seconds(_FOR_SAMPLES) / (calls * _SAMPLE_PER_CALL + self.components * values)
         return (self.end - self.start) / max(_FEWEST_SAMPLES, count)
 
     def passes_in(self, allowance: Allowance) -> float:
