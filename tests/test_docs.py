@@ -83,7 +83,9 @@ def test_the_stationary_snippets_run(tmp_path, capsys):
 def test_the_case_with_a_field_runs_without_a_warning(tmp_path):
     (tmp_path / "case.toml").write_text(snippets("fields.md", "toml")[0])
     result = nlde.load_case(tmp_path / "case.toml").run(quiet=True)
-    assert not result.warnings and result.diagnostics["energy_sigma"][-1] < 0
+    energy = result.diagnostics["energy"]
+    assert not result.warnings and result.diagnostics["energy_sigma"][0] < 0
+    assert abs(energy - energy[0]).max() < 1e-5
 
 
 def test_the_case_reference_lists_exactly_the_keys_and_their_defaults():

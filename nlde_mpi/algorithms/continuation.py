@@ -28,6 +28,9 @@ _SAME = 1e-9
 class Continuation(Family):
     """The curve's value is the key's, but the energy for a frequency or a binding energy."""
 
+    _point: Point
+    _course: Course
+
     def __init__(self, session: Session, wanted: Stationary) -> None:
         super().__init__(session, wanted)
         assert wanted.follow is not None and wanted.towards is not None

@@ -75,7 +75,7 @@ def _value_of(problem: Any, key: str) -> float:
     if table == "parameters":
         # A parameter may be a formula, and only the case's reader knows the others.
         return problem.varied({"stationary.towards": parts[0]}).stationary.towards
-    value = getattr(problem, table, None)
+    value: Any = getattr(problem, table, None)
     for part in parts:
         value = value.source if isinstance(value, Function) else value
         value = SimpleNamespace(**value) if isinstance(value, dict) else value

@@ -152,4 +152,4 @@ class Folded:
         if parts:
             energies, vectors = np.linalg.eigh(np.vstack(parts))
             parts = np.split(vectors[:, np.argsort(np.abs(energies))[:size]], np.cumsum(lengths)[:-1])
-        return np.ascontiguousarray(comm.scatter(parts).T)
+        return np.ascontiguousarray(comm.scatter(parts or []).T)

@@ -6,6 +6,7 @@ along a curve are two more unknowns, which border that operator.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class Linearised:
         self._state, self._holds_mass, self._curve, self._across = state, bool(goal.mass), curve, across
         if not goal.mass and goal.energy is not None:
             state.energy = goal.energy
-        self.norm, self._work = np.float64(space.norm(state.psi)), space.new()
+        # A NumPy number, so that a zero field gives nan and is reported as a state that was not found.
+        self.norm, self._work = cast(float, np.float64(space.norm(state.psi))), space.new()
         space.apply_rest(self._work, state.psi)
         self._work -= space.offset * state.psi
         # The size of the terms that hold the state together, as an energy.

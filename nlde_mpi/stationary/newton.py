@@ -71,7 +71,7 @@ class Newton:
         """After a short step along a curve: at its value, or else at right angles to a direction."""
 
         def linearise() -> Linearised:
-            return Linearised(state, curve.goal_at(state.value), direction and curve, direction)
+            return Linearised(state, curve.goal_at(state.value), curve if direction else None, direction)
 
         # Among potentials the position is a part of the curve, and may have folds of its own.
         space = curve.goal_at(state.value).space

@@ -56,13 +56,13 @@ def nonlinear_shift(
 
     def mean(factor: float) -> float:
         space.apply_local(work, psi, factor)
-        return space.inner(psi, work).real / (factor * mass)
+        return float(space.inner(psi, work).real / (factor * mass))
 
     linear, of_fields = mean(_TINY), 0.0
     if space.fields:
         work[...] = 0
         space.add_fields(work, psi)
-        of_fields = space.inner(psi, work).real / mass
+        of_fields = float(space.inner(psi, work).real / mass)
     return linear, lambda exponent: mean(2.0**exponent) - linear + np.float64(4) ** exponent * of_fields
 
 
@@ -108,7 +108,7 @@ class _Relaxation:
         is_bound = self._rescale()
         for sweep in range(sweeps):
             self._find_misfit()
-            size = space.weighted_norm(misfit) / np.float64(space.weighted_norm(u))
+            size = float(space.weighted_norm(misfit) / np.float64(space.weighted_norm(u)))
             heartbeat(f"residual {size:.1e}")
             least = min(least, (size, sweep))
             if not size > smooth or sweep - least[1] > patience:
@@ -127,7 +127,7 @@ class _Relaxation:
         space = self._space
         last *= space.weights
         change = last - space.weights * self._misfit
-        ratio = space.inner(last, change).real / np.float64(space.norm(change) ** 2)
+        ratio = float(space.inner(last, change).real / np.float64(space.norm(change) ** 2))
         return min(step * ratio if ratio > 0 else 2 * step, _LONGEST_STEP if space.variation else 1.5)
 
     def _find_misfit(self) -> None:
@@ -151,7 +151,9 @@ class _Relaxation:
         if goal.mass:
             exponent, is_bound = math.log2(goal.mass / mass) / 2, True
         else:
-            exponent, is_bound = weakest_exponent(lambda each: shift(each) / (goal.energy - linear))
+            assert goal.energy is not None
+            wanted = np.float64(goal.energy - linear)
+            exponent, is_bound = weakest_exponent(lambda each: float(shift(each) / wanted))
         state.energy = float(linear + shift(exponent))
         state.psi *= 2.0**exponent
         self._u *= 2.0**exponent
