@@ -15,11 +15,14 @@ def problem(equation, grid, guess, wanted, **fields):
     return nlde.StationaryProblem(equation, grid, guess, nlde.Stationary(**wanted), **fields)
 
 
-def test_the_dirac_star_has_the_binding_energy_of_the_radial_equation():
+def test_the_dirac_star_has_the_binding_energy_of_the_radial_equation_and_stays_at_rest():
     grid, gravity = nlde.Grid([(-20, 20)] * 3, [36] * 3), {"gravity": nlde.Field("rho", -4 * np.pi)}
     guess, wanted = ["exp(-(x^2 + y^2 + z^2) / 9)", 0, 0, 0], {"mass": 1, "tolerance": 1e-7}
     found = problem(nlde.Equation(0.5), grid, guess, wanted, fields=gravity).solve(quiet=True)
     assert found.diagnostics["binding_energy"][0] == pytest.approx(-0.16368283, abs=1e-5)
+    run = nlde.Simulation(nlde.Equation(0.5), grid, found.psi, nlde.Time("tsfp4", 0.05, 2), fields=gravity)
+    turned = np.exp(-2j * found.frequency / 0.25) * found.psi
+    assert np.linalg.norm(run.run(quiet=True).psi - turned) < 1e-4 * np.linalg.norm(turned)
 
 
 def test_a_state_stays_at_rest_among_moving_and_instantaneous_fields(tmp_path):
