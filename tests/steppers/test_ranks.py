@@ -39,6 +39,11 @@ def layouts(problem):
         yield Parallel([2, 2] if WORLD.size == 4 else [1, WORLD.size])
 
 
+def output_for(method, problem, **keys):
+    """In 3D the guards take far longer than these few steps, so one method stands for all there."""
+    return Output(guards=method == "tsfp" or len(problem.points) < 3, **keys)
+
+
 def on_first_rank(simulation, *directory):
     """Its field and diagnostics, on all ranks."""
     result = simulation.run(*directory, comm=MPI.COMM_SELF, quiet=True) if WORLD.rank == 0 else None
@@ -63,9 +68,10 @@ def test_the_further_terms_agree_with_one_rank(method):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_every_layout_agrees_with_one_rank(method, name):
     problem = PROBLEMS[name]
-    psi, diagnostics = on_first_rank(problem.simulation(method, STEP, END))
+    output = output_for(method, problem)
+    psi, diagnostics = on_first_rank(problem.simulation(method, STEP, END, output=output))
     for parallel in layouts(problem):
-        result = problem.run(method, STEP, END, parallel=parallel)
+        result = problem.run(method, STEP, END, parallel=parallel, output=output)
         assert WORLD.allreduce(result.psi.size) == psi.size
         assert largest_difference(result, psi) < 1e-12, parallel
         for column in (column for column in diagnostics if not column.endswith("iterations")):
@@ -77,7 +83,10 @@ def test_every_layout_agrees_with_one_rank(method, name):
 @every_method
 def test_resume_on_the_same_ranks_is_bit_for_bit(method, folder):
     problem = PROBLEMS["3D"]
-    sections = {"output": Output(diagnostics_every=2 * STEP), "parallel": list(layouts(problem))[-1]}
+    sections = {
+        "output": output_for(method, problem, diagnostics_every=2 * STEP),
+        "parallel": list(layouts(problem))[-1],
+    }
     unbroken = problem.run(method, STEP, END, **sections)
     problem.simulation(method, STEP, 2 * STEP, **sections).run(folder, quiet=True)
     resumed = problem.simulation(method, STEP, END, **sections).run(folder, resume=True, quiet=True)
@@ -87,8 +96,9 @@ def test_resume_on_the_same_ranks_is_bit_for_bit(method, folder):
 @every_method
 def test_resume_on_other_ranks(method, folder):
     problem = PROBLEMS["3D"]
-    psi, _ = on_first_rank(problem.simulation(method, STEP, END))
-    on_first_rank(problem.simulation(method, STEP, 2 * STEP), folder)
-    resumed = problem.simulation(method, STEP, END).run(folder, resume=True, quiet=True)
+    output = output_for(method, problem)
+    psi, _ = on_first_rank(problem.simulation(method, STEP, END, output=output))
+    on_first_rank(problem.simulation(method, STEP, 2 * STEP, output=output), folder)
+    resumed = problem.simulation(method, STEP, END, output=output).run(folder, resume=True, quiet=True)
     assert list(resumed.diagnostics["step"]) == [0, 2, 5]
     assert largest_difference(resumed, psi) < 1e-12

@@ -15,7 +15,7 @@ from support import nlde, stored, write_case
 from nlde_mpi import ArrayFile, InputError, load_case
 from nlde_mpi.driver.changes import changes_since
 from nlde_mpi.driver.description import describe
-from nlde_mpi.physics.arrays import stored as array_files
+from nlde_mpi.physics.arrays import in_file as array_files
 from nlde_mpi.storage import datasets, layout, mpi_io
 from nlde_mpi.storage.header import Header
 
@@ -75,7 +75,7 @@ def test_only_rank_0_keeps_every_row_of_the_diagnostics(tmp_path):
 
 @pytest.mark.mpi
 def test_the_ranks_share_the_hashing_of_a_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(array_files, "_VALUES_AT_ONCE", 2**12)
+    monkeypatch.setattr(array_files, "VALUES_AT_ONCE", 2**12)
     values = np.random.default_rng(1).random((480, 511))
     with h5py.File(tmp_path / "V.h5", "w") as file:
         file.create_dataset("V", data=values, chunks=(8, 511))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from reference import every_term, general, orders, solution
 
-from nlde_mpi import Absorber, InputError
+from nlde_mpi import Absorber, InputError, Output
 from nlde_mpi.steppers import METHODS
 
 END = 0.4
@@ -22,7 +22,8 @@ def drift(series):
 def test_order_of_the_field_and_of_the_mass_account(method, dimension, components):
     problem, stepper = general(dimension, components), METHODS[method]
     exact = solution(problem, END, stepper.is_spectral, 1e-13)
-    results = [problem.run(method, {2: 0.01, 4: 0.05, 6: 0.1}[stepper.order] / n, END) for n in (1, 2)]
+    step, output = {2: 0.01, 4: 0.05, 6: 0.1}[stepper.order], Output(guards=dimension < 3)
+    results = [problem.run(method, step / n, END, output=output) for n in (1, 2)]
     errors = [problem.norm(result.psi - exact) for result in results]
     assert orders(errors) == pytest.approx(stepper.order, abs=0.15)
     assert errors[-1] < 2e-3
