@@ -27,7 +27,10 @@ _OTHERS = {
 def opened(path: Path) -> Iterator[Contents]:
     """The arrays by name, with / between groups, or the table. The content decides, not the suffix."""
     with path.open("rb") as file:
-        start = file.read(2**16)
+        start = file.read(2**12)
+        # Every rank reads this, and only HDF5 behind a long user block needs more.
+        if not any(each.recognises(start) for each in _FORMATS):
+            start += file.read(2**16)
     reader = next((each for each in _FORMATS if each.recognises(start)), text)
     if reader is octave and octave.is_one_table(path):
         reader = text
