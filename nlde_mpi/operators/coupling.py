@@ -47,6 +47,13 @@ def _gamma(window: Window, psi: Spinor) -> Spinor:
 
 
 @inline
+def _turned(angle: float, psi: Spinor, image: Spinor) -> Spinor:
+    """exp(−i·angle·M)ψ, from the image Mψ of a matrix whose square is 1."""
+    cos, sin = cos_sin(angle)
+    return plus(scaled(cos, psi), minus_i(scaled(sin, image)))
+
+
+@inline
 def _rho(window: Window, psi: Spinor) -> float:
     return densities(psi)[0]
 
@@ -95,15 +102,8 @@ def turning(source: str) -> Any:
             for j in range(tile.shape[1]):
                 for n in range(window.width):
                     psi = load(tile, window, i, j, n)
-                    cos, sin = cos_sin(time * scalar_at(field, window, i, j, n))
-                    store(
-                        tile,
-                        window,
-                        i,
-                        j,
-                        n,
-                        plus(scaled(cos, psi), minus_i(scaled(sin, matrix(window, psi)))),
-                    )
+                    turned = _turned(time * scalar_at(field, window, i, j, n), psi, matrix(window, psi))
+                    store(tile, window, i, j, n, turned)
 
     return turn
 
@@ -129,15 +129,8 @@ def exchanging(source: str, dimension: int) -> Any:
                         (outer, middle, 0, inner),
                         complex(own.real, own.imag + drive * bilinear(window, psi)),
                     )
-                    cos, sin = cos_sin(angle * own.real)
-                    store(
-                        tile,
-                        window,
-                        i,
-                        j,
-                        n,
-                        plus(scaled(cos, psi), minus_i(scaled(sin, matrix(window, psi)))),
-                    )
+                    turned = _turned(angle * own.real, psi, matrix(window, psi))
+                    store(tile, window, i, j, n, turned)
 
     return exchange
 
