@@ -1,7 +1,7 @@
 """Cosines and sines of many angles at once, by the shortest series that is exact to rounding for them all."""
 
 from ..runtime.compiled import inline
-from .pairs import Reals
+from .bunches import Bunch, Reals, everywhere, plus_product, product
 from .pointwise import COSINE, SINE, cos_sin
 
 # Up to these angles, three and six terms after the first suffice.
@@ -17,6 +17,27 @@ def _three_terms(c: tuple[float, ...], x: float) -> float:
 @inline
 def _six_terms(c: tuple[float, ...], x: float) -> float:
     return _three_terms(c, x) + x * x * x * (c[3] + x * (c[4] + x * c[5]))
+
+
+@inline
+def are_small(angles: Reals, count: int) -> bool:
+    above_small = 0
+    for n in range(count):
+        above_small += abs(angles[n]) > _SMALL
+    return not above_small
+
+
+@inline
+def _three_terms_of(c: tuple[float, ...], x: Bunch) -> Bunch:
+    return plus_product(everywhere(c[0], x), x, plus_product(everywhere(c[1], x), x, everywhere(c[2], x)))
+
+
+@inline
+def turn_in_single(x: Bunch) -> tuple[Bunch, Bunch]:
+    """cos − 1 and sin of small angles, to single precision."""
+    x2 = product(x, x)
+    of_cos, of_sin = _three_terms_of(_COSINE, x2), _three_terms_of(_SINE, x2)
+    return product(x2, of_cos), plus_product(x, product(x, x2), of_sin)
 
 
 @inline

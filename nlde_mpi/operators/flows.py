@@ -7,62 +7,73 @@ import numpy as np
 from ..parallel.block import Window
 from ..runtime.compiled import inline, kernel
 from .access import read, use_widest_vectors
-from .free import dispersion, gap
-from .pairs import (
-    ALTERNATING,
+from .bunches import (
     SCRATCH,
-    Pair,
+    Bunch,
     Reals,
+    bunches_for,
     everywhere,
+    imaginary_real,
+    in_double,
+    in_two_parts,
+    load_bunch,
     load_factors,
-    load_pair,
     minus_product,
     plus_product,
     product,
     reals_from,
+    repeated,
+    rounded,
     scratch,
-    store_pair,
-    swapped,
+    store_turned,
 )
+from .free import dispersion, gap
 from .pointwise import COSINE, SINE, Arrays, axes_at, cos_sin, dot, series, stored_at
 from .rows import fetch_ahead, rows_at
 
 
 @inline
-def _turn(rows: tuple, has_four: bool, n: int, is_whole: bool, factors: tuple, x: Pair) -> None:
-    """ψ ← (cos − i (mass·β + x·α1 + y·α2 + z·α3)) ψ at two points. Only cos and y lack alternating signs."""
-    cos, mass, y, z = factors
-    p0, p3 = load_pair(rows[0], n, is_whole), load_pair(rows[3], n, is_whole)
-    s0, s3 = swapped(p0), swapped(p3)
+def _turn(rows: tuple, has_four: bool, n: int, factors: tuple, x: Bunch) -> None:
+    """ψ ← (cos − i (mass·β + x·α1 + y·α2 + z·α3)) ψ. Only cos and y lack alternating signs.
+
+    With its real and imaginary parts swapped and times (w, −w, w, …), a bunch is multiplied by −iw.
+    """
+    (cos, last_cos), mass, y, z = factors
+    p0, p3 = load_bunch(rows[0], n, x), load_bunch(rows[3], n, x)
+    s0, s3 = imaginary_real(p0, p0), imaginary_real(p3, p3)
     new0 = minus_product(plus_product(plus_product(product(cos, p0), mass, s0), x, s3), y, p3)
     new3 = plus_product(plus_product(minus_product(product(cos, p3), mass, s3), x, s0), y, p0)
     if has_four:
-        p1, p2 = load_pair(rows[1], n, is_whole), load_pair(rows[2], n, is_whole)
-        s1, s2 = swapped(p1), swapped(p2)
+        p1, p2 = load_bunch(rows[1], n, x), load_bunch(rows[2], n, x)
+        s1, s2 = imaginary_real(p1, p1), imaginary_real(p2, p2)
         new1 = plus_product(plus_product(plus_product(product(cos, p1), mass, s1), x, s2), y, p2)
         new2 = minus_product(plus_product(minus_product(product(cos, p2), mass, s2), x, s1), y, p1)
         new0, new3 = plus_product(new0, z, s2), minus_product(new3, z, s1)
-        store_pair(rows[1], n, is_whole, minus_product(new1, z, s3))
-        store_pair(rows[2], n, is_whole, plus_product(new2, z, s0))
-    store_pair(rows[0], n, is_whole, new0)
-    store_pair(rows[3], n, is_whole, new3)
+        store_turned(rows[1], n, minus_product(new1, z, s3), last_cos, p1)
+        store_turned(rows[2], n, plus_product(new2, z, s0), last_cos, p2)
+    store_turned(rows[0], n, new0, last_cos, p0)
+    store_turned(rows[3], n, new3, last_cos, p3)
 
 
 @inline
-def _turn_both(rows: tuple, has_four: bool, n: int, is_whole: bool, tables: tuple, terms: tuple) -> None:
+def _turn_both(rows: tuple, has_four: bool, n: int, like: Bunch, tables: tuple, terms: tuple) -> None:
     """A row, and perhaps the one of the opposite mode."""
     own, opposite, has_opposite = rows
     (cosines, weights), offset, inner_modes = tables
-    mass, outer, middle, inner_as = terms
-    cos, weight = load_factors(cosines, offset + n, is_whole), load_factors(weights, offset + n, is_whole)
-    inner, signed = load_factors(inner_modes, n, is_whole), product(weight, ALTERNATING)
-    x = product(signed, plus_product(everywhere(outer), everywhere(inner_as[0]), inner))
-    y = product(weight, plus_product(everywhere(middle), everywhere(inner_as[1]), inner))
-    z = product(signed, product(everywhere(inner_as[2]), inner))
-    factors = cos, product(signed, everywhere(mass)), y, z
-    _turn(own, has_four, n, is_whole, factors, x)
+    mass, outer, middle, (as_x, as_y, as_z) = terms
+    # Only the products are sure to lie within the range of single precision.
+    wide = in_double(like)
+    cos = in_two_parts(load_factors(cosines, offset + n, wide), like)
+    weight, inner = load_factors(weights, offset + n, wide), load_factors(inner_modes, n, wide)
+    signed = product(weight, repeated(1.0, -1.0, wide))
+    along_x = plus_product(everywhere(outer, wide), everywhere(as_x, wide), inner)
+    along_y = plus_product(everywhere(middle, wide), everywhere(as_y, wide), inner)
+    x, y = rounded(product(signed, along_x), like), rounded(product(weight, along_y), like)
+    z = rounded(product(signed, product(everywhere(as_z, wide), inner)), like)
+    factors = cos, rounded(product(signed, everywhere(mass, wide)), like), y, z
+    _turn(own, has_four, n, factors, x)
     if has_opposite:
-        _turn(opposite, has_four, n, is_whole, factors, product(everywhere(-1.0), x))
+        _turn(opposite, has_four, n, factors, product(everywhere(-1.0, like), x))
 
 
 @inline
@@ -135,6 +146,8 @@ def propagate(
     inner_as = epsilon * (dimension == 1), epsilon * (dimension == 2), epsilon * (dimension == 3)
     distinct = _distinct_rows(modes[0], window.outer, length)
     tables, constants = (scratch(), scratch()), (scale, epsilon, gap(mass), angle, time)
+    whole, one = bunches_for(tile)
+    points = len(whole) // 2
     for j in range(tile.shape[1]):
         for first in range(0, window.width, SCRATCH):
             count = min(SCRATCH, window.width - first)
@@ -149,10 +162,10 @@ def propagate(
                     outer, middle, _ = stored_at(modes, window, i, j, 0)
                     factors = tables, (i - top) * count, inner_modes
                     terms = mass, epsilon * outer, epsilon * middle, inner_as
-                    for pair in range(count // 2):
+                    for bunch in range(count // points):
                         for half in range(2):
-                            fetch_ahead(tile, window, i, j, first, pair, half)
-                            fetch_ahead(tile, window, mirror, j, first, pair, half)
-                        _turn_both(rows, has_four, 2 * pair, True, factors, terms)
-                    if count % 2:
-                        _turn_both(rows, has_four, count - 1, False, factors, terms)
+                            fetch_ahead(tile, window, i, j, first, bunch, half)
+                            fetch_ahead(tile, window, mirror, j, first, bunch, half)
+                        _turn_both(rows, has_four, points * bunch, whole, factors, terms)
+                    for n in range(count - count % points, count):
+                        _turn_both(rows, has_four, n, one, factors, terms)

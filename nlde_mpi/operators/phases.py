@@ -8,59 +8,84 @@ import numpy as np
 from ..parallel.block import Window
 from ..runtime.compiled import inline, kernel
 from .access import load, store, use_widest_vectors
-from .angles import to_cosines
-from .nonlinearity import Nonlinearity
-from .pairs import (
-    ALTERNATING,
+from .angles import are_small, to_cosines, turn_in_single
+from .bunches import (
     SCRATCH,
-    Pair,
+    Bunch,
     Reals,
     add,
+    bunches_for,
     everywhere,
+    imaginary_imaginary,
+    imaginary_real,
+    in_double,
+    in_two_parts,
+    is_single,
+    load_bunch,
     load_factors,
-    load_pair,
     plus_product,
     product,
+    real_imaginary,
+    real_real,
     reals_from,
+    repeated,
     scratch,
-    store_pair,
-    swapped,
+    store_bunch,
+    store_turned,
 )
+from .nonlinearity import Nonlinearity
 from .pointwise import in_block, scalar_at
 from .rows import fetch_ahead, rows_at
 
 
 @inline
-def _angles(rows: tuple, has_four: bool, n: int, is_whole: bool, scalar: Reals, rates: tuple) -> Pair:
-    """By which the upper and the lower components turn back, at one point and then at the next."""
-    p0, p3 = load_pair(rows[0], n, is_whole), load_pair(rows[3], n, is_whole)
+def _angles(rows: tuple, has_four: bool, n: int, like: Bunch, scalar: Reals, rates: tuple) -> Bunch:
+    """By which the upper and the lower components turn back, point after point.
+
+    In double precision, since squares leave the range of single, and a large angle needs the digits.
+    """
+    p0, p3 = load_bunch(rows[0], n, like), load_bunch(rows[3], n, like)
     upper, lower = product(p0, p0), product(p3, p3)
     if has_four:
-        p1, p2 = load_pair(rows[1], n, is_whole), load_pair(rows[2], n, is_whole)
+        p1, p2 = load_bunch(rows[1], n, like), load_bunch(rows[2], n, like)
         upper, lower = plus_product(upper, p1, p1), plus_product(lower, p2, p2)
-    densities = add((upper[0], lower[1], upper[2], lower[3]), (upper[1], lower[0], upper[3], lower[2]))
-    linear = product(everywhere(rates[0]), load_factors(scalar, n, is_whole))
-    return plus_product(
-        plus_product(linear, everywhere(rates[1]), densities), everywhere(rates[2]), swapped(densities)
-    )
+    own = add(real_imaginary(upper, lower), imaginary_real(upper, lower))
+    time, of_own, of_other = rates
+    linear = product(everywhere(time, own), load_factors(scalar, n, own))
+    with_own = plus_product(linear, everywhere(of_own, own), own)
+    return plus_product(with_own, everywhere(of_other, own), imaginary_real(own, own))
 
 
 @inline
-def _shift_phase(row: Reals, n: int, is_whole: bool, cos: Pair, sin: Pair, half: int) -> None:
-    psi = load_pair(row, n, is_whole)
-    even = product((cos[half], cos[half], cos[half + 2], cos[half + 2]), psi)
-    minus_i_sin = product((sin[half], sin[half], sin[half + 2], sin[half + 2]), ALTERNATING)
-    store_pair(row, n, is_whole, plus_product(even, minus_i_sin, swapped(psi)))
+def _shift_phase(row: Reals, n: int, factors: tuple) -> None:
+    cos, last_cos, sin = factors
+    psi = load_bunch(row, n, sin)
+    minus_i_sin = product(sin, repeated(1.0, -1.0, sin))
+    terms = plus_product(product(cos, psi), minus_i_sin, imaginary_real(psi, psi))
+    store_turned(row, n, terms, last_cos, psi)
 
 
 @inline
-def _shift_phases(rows: tuple, has_four: bool, n: int, is_whole: bool, cosines: Reals, sines: Reals) -> None:
-    cos, sin = load_pair(cosines, n, is_whole), load_pair(sines, n, is_whole)
-    _shift_phase(rows[0], n, is_whole, cos, sin, 0)
-    _shift_phase(rows[3], n, is_whole, cos, sin, 1)
+def _shift_phases(rows: tuple, has_four: bool, n: int, cos: Bunch, last: Bunch, sin: Bunch) -> None:
+    upper = real_real(cos, cos), real_real(last, last), real_real(sin, sin)
+    lower = imaginary_imaginary(cos, cos), imaginary_imaginary(last, last), imaginary_imaginary(sin, sin)
+    _shift_phase(rows[0], n, upper)
+    _shift_phase(rows[3], n, lower)
     if has_four:
-        _shift_phase(rows[1], n, is_whole, cos, sin, 0)
-        _shift_phase(rows[2], n, is_whole, cos, sin, 1)
+        _shift_phase(rows[1], n, upper)
+        _shift_phase(rows[2], n, lower)
+
+
+@inline
+def _shift_by_table(rows: tuple, has_four: bool, n: int, like: Bunch, tables: tuple) -> None:
+    """Each branch goes on by itself: where branches meet, LLVM takes their bunches apart."""
+    cosines, sines, are_still_angles = tables
+    if are_still_angles:
+        cos, sin = turn_in_single(load_bunch(cosines, n, like))
+        _shift_phases(rows, has_four, n, cos, everywhere(1.0, like), sin)
+    else:
+        cos, last = in_two_parts(load_bunch(cosines, n, in_double(like)), like)
+        _shift_phases(rows, has_four, n, cos, last, load_bunch(sines, n, like))
 
 
 @kernel
@@ -70,26 +95,29 @@ def cubic_flow(tile: np.ndarray, window: Window, scalar: np.ndarray, lambdas: tu
     has_four = len(window.components) == 4
     rates = time, time * (lambdas[1] + lambdas[0]), time * (lambdas[1] - lambdas[0])
     cosines, sines = scratch(), scratch()
+    whole, one = bunches_for(tile)
+    points = len(whole) // 2
     for i in range(tile.shape[0]):
         for j in range(tile.shape[1]):
             for first in range(0, window.width, SCRATCH // 2):
                 count, rows = min(SCRATCH // 2, window.width - first), rows_at(tile, window, i, j, first)
                 outer, middle, inner = in_block(window, i, j, first)
                 place = outer * (scalar.shape[0] > 1), middle * (scalar.shape[1] > 1), inner
-                potential, last = reals_from(scalar, place), count - 1
-                for pair in range(count // 2):
-                    fetch_ahead(tile, window, i, j, first, pair, 0)
-                    store_pair(
-                        cosines, 2 * pair, True, _angles(rows, has_four, 2 * pair, True, potential, rates)
-                    )
-                if count % 2:
-                    store_pair(cosines, last, False, _angles(rows, has_four, last, False, potential, rates))
-                to_cosines(cosines, sines, 2 * count)
-                for pair in range(count // 2):
-                    fetch_ahead(tile, window, i, j, first, pair, 1)
-                    _shift_phases(rows, has_four, 2 * pair, True, cosines, sines)
-                if count % 2:
-                    _shift_phases(rows, has_four, last, False, cosines, sines)
+                potential, rest = reals_from(scalar, place), count - count % points
+                for bunch in range(count // points):
+                    fetch_ahead(tile, window, i, j, first, bunch, 0)
+                    n = points * bunch
+                    store_bunch(cosines, n, _angles(rows, has_four, n, in_double(whole), potential, rates))
+                for n in range(rest, count):
+                    store_bunch(cosines, n, _angles(rows, has_four, n, in_double(one), potential, rates))
+                tables = cosines, sines, is_single(whole) and are_small(cosines, 2 * count)
+                if not tables[2]:
+                    to_cosines(cosines, sines, 2 * count)
+                for bunch in range(count // points):
+                    fetch_ahead(tile, window, i, j, first, bunch, 1)
+                    _shift_by_table(rows, has_four, points * bunch, whole, tables)
+                for n in range(rest, count):
+                    _shift_by_table(rows, has_four, n, one, tables)
 
 
 @functools.cache

@@ -1,14 +1,15 @@
-"""A tile's rows, for kernels that go along them in `pairs`.
+"""A tile's rows, for kernels that go along them in `bunches`.
 
 They do so in several short loops, because the processor overlaps the turns of a long one badly.
 """
 
 import numpy as np
 
+from ..fourier.arrays import CACHE_LINE
 from ..fourier.copying import prefetch
 from ..parallel.block import Window
 from ..runtime.compiled import inline
-from .pairs import Reals, reals_from
+from .bunches import BUNCH_BYTES, Reals, reals_from
 
 
 @inline
@@ -24,11 +25,15 @@ def rows_at(tile: np.ndarray, window: Window, i: int, j: int, first: int) -> tup
 
 
 @inline
-def fetch_ahead(tile: np.ndarray, window: Window, i: int, j: int, first: int, pair: int, half: int) -> None:
-    """Half of the next tile's share of a pair of points, so that memory works while the core computes."""
+def fetch_ahead(tile: np.ndarray, window: Window, i: int, j: int, first: int, bunch: int, half: int) -> None:
+    """Half of the next tile's share of a bunch, so that memory works while the core computes."""
     address, outer, middle, component = window.upcoming
-    row = 2 * half + (pair & 1) if len(window.components) == 4 else half
-    if address:
-        prefetch(
-            address + i * outer + j * middle + row * component + tile.itemsize * (first + 4 * (pair >> 1))
-        )
+    if not address:
+        return
+    address += i * outer + j * middle + tile.itemsize * first + BUNCH_BYTES * bunch
+    if len(window.components) == 2:
+        prefetch(address + half * component)
+        return
+    prefetch(address + (2 * half + (bunch & 1)) * component)
+    if BUNCH_BYTES >= CACHE_LINE:
+        prefetch(address + (2 * half + 1 - (bunch & 1)) * component)

@@ -1,5 +1,6 @@
 """The sums over a tile from which the diagnostics are made. None includes the cell volume."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -35,8 +36,8 @@ IN_FOURIER = {"momentum": 3, "kinetic": 1, "polarisation": 1, "high": 1, "mass":
 
 
 def named(layout: Mapping[str, int], sums: np.ndarray) -> dict[str, Any]:
-    parts = np.split(sums, np.cumsum(list(layout.values()))[:-1])
-    return {name: part if len(part) > 1 else part[0] for name, part in zip(layout, parts, strict=True)}
+    ends = zip(layout.items(), itertools.accumulate(layout.values()), strict=True)
+    return {name: sums[end - count : end] if count > 1 else sums[end - 1] for (name, count), end in ends}
 
 
 @summing_inline

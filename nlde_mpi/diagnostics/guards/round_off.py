@@ -8,7 +8,7 @@ from .sampling import FieldSample
 
 ROUND_OFF = Cause(Topic.INPUT, "round-off")
 # An FFT's rounded factors err alike each time, so the errors add up. Against double precision, one round
-# trip made from half to twice this, for lengths from 60 to 4,096 and any engine.
+# trip made a third to twice this, for lengths from 60 to 4,096 and any engine.
 _PER_ROUND_TRIP = 7e-8
 # Single precision has fewer digits below 1e-38, and loss can take a field there between two samples.
 _LEAST_AMPLITUDE = 1e-30
