@@ -34,6 +34,7 @@ COMMANDS = {
 }
 # These answer a signal with status 75, once their work is safe.
 _STOPPING_GRACEFULLY = ("run", "resume", "sweep", "stationary", "stability", "converge")
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 EXIT_STATUS = "exit status: 0 finished; 1 the run failed; 2 bad input; 75 stopped early with a checkpoint"
 
 
@@ -73,6 +74,8 @@ def main(words: Sequence[str] | None = None) -> int:
         launch.start_alone_quickly()
     # Python's last garbage collection would spend half a second on numba's objects.
     atexit.register(gc.freeze)
+    # The collections during imports would take a tenth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # A log in a legacy locale has no ε.

@@ -54,6 +54,7 @@ def choose_fft(field: Field, steps: int, stored: dict[str, Any] | None) -> dict[
     if scheme is None or (may_time and not scheme.is_timed):
         scheme = _afresh(field, situation, seconds)
     field.use(scheme)
+    field.cut_into_tiles()
     return _record(scheme, situation)
 
 

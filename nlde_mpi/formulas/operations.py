@@ -86,22 +86,28 @@ class Call(NamedTuple):
     arguments: tuple
 
 
-def is_value(tree: Any) -> bool:
-    return not isinstance(tree, str | Call)
+# The trees that are not yet values.
+_OPEN = (str, Call)
 
 
 def fold(tree: Any, values: Mapping[str, Any]) -> Any:
     """Evaluate as much of a tree as `values` allow."""
-    if isinstance(tree, str):
-        return values.get(tree, tree)
     if not isinstance(tree, Call):
-        return tree
-    arguments = tuple([fold(argument, values) for argument in tree.arguments])
-    return OPERATIONS[tree.name](*arguments) if all(map(is_value, arguments)) else Call(tree.name, arguments)
+        return values.get(tree, tree) if isinstance(tree, str) else tree
+    # Small grids spend more time here than in NumPy, hence one plain loop.
+    arguments, is_known = [], True
+    for argument in tree.arguments:
+        if isinstance(argument, _OPEN):
+            argument = fold(argument, values)
+            is_known = is_known and not isinstance(argument, _OPEN)
+        arguments.append(argument)
+    return OPERATIONS[tree.name](*arguments) if is_known else Call(tree.name, tuple(arguments))
 
 
 def branches(tree: Any) -> Iterator[Any]:
     """The tree and all trees inside it."""
-    yield tree
-    for argument in tree.arguments if isinstance(tree, Call) else ():
-        yield from branches(argument)
+    waiting = [tree]
+    while waiting:
+        yield (tree := waiting.pop())
+        if isinstance(tree, Call):
+            waiting += reversed(tree.arguments)

@@ -139,12 +139,12 @@ class Tiler:
                 shape[axis] = length
                 padded, modes, points = self._pair(tuple(shape), axis, layout)
                 window = window_on(modes, self.dimension, (index[0].start, index[1].start, stretch.start))
-                if len(homes) == 1:
-                    home = homes[0]
-                    to_next_run = home.strides[1 - axis] * shape[1 - axis] - home.itemsize * stretch.start
-                    window = window.followed_by(
-                        home, home.itemsize * width if stretch.stop < inner else to_next_run
-                    )
+                # Received parts lie in one array, the densest, with a gap for this rank's own.
+                place, home = min(enumerate(homes), key=lambda each: each[1].strides[axis])
+                before = home.strides[axis] * sum(each.shape[axis] for each in homes[:place])
+                to_next_run = home.strides[1 - axis] * shape[1 - axis] - home.itemsize * stretch.start
+                to_next = home.itemsize * width if stretch.stop < inner else to_next_run
+                window = window.followed_by(home, to_next - before)
                 direct = layout.route == "direct" and self._direct(homes, modes, axis)
                 yield Columns(
                     padded, window, *(direct or self._through_copies(homes, modes, points, axis, layout))

@@ -51,9 +51,9 @@ class Block:
     def kernel_array(self, values: np.ndarray, kind: type = float) -> np.ndarray:
         """Values that broadcast to the block, with three axes of which the inner is written out."""
         outer, middle, _ = shape = stored(values.shape, 1)
-        full_rows = np.broadcast_to(values.reshape(shape), (outer, middle, self.shape[-1]))
-        if full_rows.shape == shape:
-            full_rows = values.reshape(shape)
+        full_rows = values.reshape(shape)
+        if shape[2] != self.shape[-1]:
+            full_rows = np.broadcast_to(full_rows, (outer, middle, self.shape[-1]))
         return np.require(full_rows, kind, ["C", "W", "A"])
 
     def spinor_shape(self, components: int) -> tuple[int, ...]:

@@ -88,6 +88,10 @@ class Field:
         for name in ("_sheets", "_lines"):
             vars(self).pop(name, None)
 
+    def cut_into_tiles(self) -> None:
+        """Now, so that the time for planning is not booked to the first pass."""
+        _ = self._sheets, self._lines
+
     @cached_property
     def _sheets(self) -> list[Sheet]:
         return list(self.stages.tiled_sheets(self._tiler, self.scheme.planes))
