@@ -160,7 +160,7 @@ def _silenced(simulation: Simulation) -> Simulation:
 def trial_pace(simulation: Simulation, comm: MPI.Intracomm) -> float:
     """The pace of a few steps."""
     end = min(simulation.time.end, _TRIAL_STEPS * simulation.time.step)
-    trial = replace(simulation, time=replace(simulation.time, end=end), output=Output())
+    trial = replace(simulation, time=replace(simulation.time, end=end), output=Output(guards=False))
     pace = solve(trial, comm).pace
     # The first steps that a process takes are slow, which matters if they are cheap.
     return min(pace, solve(trial, comm).pace) if pace * work(trial) < 1 else pace

@@ -167,8 +167,10 @@ class ErrorTable:
                 errors = self.errors(quantity)
                 errors[~(errors > 0)] = np.nan
                 for number, (label, row) in enumerate(self._rows()):
-                    marker = "osD^v"[number // len(LINE_COLOURS) % 5]
-                    axes.plot(values[row], errors[row], marker=marker, label=label)
+                    turn = number // len(LINE_COLOURS)
+                    # Open markers and a broken line let an equal curve below show through.
+                    look = {"markerfacecolor": "none", "markersize": 7, "dashes": (4, 3)} if turn else {}
+                    axes.plot(values[row], errors[row], marker="osD^v"[turn % 5], label=label, **look)
                 if np.isfinite(errors).any():
                     axes.set(xscale="log", yscale="log")
                     self._draw_slopes(axes, errors)

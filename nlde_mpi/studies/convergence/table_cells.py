@@ -4,6 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -166,7 +167,8 @@ def _cell(run: Simulation, truth: _Truth, comm: MPI.Intracomm, limits: Limits, e
     try:
         if isinstance(solution, Stopped):
             raise solution
-        found = solve(run, comm, limits)
+        # Its error is measured, and the guards' estimates of it can take longer than a small run.
+        found = solve(replace(run, output=replace(run.output, guards=False)), comm, limits)
     except Stopped as stop:
         return Cell(reference, failure=f"Not run. {stop}", was_stopped=True)
     except excuses as error:
