@@ -11,8 +11,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.signal import resample
 
-from nlde_mpi import Equation, Grid, Simulation, Spinor, Time
+from nlde_mpi import Equation, Grid, Output, Simulation, Spinor, Time
 
+UNGUARDED = Output(guards=False)
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 ALPHAS = {2: PAULI[:2], 4: np.array([np.kron(PAULI[0], sigma) for sigma in PAULI])}
 BETA = {2: PAULI[2], 4: np.kron(PAULI[2], np.eye(2))}
@@ -48,7 +49,8 @@ class Problem:
         return Simulation(equation, grid, Spinor(psi=self.psi), time, **sections)
 
     def run(self, method, step, end, **sections):
-        return self.simulation(method, step, end, **sections).run(quiet=True)
+        """Without guards, unless given an output: on these coarse grids they take longer than the steps."""
+        return self.simulation(method, step, end, **{"output": UNGUARDED} | sections).run(quiet=True)
 
     def frozen(self):
         """The same problem with its potentials stopped at one instant."""

@@ -21,7 +21,7 @@ def resident_bytes():
 def assert_conserves_with_flat_memory(problem, steps):
     resident = []
     watch = Callback(lambda frame: resident.append(resident_bytes()), every=0.02 * steps / 4)
-    simulation = problem.frozen().simulation("cnfd", 0.02, 0.02 * steps, output=Output(diagnostics_every=0.2))
+    simulation = problem.frozen().simulation("cnfd", 0.02, 0.02 * steps, output=Output(0.2, guards=False))
     result = simulation.run(callbacks=[watch], quiet=True)
     assert result.step == steps
     for name in ("mass", "energy"):
@@ -50,7 +50,7 @@ def test_published_errors_in_time():
 
 
 def iterations(points=512, epsilon=1.0, **options):
-    sections = {"output": Output(diagnostics_every=0.1), "solver": Solver(**options)}
+    sections = {"output": Output(0.1, guards=False), "solver": Solver(**options)}
     result = replace(PAPER, epsilon=epsilon, points=(points,)).run("cnfd", 0.1, 0.2, **sections)
     return result.diagnostics["krylov_iterations"].max()
 

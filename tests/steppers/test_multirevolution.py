@@ -31,11 +31,11 @@ def test_cost_stays_bounded(epsilon):
 
 
 def test_3d_with_time_dependent_potentials():
-    errors, bare = [], Output(guards=False)
+    errors = []
     for epsilon in (1 / 32, 1 / 64):
         problem = replace(every_term(3, 4), epsilon=epsilon)
-        exact = problem.run("tsfp4", epsilon**1.5 / 8, 0.1, output=bare)
-        results = [problem.run("mrc", step, 0.1, output=bare) for step in (0.025, 0.0125)]
+        exact = problem.run("tsfp4", epsilon**1.5 / 8, 0.1)
+        results = [problem.run("mrc", step, 0.1) for step in (0.025, 0.0125)]
         errors.append([problem.norm(result.psi - exact.psi) for result in results])
     coarse, fine = np.max(errors, axis=0)
     assert coarse <= 3e-4

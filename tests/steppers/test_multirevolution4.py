@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from reference import PAPER, every_term, general, orders, paper_run, paper_solution
 
-from nlde_mpi import Absorber, Output
+from nlde_mpi import Absorber
 from nlde_mpi.steppers import METHODS
 
 
@@ -25,9 +25,8 @@ def test_the_papers_problem_to_six_digits(epsilon):
 def test_order_in_3d_while_it_jumps():
     problem = replace(every_term(3, 4, (7, 6, 5)), epsilon=1 / 64)
     assert METHODS["mrc4"].averages_fast_phase(problem.simulation("mrc4", 1, 1).equation, 0.1)
-    bare = Output(guards=False)
-    exact = problem.run("tsfp4", 0.2 / 800, 0.2, output=bare).psi
-    errors = [problem.norm(problem.run("mrc4", step, 0.2, output=bare).psi - exact) for step in (0.2, 0.1)]
+    exact = problem.run("tsfp4", 0.2 / 800, 0.2).psi
+    errors = [problem.norm(problem.run("mrc4", step, 0.2).psi - exact) for step in (0.2, 0.1)]
     assert orders(errors) == pytest.approx(4, abs=0.3)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
-from reference import every_term, orders, solution
+from reference import UNGUARDED, every_term, orders, solution
 
 from nlde_mpi.steppers import METHODS
 
@@ -74,8 +74,10 @@ def test_order_after_a_resume_with_another_step(method, factor, tmp_path):
     problem = every_term(1, 2)
 
     def resumed(step):
-        problem.simulation(method, step, END / 2).run(tmp_path, overwrite=True, quiet=True)
-        result = problem.simulation(method, factor * step, END).run(tmp_path, resume=True, quiet=True)
+        problem.simulation(method, step, END / 2, output=UNGUARDED).run(tmp_path, overwrite=True, quiet=True)
+        result = problem.simulation(method, factor * step, END, output=UNGUARDED).run(
+            tmp_path, resume=True, quiet=True
+        )
         assert result.step >= round(END / 2 / step) + int(END / 2 / (factor * step) + 1e-9)
         return result.psi
 

@@ -124,14 +124,15 @@ def test_dispersion_relation_with_a_and_lambda1_is_met_in_the_limit(method, dime
 @every_method
 def test_output_frequency_changes_only_round_off(method):
     problem = every_term(2, 4)
-    rare, often = (problem.run(method, 0.02, 0.41, output=Output(diagnostics_every=n)).psi for n in (1, 0.02))
+    rare, often = (problem.run(method, 0.02, 0.41, output=Output(n, guards=False)).psi for n in (1, 0.02))
     assert np.abs(often - rare).max() < 1e-13
 
 
 @every_method
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_resume_is_bit_for_bit(method, dimension, tmp_path):
-    problem, output = every_term(dimension, 4), Output(diagnostics_every=0.1, checkpoint_every=0.2)
+    problem = every_term(dimension, 4)
+    output = Output(0.1, checkpoint_every=0.2, guards=dimension == 1 or method in ("tsfp", "lffd"))
     whole = problem.simulation(method, 0.02, 0.51, output=output)
     unbroken = whole.run(tmp_path / "unbroken", quiet=True)
     problem.simulation(method, 0.02, 0.2, output=output).run(tmp_path / "resumed", quiet=True)

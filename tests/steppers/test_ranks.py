@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 import pytest
 from mpi4py import MPI
-from reference import every_term, general
+from reference import UNGUARDED, every_term, general
 
 from nlde_mpi import Output, Parallel
 from nlde_mpi.steppers import METHODS
@@ -40,8 +40,9 @@ def layouts(problem):
 
 
 def output_for(method, problem, **keys):
-    """In 3D the guards take far longer than these few steps, so one method stands for all there."""
-    return Output(guards=method == "tsfp" or len(problem.points) < 3, **keys)
+    """The guards take far longer than these few steps, so one method stands for each kind."""
+    watched = ("tsfp", "ewi-fp", "cnfd", "sifd1") if len(problem.psi) == 2 else ("tsfp",)
+    return Output(guards=method in watched, **keys)
 
 
 def on_first_rank(simulation, *directory):
@@ -57,8 +58,8 @@ def largest_difference(result, psi):
 @pytest.mark.parametrize("method", ["tsfp4", "ewi-fp", "cnfd", "sifd1"])
 def test_the_further_terms_agree_with_one_rank(method):
     problem = general(2, 2)
-    psi, diagnostics = on_first_rank(problem.simulation(method, STEP, END))
-    result = problem.run(method, STEP, END)
+    psi, diagnostics = on_first_rank(problem.simulation(method, STEP, END, output=UNGUARDED))
+    result = problem.run(method, STEP, END, output=Output())
     assert largest_difference(result, psi) < 1e-12
     for name in ("gained_mass", "energy"):
         assert result.diagnostics[name] == pytest.approx(diagnostics[name], abs=1e-12)

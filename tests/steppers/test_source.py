@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pytest
 from mpi4py import MPI
-from reference import ALPHAS, BETA, orders, times
+from reference import ALPHAS, BETA, UNGUARDED, orders, times
 from support import write_case
 
 import nlde_mpi as nlde
@@ -20,8 +20,6 @@ BOX, POINTS = ((-3, 4), (-2.5, 3), (-3, 2)), {1: (21,), 2: (15, 11), 3: (9, 7, 1
 MODES = np.array([[1, -1, 1], [-2, 1, 0], [0, 2, -1]])
 SPINORS = np.array([[0.5, 0.2j, -0.1, 0.3], [0.1 - 0.2j, 0.4, 0.2j, 0.1], [-0.3j, 0.1, 0.2, 0.2 + 0.1j]])
 FREQUENCIES = (1.3, -2.1, 0.6)
-# The guards would take most of these tests' time. The account of the mass is kept without them.
-UNGUARDED = nlde.Output(guards=False)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from reference import every_term, general, orders, solution
+from reference import UNGUARDED, every_term, general, orders, solution
 
 from nlde_mpi import Absorber, InputError, Output
 from nlde_mpi.steppers import METHODS
@@ -22,8 +22,10 @@ def drift(series):
 def test_order_of_the_field_and_of_the_mass_account(method, dimension, components):
     problem, stepper = general(dimension, components), METHODS[method]
     exact = solution(problem, END, stepper.is_spectral, 1e-13)
-    step, output = {2: 0.01, 4: 0.05, 6: 0.1}[stepper.order], Output(guards=dimension < 3)
-    results = [problem.run(method, step / n, END, output=output) for n in (1, 2)]
+    step = {2: 0.01, 4: 0.05, 6: 0.1}[stepper.order]
+    outputs = {1: Output(guards=dimension < 3), 2: UNGUARDED}
+    results = [problem.run(method, step / n, END, output=output) for n, output in outputs.items()]
+    assert not any("guards failed" in warning for warning in results[0].warnings)
     errors = [problem.norm(result.psi - exact) for result in results]
     assert orders(errors) == pytest.approx(stepper.order, abs=0.15)
     assert errors[-1] < 2e-3
@@ -100,7 +102,7 @@ def test_gain_and_absorber_keep_separate_accounts():
 @pytest.mark.parametrize("rate", [1.5, -1.5])
 def test_uniform_gain_scales_the_mass_and_is_no_blow_up(method, rate):
     problem = replace(every_term(1, 2), lambda1=0, lambda2=0, gain=(str(rate),))
-    result = problem.run(method, 0.002, 4.0)
+    result = problem.run(method, 0.002, 4.0, output=Output())
     mass = result.diagnostics["mass"]
     assert mass[-1] / mass[0] == pytest.approx(np.exp(8 * rate), rel=2e-3)
     assert not any("mass is off" in warning for warning in result.warnings)
