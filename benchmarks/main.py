@@ -17,7 +17,18 @@ import xmds
 from processes import HERE
 
 USUAL = ("headline", "engines", "single-memory", "diagnostics", "orders", "xmds")
-PARTS = (*USUAL, "large", "variants", "1d", "start-up", "memory", "single", "xmds-small-epsilon", "tcp")
+PARTS = (
+    *USUAL,
+    "large",
+    "profile",
+    "variants",
+    "1d",
+    "start-up",
+    "memory",
+    "single",
+    "xmds-small-epsilon",
+    "tcp",
+)
 
 
 def grid(text):
@@ -43,6 +54,7 @@ def report(part, arguments, scratch):
         "single-memory": footprint.single_memory(grids(192)[0], scratch),
         "orders": printed_by("orders.py"),
         "large": headline.table(grids(120, 192, 256, 1500), rounds, scratch),
+        "profile": steps.profile(grids(64, 128, 1024)),
         "variants": steps.variants(grids(128, 1024), rounds),
         "diagnostics": steps.diagnostics(grids(128), rounds),
         "1d": steps.one_dimension(rounds),

@@ -1,14 +1,25 @@
 """What potentials and diagnostics add to a step, NumPy's time for it, and a step in 1D."""
 
+import json
 import math
 import statistics
+import subprocess
+import sys
 from collections import defaultdict
 
 from problems import VARIANTS
-from processes import worker
+from processes import HERE, mpiexec, worker
 
 RANKS = (1, 2)
 AGREEMENT = 1e-12
+# The ranks, and the arguments of `passes.turns`.
+PROFILED = {
+    "a step": (1, {}),
+    "in single precision": (1, {"precision": "single"}),
+    "with a row of diagnostics": (1, {"with_row": True}),
+    "on 2 ranks": (2, {}),
+    "with messages": (2, {"shared_memory": False}),
+}
 
 
 def label(points):
@@ -58,6 +69,16 @@ def diagnostics(grids, rounds):
             plain, with_output = map(min, zip(*turns, strict=True))
             cells.append(f"{(with_output + 9 * plain) / (10 * plain):.2f}")
         yield f"| {label(points)} | {' | '.join(cells)} |"
+
+
+def profile(grids):
+    yield "| ns per point of a rank | all | FFTs across rows | along rows | kernels | copies | MPI | Python |"
+    yield "| --- " * 8 + "|"
+    for points in grids:
+        for name, (ranks, settings) in PROFILED.items():
+            command = [*mpiexec(ranks), sys.executable, HERE / "passes.py", json.dumps([points, settings])]
+            cells = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+            yield f"| {label(points)}, {name} | {cells} |"
 
 
 def one_dimension(rounds):

@@ -14,6 +14,7 @@ from problems import PSI, STATIC_V
 from processes import HERE, mpiexec, worker
 
 POINTS, END, TARGET = 48, 1.0, 1e-4
+OURS = ("tsfp", "tsfp4", "tsfp6")
 # XMDS2's integrators, each with the factor that refines its steps or its tolerance.
 INTEGRATORS = {"RK4": 1.5, "RK9": 1.3, "ARK45": 10, "ARK89": 10}
 
@@ -72,15 +73,15 @@ def seconds_at_target(pair):
 
 
 def compare(rounds, scratch, epsilons):
-    names = ["tsfp", "tsfp4", *INTEGRATORS]
+    names = [*OURS, *INTEGRATORS]
     yield f"| ε | {' | '.join(f'{name}, s' for name in names)} | XMDS2's best / ours |"
     yield "| --- " * (len(names) + 2) + "|"
     with worker(2, [POINTS] * 3) as process:
         for epsilon in epsilons:
             pairs = _brackets(process, epsilon, scratch)
             times = np.array([[seconds_at_target(pairs[name]) for name in names] for _ in range(rounds)])
-            gains = times[:, 2:].min(axis=1) / times[:, :2].min(axis=1)
-            cells = " | ".join(f"{statistics.median(column):.2f}" for column in times.T)
+            gains = times[:, len(OURS) :].min(axis=1) / times[:, : len(OURS)].min(axis=1)
+            cells = " | ".join(f"{statistics.median(column):.3g}" for column in times.T)
             yield f"| {epsilon:g} | {cells} | {np.median(gains):.1f} ± {np.ptp(gains) / 2:.1f} |"
 
 
@@ -100,9 +101,7 @@ def _brackets(process, epsilon, scratch):
         error = np.linalg.norm(field - reference) * (16 / POINTS) ** 1.5
         return error if error < 1 else 1.0
 
-    pairs = {
-        name: bracket(partial(prepare_ours, name), 8 / epsilon, 1.5, error_of) for name in ("tsfp", "tsfp4")
-    }
+    pairs = {name: bracket(partial(prepare_ours, name), 8 / epsilon, 1.5, error_of) for name in OURS}
     guesses = {"RK4": 30 / epsilon, "RK9": 6 / epsilon, "ARK45": 1e3, "ARK89": 1e2}
     for name, factor in INTEGRATORS.items():
         pairs[name] = bracket(partial(compile_xmds, scratch, name, epsilon), guesses[name], factor, error_of)
