@@ -70,16 +70,23 @@ class MassBalance:
                 f"overflow in {grid.precision} precision."
             )
             raise raised_everywhere(RunError(text))
-        equation, tau = self._stepper.equation, self._tau
         growth = f"grew {mass / self._first_mass:.3g}-fold" if self._first_mass else f"grew to {mass:.3g}"
         growth = growth if math.isfinite(mass) else "is not finite"
-        remedy: str = self._warnings.get(Source(UNSTABLE).key, "Use a smaller step, or tsfp.")
-        if math.isnan(mass) and not equation.is_cubic:
-            remedy += " Or the field has reached values for which equation.nonlinear_energy is undefined."
         raise raised_everywhere(
             RunError(
                 f"The solution blew up by step {step} (t = {time:g}): its mass {growth}. "
-                f"{self._stepper.name} is unstable here with time.step τ = {tau:g}, "
-                f"τ/ε² = {tau / equation.epsilon**2:.3g}. {remedy} No checkpoint holds the blown-up field."
+                f"{self._cause_of_blow_up(mass)} No checkpoint holds the blown-up field."
             )
         )
+
+    def _cause_of_blow_up(self, mass: float) -> str:
+        stepper, equation, tau = self._stepper, self._stepper.equation, self._tau
+        undefined = "the field has reached values for which equation.nonlinear_energy is undefined."
+        may_be_undefined, keeps_mass = math.isnan(mass) and not equation.is_cubic, "mass" in stepper.conserves
+        if may_be_undefined and keeps_mass and equation.conserves_mass:
+            return f"{stepper.name} keeps the mass with any step, so {undefined}"
+        smaller = "Use a smaller step." if keeps_mass else "Use a smaller step, or tsfp."
+        return (
+            f"{stepper.name} is unstable here with time.step τ = {tau:g}, "
+            f"τ/ε² = {tau / equation.epsilon**2:.3g}. {self._warnings.get(Source(UNSTABLE).key, smaller)}"
+        ) + f" Or {undefined}" * may_be_undefined

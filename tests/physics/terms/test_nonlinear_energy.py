@@ -2,12 +2,24 @@
 
 import contextlib
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import write_case
 
-from nlde_mpi import Equation, Grid, InputError, Simulation, SolitaryWave, Spinor, Time, load_case
+from nlde_mpi import (
+    Equation,
+    Grid,
+    InputError,
+    Output,
+    RunError,
+    Simulation,
+    SolitaryWave,
+    Spinor,
+    Time,
+    load_case,
+)
 from nlde_mpi.formulas.operations import FUNCTIONS
 
 CASE = """
@@ -113,6 +125,14 @@ def test_limits_are_taken_where_the_field_or_a_bilinear_vanishes():
 def test_a_field_outside_the_formulas_domain_is_named():
     with pytest.raises(InputError, match=r"nonlinear_energy.*complex or infinite for this field"):
         simulation("sqrt(1 - rho)", ("2 * exp(-x^2)", "0")).run(quiet=True)
+
+
+@pytest.mark.parametrize("method", ["tsfp", "tsfp4"])
+def test_a_field_that_leaves_the_domain_is_not_blamed_on_the_method(method):
+    """The chirp focuses the packet until its density passes 1."""
+    case = simulation("(1 - rho)^1.5", ("0.9 * exp(-x^2 / 2 - 2i * x^2)", "0"))
+    with pytest.raises(RunError, match=r"so the field has reached values for which .*nonlinear_energy"):
+        replace(case, time=Time(method, 0.01, 2), output=Output(diagnostics_every=2)).run(quiet=True)
 
 
 def test_a_case_file_may_use_parameters_but_not_hide_a_bilinear(tmp_path):
