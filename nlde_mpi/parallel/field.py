@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -210,7 +210,7 @@ class Field:
 
     def alternate(self, count: int, fourier_call: tuple, space_call: tuple) -> None:
         """`count` times in_fourier(*fourier_call) and then in_space(*space_call), right after an in_space."""
-        if self.grid.dimension > 1 or count < _FEWEST_BOUND_CALLS:
+        if self.grid.dimension > 1 or self._viewers:
             for _ in range(count):
                 self.in_fourier(*fourier_call)
                 self.in_space(*space_call)
@@ -218,8 +218,9 @@ class Field:
         # In 1D, the Python around the four calls of a step would take a third of the time.
         rows = self._sheets[0].rows[0]
         invert, transform = rows.invert, rows.transform
-        in_fourier = bound(fourier_call[0], rows.home, rows.window, 1 / self._excess, *fourier_call[1:])
-        in_space = bound(space_call[0], rows.scratch, rows.window, *space_call[1:])
+        bind: Callable[..., Call] = bound if count >= _FEWEST_BOUND_CALLS else partial
+        in_fourier = bind(fourier_call[0], rows.home, rows.window, 1 / self._excess, *fourier_call[1:])
+        in_space = bind(space_call[0], rows.scratch, rows.window, *space_call[1:])
         for _ in range(count):
             in_fourier()
             invert()
