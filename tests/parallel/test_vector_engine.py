@@ -1,4 +1,4 @@
-"""The generated FFTs against FFTW. Every length up to 2,048 is tried by scripts/vector_ffts.py."""
+"""The generated FFTs against FFTW. Every length is tried by scripts/vector_ffts.py."""
 
 import numpy as np
 import pytest

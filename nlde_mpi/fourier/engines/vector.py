@@ -17,7 +17,7 @@ from .fftw import Fftw, TimedFftw, has_wisdom
 _RADICES = (2, 3, 4, 5, 6, 7, 8)
 _RADICES_OF_WIDEST = (*_RADICES, 9, 10, 12, 14, 15, 16)
 # Longer lines would take the buffer out of the cache.
-_LONGEST = 4096
+LONGEST = 4096
 # Long stretches of a row keep the loops and the memory busy, but the buffer should stay about this small.
 _BUFFER_BYTES, _FEWEST_AT_ONCE, _MOST_AT_ONCE = 2**19, 2, 16
 
@@ -37,7 +37,7 @@ def design_for(length: int, real_size: int, width: int) -> lanes.Design | None:
                 yield from ((radix, *others) for others in splits(rest // radix, radix))
 
     radices = min(splits(length, 2), key=lambda each: (len(each), sum(each)), default=None)
-    if not radices or length > _LONGEST:
+    if not radices or length > LONGEST:
         return None
     # An even count makes the buffer's rows odd, which spreads them over the cache's sets.
     at_once = min(_MOST_AT_ONCE, max(_FEWEST_AT_ONCE, _BUFFER_BYTES // (2 * width * length) // 2 * 2))
