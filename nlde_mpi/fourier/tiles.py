@@ -40,9 +40,11 @@ class Rows(NamedTuple):
     window: Window
     invert: Call
     transform: Call
-    # Plain copies from home to the scratch, and back.
+    # A plain copy from home to the scratch.
     fetch: Call
-    put: Call
+    # The same FFTs with their points at home.
+    invert_to_home: Call
+    transform_from_home: Call
 
 
 class Columns(NamedTuple):
@@ -99,13 +101,20 @@ class Tiler:
         """The FFTs along the rows do the copying."""
         padded, points, modes = self._pair(home.shape, 1, layout)
         arrival = points if layout.route == "half turned" else modes
+        arrive, inverse = self._fft(home, arrival, 3, INVERSE), self._fft(arrival, points, 1, INVERSE)
+        forward, leave = self._fft(points, modes, 1, FORWARD), self._fft(modes, home, 3, FORWARD)
+        fetch, put = copies(home, points, 1)
+        direct = layout.route == "direct" and self._direct([home], modes, 1)
+        load, store = direct[:2] if direct else (in_turn(fetch, forward), in_turn(inverse, put))
         return Rows(
             home,
             padded,
             window_on(home, self.dimension, (first, 0, 0)).followed_by(home, home.nbytes),
-            in_turn(self._fft(home, arrival, 3, INVERSE), self._fft(arrival, points, 1, INVERSE)),
-            in_turn(self._fft(points, modes, 1, FORWARD), self._fft(modes, home, 3, FORWARD)),
-            *copies(home, points, 1),
+            in_turn(arrive, inverse),
+            in_turn(forward, leave),
+            fetch,
+            in_turn(arrive, store),
+            in_turn(load, leave),
         )
 
     def rows(self, points: np.ndarray, modes: np.ndarray, first: int) -> Iterator[Rows]:
@@ -113,13 +122,18 @@ class Tiler:
             home = points[part]
             scratch = self._buffer(home.shape)
             window = window_on(home, self.dimension, (first + part[0].start, part[1].start, 0))
+            invert = self._fft(modes[part], scratch, 3, INVERSE)
+            transform = self._fft(scratch, modes[part], 3, FORWARD)
+            fetch, put = copies(home, scratch, int(self.dimension == 3))
             yield Rows(
                 home,
                 scratch,
                 window.followed_by(home, home.nbytes) if self.dimension == 2 else window,
-                self._fft(modes[part], scratch, 3, INVERSE),
-                self._fft(scratch, modes[part], 3, FORWARD),
-                *copies(home, scratch, int(self.dimension == 3)),
+                invert,
+                transform,
+                fetch,
+                in_turn(invert, put),
+                in_turn(fetch, transform),
             )
 
     def columns(

@@ -117,10 +117,9 @@ class Field:
         for sheet in self._sheets:
             self._invert_middle(sheet)
             for rows in sheet.rows:
-                rows.invert()
+                rows.invert_to_home()
                 if self._excess != 1:
-                    _scale(rows.scratch, 1 / self._excess)
-                rows.put()
+                    _scale(rows.home, 1 / self._excess)
                 read(rows)
         self._is_physical, self._excess = True, 1
 
@@ -168,6 +167,9 @@ class Field:
             if not is_physical:
                 self._invert_middle(sheet)
             for rows in sheet.rows:
+                if is_physical and kernel is None:
+                    rows.transform_from_home()
+                    continue
                 (rows.fetch if is_physical else rows.invert)()
                 if kernel is not None:
                     for viewer in self._viewers:

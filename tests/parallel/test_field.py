@@ -47,8 +47,10 @@ def check_passes_against_numpy(
 
     field.psi[...] = psi[(slice(None), *field.block.slices)]
     axes = range(1, len(points) + 1)
-    for kind in "sfsffss":
-        if kind == "s":
+    for kind in "sfsvffss":
+        if kind == "v":
+            _ = field.values
+        elif kind == "s":
             field.in_space(multiplier(in_space, field.block))
             psi = psi * in_space
         else:
