@@ -68,6 +68,7 @@ def turns(points, precision="double", shared_memory=True, with_row=False):
         spent.update(decomposition.stopwatch.seconds)
         yield [comm.allreduce(each) / comm.size for each in (whole, *(spent[part] for part in PARTS))]
         end = end or time.monotonic() + SECONDS
+    field.close()  # Messages may still be on their way into its memory.
 
 
 if __name__ == "__main__":
