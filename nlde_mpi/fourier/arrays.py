@@ -1,6 +1,8 @@
 """Spinor arrays of the shape (outer, middle, component, inner), and windows on them."""
 
+import ctypes
 import math
+import mmap
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,12 +13,16 @@ CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = complex) -> np.ndarray:
-    """Pages that are never touched take no memory. NumPy asks for huge ones in arrays of two or more."""
+    """Pages that are never touched take no memory. A large array lies in huge ones, if the system lets it."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     is_large = size > _HUGE_PAGE // 2
     alignment = _HUGE_PAGE if is_large else CACHE_LINE
     memory = np.zeros(size + alignment * (1 + is_large), np.uint8)
     first = -memory.ctypes.data % alignment
+    if is_large and hasattr(mmap, "MADV_HUGEPAGE"):
+        # Older NumPy gives this advice for `empty`, but not for `zeros`.
+        start, length = ctypes.c_void_p(memory.ctypes.data + first), ctypes.c_size_t(size + -size % alignment)
+        ctypes.CDLL(None).madvise(start, length, mmap.MADV_HUGEPAGE)
     return memory[first : first + size].view(dtype).reshape(shape)
 
 
