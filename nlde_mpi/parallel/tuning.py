@@ -21,7 +21,7 @@ from .field import Field
 # the largest tile is no burden on memory.
 _STRETCH, _STRETCHES = 2**20, 5
 _TILES = (SMALL_TILE, 2**16, 2**18)
-_ROUNDS = 5
+_ROUNDS = 9
 # The second engine is tried with other layouts only if it is within this factor of the first.
 _CONTENDER = 1.2
 # Stretches of calls, each with the count of numbers that it works on.
@@ -59,7 +59,10 @@ def _lines(field: Field, tiler: Tiler, layout: Layout, call: tuple) -> _Sample:
 
 
 def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
-    """The slowest rank's. Samples take turns, and each one's best round counts, as noise only ever adds."""
+    """The slowest rank's. Samples take turns, and are compared within each round.
+
+    A slow spell then cancels. Each one's best round would favour whichever had met a short quiet spell.
+    """
 
     def seconds(call: Call) -> float:
         began = thread_time()
@@ -74,8 +77,9 @@ def _seconds_per_number(field: Field, samples: Sequence[_Sample]) -> np.ndarray:
         stretch = sample[next(turns) % len(sample)]
         return float(np.median([seconds(call) / count for call, count in stretch] or [0.0]))
 
-    rounds = [[next_stretch(sample) for sample in samples] for _ in range(_ROUNDS)]
-    return largest(field.comm, np.min(rounds, axis=0))
+    rounds = np.array([[next_stretch(sample) for sample in samples] for _ in range(_ROUNDS)])
+    sums = rounds.sum(axis=1, keepdims=True)
+    return largest(field.comm, np.median(rounds / np.where(sums, sums, 1), axis=0) * sums.min())
 
 
 def _sizes(whole: int) -> list[int]:
