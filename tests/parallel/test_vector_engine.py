@@ -34,6 +34,11 @@ def test_vectors_of_any_width_agree_with_fftw(vector_bytes, length, kind, monkey
     assert largest_error(length, kind, widths=(19, 4 * 17 + 1)) < 3 * np.finfo(kind).eps
 
 
+def test_many_stages_of_one_radix_do_not_add_up_its_factors_errors(monkeypatch):
+    monkeypatch.setattr(vector, "vector_bytes", lambda: 32)
+    assert largest_error(3**7, complex) < 2 * np.finfo(complex).eps
+
+
 def test_lines_may_lie_in_pieces_with_strides_of_their_own():
     random = np.random.default_rng(1)
     parts = [(random.normal(size=(count, 1, 2, row)) + 0j)[..., :9] for count, row in ((3, 9), (4, 14))]

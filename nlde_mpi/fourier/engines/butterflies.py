@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 Builder = Any
@@ -28,6 +29,12 @@ def dft(builder: Builder, x: Sequence[Number]) -> list[Number]:
     if coprime:
         return _by_coprime_factors(builder, x, coprime[0])
     return _by_factors(builder, x, factors[len(factors) // 2])
+
+
+def roots_of_unity(powers: Any, count: int) -> np.ndarray:
+    """exp(−2πi·powers/count), from angles of extended precision: a wrong last bit errs alike in every FFT."""
+    angles = -8 * np.arctan(np.longdouble(1)) * (np.asarray(powers) % count) / count
+    return np.exp(1j * np.asarray(angles, np.clongdouble)).astype(complex)
 
 
 def product(builder: Builder, a: Number, b: Number) -> Number:
@@ -57,9 +64,9 @@ def _of_odd_length(builder: Builder, x: Sequence[Number]) -> list[Number]:
     sums, differences = ([combine(builder, x[n], x[-n]) for n in half] for combine in (_plus, _minus))
     y = [_combination(builder, [1.0] * len(half), sums, x[0])] * count
     for k in half:
-        angles = [math.tau * (n * k % count) / count for n in half]
-        even = _combination(builder, [math.cos(angle) for angle in angles], sums, x[0])
-        odd = _times_i(builder, _combination(builder, [math.sin(angle) for angle in angles], differences))
+        roots = roots_of_unity([-n * k for n in half], count)
+        even = _combination(builder, roots.real.tolist(), sums, x[0])
+        odd = _times_i(builder, _combination(builder, roots.imag.tolist(), differences))
         y[k], y[-k] = _minus(builder, even, odd), _plus(builder, even, odd)
     return y
 
@@ -80,8 +87,8 @@ def _turned(builder: Builder, x: Number, power: int, count: int) -> Number:
         for _ in range(-4 * power // count % 4):
             x = _times_i(builder, x)
         return x
-    angle = -math.tau * power / count
-    return product(builder, (_constant(x, math.cos(angle)), _constant(x, math.sin(angle))), x)
+    root = complex(roots_of_unity(power, count))
+    return product(builder, (_constant(x, root.real), _constant(x, root.imag)), x)
 
 
 def _constant(like: Number, value: float) -> Any:

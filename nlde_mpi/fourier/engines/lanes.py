@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 
 from ...runtime.compiled import intrinsic, kernel
-from .butterflies import Builder, Number, dft, product
+from .butterflies import Builder, Number, dft, product, roots_of_unity
 
 _INDEX = cgutils.intp_t
 # Shuffles within so many bytes are the cheap ones.
@@ -42,8 +42,7 @@ def twiddles(design: Design) -> np.ndarray:
     tables, block = [], math.prod(design.radices)
     for radix in design.radices[:-1]:
         powers = np.outer(np.arange(block // radix), np.arange(1, radix))
-        # Angles from −π to π are rounded least.
-        tables.append(np.exp(-2j * np.pi * ((powers + block // 2) % block - block // 2) / block).ravel())
+        tables.append(roots_of_unity(powers, block).ravel())
         block //= radix
     return np.concatenate(tables).astype(f"c{2 * design.real_size}")
 
